@@ -1,0 +1,112 @@
+//! The one place where JSON from a source is parsed.
+
+use std::borrow::Cow;
+
+use serde::de::DeserializeOwned;
+
+use super::{Error, Result, text};
+use crate::limits;
+
+/// Parses JSON as writers and editors really leave it: with a byte-order mark, as UTF-16, padded
+/// with NULs, with `NaN` or `Infinity` (read as null), or with stray bytes of a code page
+/// (read as U+FFFD). Nesting is limited to 128 levels by `serde_json`.
+pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    check_size(bytes)?;
+    parse_text(&text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes)))
+}
+
+/// Gives a document as plain UTF-8, or says where it is not JSON.
+pub fn to_plain_utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    check_size(bytes)?;
+    let text = text::decode(bytes)?;
+    parse_text::<serde::de::IgnoredAny>(&text)?;
+    Ok(text)
+}
+
+fn check_size(bytes: &[u8]) -> Result<()> {
+    if bytes.len() as u64 > limits::JSON_BYTES {
+        let limit = limits::JSON_BYTES >> 20;
+        return Err(Error::new(format!(
+            "larger than the limit of {limit} MiB for JSON"
+        )));
+    }
+    Ok(())
+}
+
+fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
+    let text = text.trim_end_matches(['\0', '\x1a']);
+    serde_json::from_str(text)
+        .or_else(|strict| match null_for_non_finite(text) {
+            Some(mended) => serde_json::from_str(&mended),
+            None => Err(strict),
+        })
+        .map_err(|fault| {
+            Error::new(if fault.is_data() {
+                fault.to_string()
+            } else {
+                format!("not valid JSON: {fault}")
+            })
+        })
+}
+
+/// Replaces the bare words that C, Python and JavaScript print for non-finite numbers.
+fn null_for_non_finite(text: &str) -> Option<String> {
+    const WORDS: [&str; 8] = [
+        "-Infinity",
+        "Infinity",
+        "-nan(ind)",
+        "-nan",
+        "-inf",
+        "NaN",
+        "nan",
+        "inf",
+    ];
+    let bytes = text.as_bytes();
+    let mut mended = String::new();
+    let (mut copied, mut at, mut in_string) = (0, 0, false);
+    while at < bytes.len() {
+        match bytes[at] {
+            b'\\' if in_string => at += 1,
+            b'"' => in_string = !in_string,
+            _ if in_string => {}
+            _ => {
+                if let Some(word) = WORDS
+                    .iter()
+                    .find(|word| bytes[at..].starts_with(word.as_bytes()))
+                {
+                    mended.push_str(&text[copied..at]);
+                    mended.push_str("null");
+                    copied = at + word.len();
+                    at = copied - 1;
+                }
+            }
+        }
+        at += 1;
+    }
+    (copied > 0).then(|| mended + &text[copied..])
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    #[test]
+    fn non_finite_numbers_are_null_but_text_is_kept() {
+        let parsed: Value = parse(br#"{"a": [NaN, -Infinity, 1], "b": "NaN \" inf"}"#).unwrap();
+        assert_eq!(parsed, json!({"a": [null, null, 1], "b": "NaN \" inf"}));
+    }
+
+    #[test]
+    fn a_fault_has_its_line_and_column() {
+        let error = to_plain_utf8(b"{\n  \"a\": }").unwrap_err().to_string();
+        assert_eq!(error, "not valid JSON: expected value at line 2 column 8");
+    }
+
+    #[test]
+    fn deep_nesting_is_refused() {
+        let error = parse::<Value>("[".repeat(100_000).as_bytes()).unwrap_err();
+        assert!(error.to_string().contains("recursion limit"), "{error}");
+    }
+}

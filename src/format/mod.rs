@@ -1,0 +1,20 @@
+//! Bytes to values and back. Nothing here opens a file or decides a policy.
+
+pub mod json;
+pub mod keys;
+pub mod media;
+pub mod natural;
+pub mod text;
+
+/// Why some bytes are not what they should be. The caller adds the file's name.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+impl Error {
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self(cause.into())
+    }
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

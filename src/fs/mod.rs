@@ -1,0 +1,1 @@
+//! Inodes and POSIX behaviour over a tree.

@@ -1,0 +1,1 @@
+//! Requests in, replies out. The only user of `fuser`.

@@ -1,0 +1,27 @@
+//! Mounts I3S scene layers and S3M data sets as directory trees.
+//!
+//! The product is the `slpkfs` command; this library is its implementation and exposes only
+//! [`run`]. Each module uses only those declared after it.
+
+mod cli;
+
+mod fuse;
+
+mod fs;
+
+mod tree;
+
+mod views;
+
+mod staging;
+
+mod source;
+
+mod format;
+
+mod limits;
+
+/// Runs the command line of this process and gives its exit code.
+pub fn run() -> std::process::ExitCode {
+    cli::run()
+}

@@ -1,0 +1,16 @@
+//! The stated limits. Each is well above what real layers need; `docs/limits.md` lists them.
+
+/// Entries in one package.
+pub const ENTRIES: u64 = 100_000_000;
+/// Bytes in an entry's whole name.
+pub const NAME_BYTES: usize = 1024;
+/// Bytes in one component of a name, as on Linux's own filesystems.
+pub const COMPONENT_BYTES: usize = 255;
+/// Folders above an entry.
+pub const NAME_DEPTH: usize = 32;
+/// Bytes that one entry inflates to.
+pub const INFLATED_BYTES: u64 = 8 << 30;
+/// Bytes of a JSON document that slpkfs itself parses.
+pub const JSON_BYTES: u64 = 64 << 20;
+/// Bytes of a buffer that is held whole in order to be decoded.
+pub const BUFFER_BYTES: u64 = 1 << 30;

@@ -1,0 +1,147 @@
+//! Bytes of a known size that can be read at any offset.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use super::{Error, Result};
+
+/// A whole package, an entry's content or a view.
+pub trait Blob: Send + Sync {
+    /// The exact size.
+    fn size(&self) -> u64;
+
+    /// Fills `buffer` with the right bytes or fails. The range must lie within the size.
+    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
+
+    /// As `read_exact_at` from the start, for telling formats apart: a checksum that would cost
+    /// a read of the whole may be left for later.
+    fn peek(&self, buffer: &mut [u8]) -> Result<()> {
+        self.read_exact_at(0, buffer)
+    }
+
+    /// The whole, if it is in memory.
+    fn as_slice(&self) -> Option<&[u8]> {
+        None
+    }
+
+    /// The local file that holds just these bytes, for copies within the kernel.
+    fn as_file(&self) -> Option<&File> {
+        None
+    }
+}
+
+pub type Bytes = Arc<dyn Blob>;
+
+impl dyn Blob {
+    /// The whole in memory, refused if larger than `limit`. `name` is for the message.
+    pub fn to_vec(&self, name: &str, limit: u64) -> Result<Vec<u8>> {
+        if self.size() > limit {
+            return Err(Error::damaged(
+                name,
+                format!("larger than the limit of {} MiB", limit >> 20),
+            ));
+        }
+        let mut whole = vec![0; self.size() as usize];
+        self.read_exact_at(0, &mut whole)?;
+        Ok(whole)
+    }
+
+    /// Up to `count` leading bytes, by [`Blob::peek`].
+    pub fn head(&self, count: usize) -> Result<Vec<u8>> {
+        let mut head = vec![0; self.size().min(count as u64) as usize];
+        self.peek(&mut head)?;
+        Ok(head)
+    }
+
+    /// Reads from start to end. [`Error::io`] gives back the errors that it carries.
+    pub fn reader(&self) -> Reader<'_> {
+        self.range_reader(0, self.size())
+    }
+
+    pub fn range_reader(&self, start: u64, end: u64) -> Reader<'_> {
+        Reader {
+            blob: self,
+            at: start,
+            end,
+        }
+    }
+}
+
+pub struct Reader<'a> {
+    blob: &'a dyn Blob,
+    at: u64,
+    end: u64,
+}
+
+impl Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = (self.end - self.at).min(buffer.len() as u64) as usize;
+        if count > 0 {
+            self.blob.read_exact_at(self.at, &mut buffer[..count])?;
+        }
+        self.at += count as u64;
+        Ok(count)
+    }
+}
+
+impl Blob for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let range = self
+            .get(offset as usize..)
+            .and_then(|rest| rest.get(..buffer.len()));
+        buffer.copy_from_slice(
+            range.ok_or_else(|| Error::Damaged("a read past the end of a buffer".into()))?,
+        );
+        Ok(())
+    }
+
+    fn as_slice(&self) -> Option<&[u8]> {
+        Some(self)
+    }
+}
+
+/// A local file at the size that it had when opened. It is read with `pread` and never mapped,
+/// so that a file cut short costs one request an error instead of the daemon a SIGBUS.
+pub struct FileBlob {
+    file: File,
+    size: u64,
+    label: String,
+}
+
+impl FileBlob {
+    pub fn new(file: File, label: impl Into<String>) -> Result<Self> {
+        let label = label.into();
+        let size = file
+            .metadata()
+            .map_err(|cause| Error::io(&label, cause))?
+            .len();
+        Ok(Self { file, size, label })
+    }
+}
+
+impl Blob for FileBlob {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.file
+            .read_exact_at(buffer, offset)
+            .map_err(|cause| match cause.kind() {
+                io::ErrorKind::UnexpectedEof => {
+                    Error::unavailable(&self.label, "cut short since it was opened")
+                }
+                _ => Error::io(&self.label, cause),
+            })
+    }
+
+    fn as_file(&self) -> Option<&File> {
+        Some(&self.file)
+    }
+}

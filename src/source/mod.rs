@@ -1,0 +1,137 @@
+//! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
+
+mod blob;
+mod error;
+pub mod resources;
+mod scene;
+
+use std::time::SystemTime;
+
+pub use blob::{Blob, Bytes, FileBlob};
+pub use error::{Error, Optional, Result};
+pub use scene::{Layer, Scene};
+
+use crate::format::keys;
+
+/// A tree of entries. Names are relative to its root (`""`), with `/` between components, and
+/// cleaned: no wrapping folder, no litter, no hash index.
+pub trait Source: Send + Sync {
+    fn origin(&self) -> &Origin;
+
+    /// All that a folder holds, in any order, or an error: never a part.
+    fn list(&self, folder: &str) -> Result<Vec<Child>>;
+
+    /// The files and folders in `folder` whose name up to its first dot is `stem`; none if there is
+    /// no such folder. Every lookup is one of these, so its cost must not grow with the folder.
+    fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>>;
+
+    /// An entry's content, at its exact size. Asking again soon is cheap.
+    fn read(&self, name: &str, form: Form) -> Result<Content>;
+
+    /// How many folders a folder holds, where that is known without work.
+    fn subfolders(&self, _folder: &str) -> Option<u32> {
+        None
+    }
+
+    /// The name of the entry or folder that has this [`Child::id`].
+    fn name_of(&self, _id: u32) -> Option<String> {
+        None
+    }
+
+    /// Moves on with every edit. What is derived from the source is kept by this.
+    fn revision(&self) -> Revision {
+        Revision {
+            number: 0,
+            mtime: self.origin().mtime,
+        }
+    }
+
+    /// Visits every file with its name and stored size, a package's in their stored order.
+    fn walk(&self, visit: &mut dyn FnMut(&str, u64) -> Result<()>) -> Result<()> {
+        let mut folders = vec![String::new()];
+        while let Some(folder) = folders.pop() {
+            let mut children = self.list(&folder)?;
+            children.sort_by(|a, b| crate::format::natural::compare(&a.name, &b.name));
+            let first_new = folders.len();
+            for child in children {
+                let name = keys::join(&folder, &child.name);
+                match child.kind {
+                    Kind::Folder => folders.push(name),
+                    Kind::File => visit(&name, self.read(&name, Form::Stored)?.bytes.size())?,
+                }
+            }
+            folders[first_new..].reverse();
+        }
+        Ok(())
+    }
+}
+
+/// What a source is, as a whole.
+#[derive(Debug, Clone)]
+pub struct Origin {
+    /// The path or URL, with no credential in it.
+    pub label: String,
+    pub mtime: SystemTime,
+    /// A read may wait on the network.
+    pub remote: bool,
+    /// Nothing in it changes while it is open.
+    pub fixed: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Revision {
+    pub number: u64,
+    /// At least a second later than that of any earlier revision which was asked for.
+    pub mtime: SystemTime,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    File,
+    Folder,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Child {
+    pub name: String,
+    pub kind: Kind,
+    /// A number that [`Source::name_of`] turns back into the name, from a source that has an index.
+    pub id: Option<u32>,
+}
+
+impl Child {
+    pub fn new(name: impl Into<String>, kind: Kind) -> Self {
+        Self {
+            name: name.into(),
+            kind,
+            id: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Form {
+    /// As `unzip` would leave it.
+    Stored,
+    /// That, gunzipped if it is gzip.
+    Plain,
+}
+
+#[derive(Clone)]
+pub struct Content {
+    pub bytes: Bytes,
+    pub mtime: SystemTime,
+    /// Differs once the entry has been changed behind the mount's back.
+    pub version: u64,
+    /// What was found on the way to [`Form::Plain`]; `Gzip::No` for [`Form::Stored`].
+    pub gzip: Gzip,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Gzip {
+    No,
+    /// One member and nothing after it, which every HTTP client can inflate.
+    Clean,
+    /// Several members, or bytes after the last.
+    Loose,
+}

@@ -1,0 +1,1 @@
+//! Edits: the journal, the overlay and the commit.

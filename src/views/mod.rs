@@ -1,0 +1,1 @@
+//! Files that are synthesized from a source when they are asked for.
