@@ -1,0 +1,3 @@
+//! End-to-end tests: each drives the built `slpkfs` as a user would. One binary, so one link.
+
+mod support;
