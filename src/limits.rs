@@ -14,3 +14,5 @@ pub const INFLATED_BYTES: u64 = 8 << 30;
 pub const JSON_BYTES: u64 = 64 << 20;
 /// Bytes of a buffer that is held whole in order to be decoded.
 pub const BUFFER_BYTES: u64 = 1 << 30;
+/// Points in one node of a point cloud.
+pub const NODE_POINTS: usize = 10_000_000;

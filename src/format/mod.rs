@@ -2,6 +2,7 @@
 
 pub mod json;
 pub mod keys;
+pub mod lepcc;
 pub mod media;
 pub mod natural;
 pub mod text;
