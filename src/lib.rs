@@ -13,6 +13,8 @@ mod tree;
 
 mod views;
 
+mod check;
+
 mod staging;
 
 mod source;
