@@ -16,3 +16,11 @@ pub const JSON_BYTES: u64 = 64 << 20;
 pub const BUFFER_BYTES: u64 = 1 << 30;
 /// Points in one node of a point cloud.
 pub const NODE_POINTS: usize = 10_000_000;
+/// Nodes in one layer.
+pub const NODES: u64 = 20_000_000;
+/// Levels of a layer's tree of nodes.
+pub const NODE_LEVELS: u32 = 1024;
+/// Children of one node.
+pub const NODE_CHILDREN: u64 = 100_000;
+/// Fields with attribute buffers in one layer.
+pub const FIELDS: usize = 4096;

@@ -1,5 +1,6 @@
 //! Bytes to values and back. Nothing here opens a file or decides a policy.
 
+pub mod i3s;
 pub mod json;
 pub mod keys;
 pub mod lepcc;

@@ -2,8 +2,10 @@
 
 mod blob;
 mod error;
+pub mod layers;
 pub mod resources;
 mod scene;
+pub mod walk;
 
 use std::time::SystemTime;
 

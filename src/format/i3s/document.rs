@@ -1,0 +1,167 @@
+//! The documents in a node's folder: all that there is up to 1.6, and optional after.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use super::layer::Link;
+use super::node::{Children, Content, Node, NodeId, Obb, Resource};
+use super::{href, loose};
+use crate::format::keys::Role;
+use crate::format::{Error, Result};
+use crate::limits;
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct NodeDocument {
+    mbs: Option<[f64; 4]>,
+    obb: Option<Obb>,
+    lod_selection: Vec<LodSelection>,
+    parent_node: Reference,
+    children: Vec<Reference>,
+    shared_resource: Option<Link>,
+    feature_data: Vec<Link>,
+    geometry_data: Vec<Link>,
+    texture_data: Vec<Link>,
+    attribute_data: Vec<Link>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct LodSelection {
+    max_error: Option<f64>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Reference {
+    id: String,
+    href: String,
+}
+
+impl NodeDocument {
+    /// The node whose document is at `nodes/<name>`.
+    pub fn parse(name: &str, bytes: &[u8]) -> Result<Node> {
+        let document: Self = loose::parse(bytes)?;
+        if document.children.len() as u64 > limits::NODE_CHILDREN {
+            let limit = limits::NODE_CHILDREN;
+            return Err(Error::new(format!(
+                "more than the limit of {limit} children"
+            )));
+        }
+        let key = format!("nodes/{name}");
+        let mut bad_hrefs = Vec::new();
+        let mut follow = |reference: &Reference| {
+            let linked = href::resolve(&key, &reference.href).and_then(|key| NodeId::of_key(&key));
+            if linked.is_none() && !reference.href.is_empty() {
+                bad_hrefs.push(reference.href.clone());
+            }
+            // loaders.gl writes `./1` for `../1`; the id says what was meant.
+            let id = reference.id.as_str();
+            linked.or_else(|| href::is_component(id).then(|| NodeId::Name(id.into())))
+        };
+        let parent = follow(&document.parent_node);
+        let children = document.children.iter().filter_map(follow).collect();
+
+        let mut resources = Vec::new();
+        // Esri's root names a shared resource that does not exist, and has no use for one.
+        let is_drawn = !document.geometry_data.is_empty();
+        let shared = document.shared_resource.filter(|_| is_drawn);
+        for (role, links) in [
+            (Role::Shared, shared.as_slice()),
+            (Role::Features, &document.feature_data),
+            (Role::Geometry, &document.geometry_data),
+            (Role::Texture, &document.texture_data),
+            (Role::Attribute, &document.attribute_data),
+        ] {
+            for link in links.iter().filter(|link| !link.href.is_empty()) {
+                match href::resolve(&key, &link.href) {
+                    Some(key) => resources.push(Resource { role, key }),
+                    None => bad_hrefs.push(link.href.clone()),
+                }
+            }
+        }
+        resources.dedup();
+        Ok(Node {
+            id: NodeId::Name(name.into()),
+            parent,
+            children: Children::Listed(children),
+            obb: document.obb,
+            mbs: document.mbs,
+            lod_threshold: document.lod_selection.first().and_then(|lod| lod.max_error),
+            vertex_count: None,
+            feature_count: None,
+            content: Content::Linked(resources),
+            bad_hrefs,
+        })
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct SharedResource {
+    material_definitions: BTreeMap<String, SharedMaterial>,
+    texture_definitions: BTreeMap<String, SharedTexture>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SharedMaterial {
+    params: MaterialParams,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct MaterialParams {
+    diffuse: Vec<f64>,
+    transparency: f64,
+    cull_face: String,
+    use_vertex_color_alpha: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SharedTexture {
+    channels: String,
+    images: Vec<SharedImage>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SharedImage {
+    href: Vec<String>,
+}
+
+impl SharedResource {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        loose::parse(bytes)
+    }
+
+    /// The keys of the images that the shared resource at `key` names, in its own order.
+    pub fn image_keys(&self, key: &str) -> Vec<String> {
+        (self.texture_definitions.values())
+            .flat_map(|texture| &texture.images)
+            .flat_map(|image| &image.href)
+            .filter_map(|href| href::resolve(key, href))
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_converters_document_is_understood_and_its_bad_hrefs_are_kept() {
+        let text = r#"{"parentNode": {}, "children": [{"id": 1, "href": "./1"}, {"href": "../2/"}],
+            "sharedResource": [{"href": "./shared"}], "textureData": null,
+            "geometryData": [{"href": "./geometries/0"}, {"href": "../../../x"}]}"#;
+        let node = NodeDocument::parse("root", text.as_bytes()).unwrap();
+        let children: Vec<String> = node.children().map(|id| id.to_string()).collect();
+        assert_eq!(children, ["1", "2"]);
+        assert_eq!(node.parent, None);
+        assert_eq!(node.bad_hrefs, ["./1", "../../../x"]);
+        assert!(node.linked(Role::Shared).eq(["nodes/root/shared"]));
+        assert!(node.linked(Role::Geometry).eq(["nodes/root/geometries/0"]));
+    }
+}

@@ -1,0 +1,237 @@
+//! A node in one shape, whether it came from a page or from a document of its own.
+
+use std::fmt;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::material::{MaterialDefinition, TextureSlot};
+use super::schema::{AttributeStorage, GeometryBuffer};
+use super::{Layer, href};
+use crate::format::keys::{self, Role};
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum NodeId {
+    /// Its place in the node pages, which is not the name of its folder.
+    Index(u64),
+    /// The folder under `nodes/` that holds its document.
+    Name(Box<str>),
+}
+
+impl NodeId {
+    /// The node whose document has this key.
+    pub fn of_key(key: &str) -> Option<Self> {
+        let (folder, name) = keys::split(key);
+        (folder == "nodes").then(|| Self::Name(name.into()))
+    }
+}
+
+impl fmt::Display for NodeId {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Index(index) => index.fmt(out),
+            Self::Name(name) => name.fmt(out),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Node {
+    pub id: NodeId,
+    /// As the node states it. Converters leave it out.
+    pub parent: Option<NodeId>,
+    pub(super) children: Children,
+    pub obb: Option<Obb>,
+    /// The centre and the radius.
+    pub mbs: Option<[f64; 4]>,
+    pub lod_threshold: Option<f64>,
+    /// Of a point cloud's node, its points.
+    pub vertex_count: Option<u64>,
+    pub feature_count: Option<u64>,
+    pub content: Content,
+    /// The hrefs in its document that lead out of the layer, or to no node where one belongs.
+    pub bad_hrefs: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Children {
+    Listed(Vec<NodeId>),
+    Run(Range<u64>),
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Obb {
+    pub center: [f64; 3],
+    pub half_size: [f64; 3],
+    pub quaternion: [f64; 4],
+}
+
+#[derive(Debug, Clone)]
+pub enum Content {
+    None,
+    /// A paged mesh or Point node.
+    Mesh {
+        geometry: Option<Part>,
+        material: Option<Part>,
+        attribute: Option<Part>,
+    },
+    /// A point cloud node, with its resource id.
+    Points(u64),
+    /// What a node document links to.
+    Linked(Vec<Resource>),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Part {
+    /// A position in the layer's geometry or material definitions.
+    pub definition: Option<usize>,
+    /// The folder under `nodes/`.
+    pub resource: Option<u64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Resource {
+    pub role: Role,
+    pub key: String,
+}
+
+impl Node {
+    pub fn children(&self) -> impl Iterator<Item = NodeId> {
+        let (listed, run) = match &self.children {
+            Children::Listed(listed) => (&listed[..], 0..0),
+            Children::Run(run) => (&[][..], run.clone()),
+        };
+        listed.iter().cloned().chain(run.map(NodeId::Index))
+    }
+
+    /// The resource id of a paged node's geometry, or failing that of its attributes.
+    pub fn resource_id(&self) -> Option<u64> {
+        match self.content {
+            Content::Mesh {
+                geometry,
+                attribute,
+                ..
+            } => [geometry, attribute]
+                .iter()
+                .find_map(|part| (*part)?.resource),
+            Content::Points(resource) => Some(resource),
+            Content::None | Content::Linked(_) => None,
+        }
+    }
+
+    /// Its own folder under `nodes/`.
+    pub fn folder(&self) -> Option<String> {
+        match &self.id {
+            NodeId::Name(name) => Some(name.to_string()),
+            NodeId::Index(_) => self.resource_id().map(|id| id.to_string()),
+        }
+    }
+
+    /// Every resource that it names, each once. A shared resource names more images.
+    pub fn resources(&self, layer: &Layer) -> Vec<Resource> {
+        if let Content::Linked(linked) = &self.content {
+            return linked.clone();
+        }
+        let geometries = self.geometries(layer).into_iter();
+        let slots = self.material(layer).into_iter();
+        let mut textures: Vec<String> = slots
+            .flat_map(MaterialDefinition::texture_slots)
+            .flat_map(|slot| self.texture_keys(layer, slot))
+            .collect();
+        textures.sort();
+        textures.dedup();
+        let storages = layer.attribute_storage_info.iter();
+        let attributes = storages.filter_map(|storage| self.attribute_key(storage));
+        (geometries.map(|(key, _)| (Role::Geometry, key)))
+            .chain(textures.into_iter().map(|key| (Role::Texture, key)))
+            .chain(attributes.map(|key| (Role::Attribute, key)))
+            .map(|(role, key)| Resource { role, key })
+            .collect()
+    }
+
+    /// The keys that its document links to in one role.
+    pub fn linked(&self, role: Role) -> impl Iterator<Item = &str> {
+        let linked = match &self.content {
+            Content::Linked(linked) => &linked[..],
+            _ => &[],
+        };
+        let in_role = linked.iter().filter(move |resource| resource.role == role);
+        in_role.map(|resource| resource.key.as_str())
+    }
+
+    /// The keys of its geometry buffers. One with no definition follows the default schema.
+    pub fn geometries<'a>(&self, layer: &'a Layer) -> Vec<(String, Option<&'a GeometryBuffer>)> {
+        let key = |resource: u64, at: usize| format!("nodes/{resource}/geometries/{at}");
+        match self.content {
+            Content::Mesh {
+                geometry:
+                    Some(Part {
+                        definition,
+                        resource: Some(resource),
+                    }),
+                ..
+            } => match layer.geometry_definitions.get(definition.unwrap_or(0)) {
+                Some(definition) => (definition.geometry_buffers.iter().enumerate())
+                    .map(|(at, buffer)| (key(resource, at), Some(buffer)))
+                    .collect(),
+                None => vec![(key(resource, 0), None)],
+            },
+            Content::Points(resource) => vec![(key(resource, 0), None)],
+            _ => (self
+                .linked(Role::Geometry)
+                .map(|key| (key.to_owned(), None)))
+            .collect(),
+        }
+    }
+
+    /// The key of its buffer for a field, if it has one.
+    pub fn attribute_key(&self, storage: &AttributeStorage) -> Option<String> {
+        let field = &storage.key;
+        if !storage.has_buffer() || !href::is_component(field) {
+            return None;
+        }
+        match self.content {
+            Content::Mesh { attribute, .. } => {
+                let resource = attribute?.resource?;
+                Some(format!("nodes/{resource}/attributes/{field}/0"))
+            }
+            Content::Points(resource) => Some(format!("nodes/{resource}/attributes/{field}")),
+            _ => (self.linked(Role::Attribute))
+                .find(|key| key.split('/').nth(3) == Some(field))
+                .map(str::to_owned),
+        }
+    }
+
+    /// A paged node's material.
+    pub fn material<'a>(&self, layer: &'a Layer) -> Option<&'a MaterialDefinition> {
+        let Content::Mesh { material, .. } = self.content else {
+            return None;
+        };
+        layer.material_definitions.get(material?.definition?)
+    }
+
+    /// The keys of one texture of its material, one for each format.
+    pub fn texture_keys(&self, layer: &Layer, slot: &TextureSlot) -> Vec<String> {
+        let Content::Mesh { material, .. } = self.content else {
+            return Vec::new();
+        };
+        let set = (layer.texture_set_definitions).get(slot.texture_set_definition_id as usize);
+        let (Some(resource), Some(set)) = (material.and_then(|part| part.resource), set) else {
+            return Vec::new();
+        };
+        (set.formats.iter())
+            .filter(|format| href::is_component(&format.name))
+            .map(|format| format!("nodes/{resource}/textures/{}", format.name))
+            .collect()
+    }
+
+    /// The point that its positions are relative to, in the layer's CRS.
+    pub fn center(&self) -> Option<[f64; 3]> {
+        let of_sphere = self.mbs.map(|[x, y, z, _]| [x, y, z]);
+        [of_sphere, self.obb.map(|obb| obb.center)]
+            .into_iter()
+            .flatten()
+            .find(|center| center.iter().all(|value| value.is_finite()))
+    }
+}
