@@ -5,6 +5,8 @@
 
 mod cli;
 
+mod demo;
+
 mod fuse;
 
 mod fs;

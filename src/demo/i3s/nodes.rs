@@ -1,0 +1,93 @@
+//! The levels of detail: a quadtree of districts, each with what shows at its size.
+
+use std::ops::Range;
+
+use crate::demo::town::{Detail, District, Feature, Town, Triangle};
+use crate::demo::vector::Bounds;
+
+/// Around a leaf's content, in metres: more than rounding and the earth's curve can move it.
+const MARGIN: f64 = 0.1;
+
+pub struct Node<'a> {
+    pub district: District,
+    pub depth: usize,
+    pub parent: Option<usize>,
+    pub children: Range<usize>,
+    /// Holds those of its children.
+    pub bounds: Bounds,
+    pub parts: Vec<Part<'a>>,
+}
+
+/// What a node shows of a feature: at least one triangle.
+pub struct Part<'a> {
+    pub feature: &'a Feature,
+    pub triangles: Vec<&'a Triangle>,
+}
+
+impl<'a> Node<'a> {
+    pub fn features(&self) -> impl Iterator<Item = &'a Feature> {
+        self.parts.iter().map(|part| part.feature)
+    }
+
+    pub fn triangles(&self) -> impl Iterator<Item = &'a Triangle> {
+        self.parts
+            .iter()
+            .flat_map(|part| part.triangles.iter().copied())
+    }
+}
+
+/// Which triangles a layer has.
+pub type Filter = fn(&Feature, &Triangle) -> bool;
+
+pub const EVERYTHING: Filter = |_, _| true;
+
+/// Level by level, so that a node's children are consecutive.
+pub fn quadtree(town: &Town, filter: Filter) -> Vec<Node<'_>> {
+    let whole = District {
+        first: [0, 0],
+        side: town.side,
+    };
+    let mut nodes = vec![node(town, filter, whole, None)];
+    let mut next = 0;
+    while next < nodes.len() {
+        let first = nodes.len();
+        for quarter in nodes[next].district.quarters() {
+            nodes.push(node(town, filter, quarter, Some(next)));
+        }
+        nodes[next].children = first..nodes.len();
+        next += 1;
+    }
+    nodes
+}
+
+fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) -> Node<'_> {
+    let detail = match district.side {
+        1 => Detail::Trim,
+        2 => Detail::Greenery,
+        _ => Detail::Outline,
+    };
+    let features = || {
+        town.features
+            .iter()
+            .filter(|feature| district.holds(feature))
+    };
+    let corners = features()
+        .map(Feature::bounds)
+        .flat_map(|bounds| [bounds.min, bounds.max]);
+    let parts = features().map(|feature| Part {
+        feature,
+        triangles: feature
+            .triangles
+            .iter()
+            .filter(|t| t.detail <= detail && filter(feature, t))
+            .collect(),
+    });
+    Node {
+        district,
+        depth: (town.side / district.side).ilog2() as usize,
+        parent,
+        children: 0..0,
+        bounds: Bounds::of(corners).grown(MARGIN * district.side as f64),
+        parts: parts.filter(|part| !part.triangles.is_empty()).collect(),
+    }
+}

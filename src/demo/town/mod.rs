@@ -1,0 +1,125 @@
+//! The model: square blocks of features, on a painted ground whose south-west corner is the origin.
+
+mod atlas;
+mod blocks;
+mod ground;
+mod house;
+mod landmarks;
+mod props;
+mod random;
+mod shape;
+mod site;
+mod tiles;
+
+pub use atlas::Atlas;
+pub use random::Random;
+pub use shape::{Detail, Triangle};
+pub use site::SLAB;
+pub use tiles::Tile;
+
+use super::vector::Bounds;
+
+use ground::Ground;
+use site::Site;
+
+pub struct Town {
+    pub name: &'static str,
+    /// Blocks along a side: a power of two.
+    pub side: usize,
+    pub features: Vec<Feature>,
+    ground: Ground,
+}
+
+pub struct Feature {
+    pub id: u32,
+    /// Its block's column and row.
+    pub block: [usize; 2],
+    pub name: String,
+    pub kind: &'static str,
+    pub floors: usize,
+    pub built: usize,
+    pub triangles: Vec<Triangle>,
+}
+
+impl Feature {
+    pub fn bounds(&self) -> Bounds {
+        Bounds::of(self.triangles.iter().flat_map(|triangle| triangle.corners))
+    }
+}
+
+/// A square of blocks.
+#[derive(Debug, Clone, Copy)]
+pub struct District {
+    pub first: [usize; 2],
+    pub side: usize,
+}
+
+impl District {
+    pub fn holds(self, feature: &Feature) -> bool {
+        (0..2).all(|axis| {
+            (self.first[axis]..self.first[axis] + self.side).contains(&feature.block[axis])
+        })
+    }
+
+    /// None for a single block.
+    pub fn quarters(self) -> Vec<Self> {
+        let (side, [column, row]) = (self.side / 2, self.first);
+        [[0, 0], [side, 0], [0, side], [side, side]]
+            .into_iter()
+            .filter(|_| side > 0)
+            .map(|[right, up]| Self {
+                first: [column + right, row + up],
+                side,
+            })
+            .collect()
+    }
+}
+
+type Plan<const SIDE: usize> = [[fn(&mut Site); SIDE]; SIDE];
+
+impl Town {
+    pub fn slipwick() -> Self {
+        use blocks::{cottages, farm, harbour, market, park, terraces};
+        let plan: Plan<4> = [
+            [cottages, terraces, terraces, farm],
+            [terraces, market, terraces, cottages],
+            [harbour, harbour, harbour, harbour],
+            [cottages, park, cottages, cottages],
+        ];
+        Self::build("Slipwick", plan, blocks::SIZE, 256)
+    }
+
+    /// Four plots, each with a house and a tree.
+    pub fn hamlet() -> Self {
+        Self::build(
+            "Little Slipwick",
+            [[blocks::plot; 2]; 2],
+            blocks::PLOT_SIZE,
+            32,
+        )
+    }
+
+    /// `plan` reads as a map does, north first.
+    fn build<const SIDE: usize>(
+        name: &'static str,
+        plan: Plan<SIDE>,
+        block_metres: f64,
+        block_pixels: usize,
+    ) -> Self {
+        let ground = Ground::new(SIDE, block_metres, block_pixels);
+        let mut town = Self {
+            name,
+            side: SIDE,
+            features: Vec::new(),
+            ground,
+        };
+        for (row, blocks) in plan.iter().rev().enumerate() {
+            for (column, lay_out) in blocks.iter().enumerate() {
+                lay_out(&mut Site::new(&mut town, [column, row]));
+            }
+        }
+        town.ground
+            .cast_shadows(town.features.iter().flat_map(|feature| &feature.triangles));
+        town
+    }
+}
