@@ -24,3 +24,9 @@ pub const NODE_LEVELS: u32 = 1024;
 pub const NODE_CHILDREN: u64 = 100_000;
 /// Fields with attribute buffers in one layer.
 pub const FIELDS: usize = 4096;
+/// Vertices in one mesh that is decoded.
+pub const MESH_VERTICES: u64 = 12_000_000;
+/// Pixels in a texture that is decoded, and in all the regions cut from a mesh's atlases.
+pub const TEXTURE_PIXELS: u64 = 1 << 27;
+/// Bytes in one view.
+pub const VIEW_BYTES: u64 = 8 << 30;

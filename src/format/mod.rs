@@ -1,12 +1,17 @@
 //! Bytes to values and back. Nothing here opens a file or decides a policy.
 
+pub mod draco;
+pub mod glb;
 pub mod i3s;
 pub mod json;
 pub mod keys;
 pub mod lepcc;
 pub mod media;
 pub mod natural;
+pub mod scalar;
 pub mod text;
+pub mod texture;
+pub mod vector;
 
 /// Why some bytes are not what they should be. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

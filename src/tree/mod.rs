@@ -1,5 +1,7 @@
 //! The layouts and the catalog: paths to resources.
 
+pub mod views;
+
 use std::time::SystemTime;
 
 use crate::source::{Bytes, Result};

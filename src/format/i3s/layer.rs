@@ -168,6 +168,12 @@ impl Layer {
         Some([x0, y0.min(y1), x1, y0.max(y1)])
     }
 
+    /// Whether the field of this name holds dates.
+    pub(super) fn is_date(&self, name: &str) -> bool {
+        (self.fields.iter())
+            .any(|field| field.name == name && field.kind.ends_with("FieldTypeDate"))
+    }
+
     /// How nodes are paged, if they are.
     pub fn paging(&self) -> Option<Paging> {
         let is_cloud = self.kind() == LayerType::PointCloud;

@@ -2,16 +2,24 @@
 //!
 //! Keys here are relative to the layer, or to the sublayer, whose document names them.
 
+mod attributes;
+mod compressed;
 mod document;
+mod geometry;
 pub mod href;
 mod layer;
 mod loose;
 mod material;
 mod node;
 mod page;
+mod quirk;
+mod raw;
 mod schema;
 
+pub use attributes::Column;
 pub use document::{NodeDocument, SharedResource};
+pub use geometry::Geometry;
 pub use layer::{Layer, LayerType};
 pub use node::{Node, NodeId};
 pub use page::Paging;
+pub use quirk::{Quirk, QuirkKind};

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::format::scalar::Scalar;
+use crate::format::{Error, Result};
+
 /// An entry of `attributeStorageInfo`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -31,7 +34,68 @@ pub(super) struct Element {
     #[serde(rename = "valueType", alias = "type")]
     pub value_type: String,
     #[serde(rename = "valuesPerElement", alias = "component")]
-    pub components: Option<u32>,
+    components: Option<u32>,
+}
+
+impl Element {
+    pub fn scalar(&self) -> Result<Scalar> {
+        scalar_named(&self.value_type)
+    }
+
+    pub fn components(&self) -> Result<usize> {
+        match self.components.unwrap_or(1) {
+            count @ 1..=16 => Ok(count as usize),
+            count => Err(Error::new(format!(
+                "the layer declares {count} components for a value"
+            ))),
+        }
+    }
+}
+
+fn scalar_named(name: &str) -> Result<Scalar> {
+    Ok(match name.to_ascii_lowercase().as_str() {
+        "int8" => Scalar::Int8,
+        "uint8" => Scalar::UInt8,
+        "int16" => Scalar::Int16,
+        "uint16" => Scalar::UInt16,
+        "int32" => Scalar::Int32,
+        "uint32" | "oid32" => Scalar::UInt32,
+        "int64" => Scalar::Int64,
+        "uint64" | "oid64" => Scalar::UInt64,
+        "float32" => Scalar::Float32,
+        "float64" => Scalar::Float64,
+        _ => {
+            return Err(Error::new(format!(
+                "the layer declares an unknown value type, {name:?}"
+            )));
+        }
+    })
+}
+
+/// The `wanted` values of a buffer's header (0 for one that it lacks), and the header's size.
+/// Where no fields are declared, it has the `standard` ones, each a UInt32.
+pub(super) fn read_header<const N: usize>(
+    declared: &[HeaderField],
+    standard: &[&str],
+    wanted: [&str; N],
+    bytes: &[u8],
+) -> Result<([u64; N], usize)> {
+    let standard = standard.iter().filter(|_| declared.is_empty());
+    let fields = (declared.iter())
+        .map(|field| (field.property.as_str(), field.value_type.as_str()))
+        .chain(standard.map(|&name| (name, "UInt32")));
+    let (mut values, mut size) = ([0; N], 0);
+    for (name, value_type) in fields {
+        let scalar = scalar_named(value_type)?;
+        let value = (bytes.get(size..size + scalar.size())).ok_or_else(|| {
+            Error::new(format!("{} bytes are too few for its header", bytes.len()))
+        })?;
+        if let Some(at) = wanted.iter().position(|&wanted| wanted == name) {
+            values[at] = scalar.bits(value);
+        }
+        size += scalar.size();
+    }
+    Ok((values, size))
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -53,7 +117,6 @@ pub struct GeometrySchema {
     pub(super) header: Vec<HeaderField>,
     pub(super) ordering: Vec<String>,
     pub(super) vertex_attributes: BTreeMap<String, Element>,
-    pub(super) faces: BTreeMap<String, Element>,
     pub(super) feature_attribute_order: Vec<String>,
     pub(super) feature_attributes: BTreeMap<String, Element>,
 }

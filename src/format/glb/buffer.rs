@@ -1,0 +1,130 @@
+//! The binary chunk, and the numbers that go into it.
+
+use serde_json::{Value, json};
+
+use super::{Mesh, Mode, Primitive};
+use crate::format::vector::{cross, sub, unit};
+
+const VERTICES: u32 = 34962;
+const INDICES: u32 = 34963;
+const UNSIGNED_SHORT: u32 = 5123;
+const UNSIGNED_INT: u32 = 5125;
+const FLOAT: u32 = 5126;
+
+#[derive(Default)]
+pub struct Buffer {
+    pub bytes: Vec<u8>,
+    pub views: Vec<Value>,
+    pub accessors: Vec<Value>,
+}
+
+impl Buffer {
+    pub fn view(&mut self, bytes: impl IntoIterator<Item = u8>) -> usize {
+        let start = self.bytes.len();
+        self.bytes.extend(bytes);
+        let length = self.bytes.len() - start;
+        self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
+        let view = json!({"buffer": 0, "byteOffset": start, "byteLength": length});
+        self.views.push(view);
+        self.views.len() - 1
+    }
+
+    fn accessor(&mut self, view: usize, component: u32, count: usize, width: usize) -> usize {
+        let (shape, target) = match width {
+            1 => ("SCALAR".to_owned(), INDICES),
+            _ => (format!("VEC{width}"), VERTICES),
+        };
+        self.views[view]["target"] = target.into();
+        self.accessors.push(
+            json!({"bufferView": view, "componentType": component, "count": count, "type": shape}),
+        );
+        self.accessors.len() - 1
+    }
+
+    pub fn floats<const N: usize>(&mut self, values: &[[f32; N]]) -> usize {
+        let all = values.as_flattened().iter();
+        let view = self.view(all.flat_map(|&value| finite(value).to_le_bytes()));
+        self.accessor(view, FLOAT, values.len(), N)
+    }
+
+    pub fn positions(&mut self, positions: &[[f32; 3]]) -> usize {
+        let accessor = self.floats(positions);
+        let bound = |pick: fn(f32, f32) -> f32| {
+            [0, 1, 2].map(|axis| positions.iter().map(|p| finite(p[axis])).reduce(pick))
+        };
+        self.accessors[accessor]["min"] = json!(bound(f32::min));
+        self.accessors[accessor]["max"] = json!(bound(f32::max));
+        accessor
+    }
+
+    /// glTF's colours are linear, which takes more than eight bits.
+    pub fn colors(&mut self, colors: &[[u8; 4]]) -> usize {
+        let table: [u16; 256] =
+            std::array::from_fn(|byte| (linear(byte as f64 / 255.0) * 65535.0).round() as u16);
+        let widened = colors.iter().flat_map(|&[r, g, b, alpha]| {
+            let [r, g, b] = [r, g, b].map(|channel| table[usize::from(channel)]);
+            [r, g, b, u16::from(alpha) * 257]
+        });
+        let view = self.view(widened.flat_map(u16::to_le_bytes));
+        let accessor = self.accessor(view, UNSIGNED_SHORT, colors.len(), 4);
+        self.accessors[accessor]["normalized"] = true.into();
+        accessor
+    }
+
+    pub fn indices(&mut self, indices: &[u32]) -> usize {
+        let view = self.view(indices.iter().flat_map(|index| index.to_le_bytes()));
+        self.accessor(view, UNSIGNED_INT, indices.len(), 1)
+    }
+}
+
+fn finite(value: f32) -> f32 {
+    if value.is_finite() { value } else { 0.0 }
+}
+
+/// Into 0 to 1, with NaN as 1.
+pub fn fraction(value: f64) -> f64 {
+    if value.is_nan() {
+        1.0
+    } else {
+        value.clamp(0.0, 1.0)
+    }
+}
+
+/// An sRGB channel in linear light.
+pub fn linear(channel: f64) -> f64 {
+    match fraction(channel) {
+        dark @ ..=0.04045 => dark / 12.92,
+        light => ((light + 0.055) / 1.055).powf(2.4).min(1.0),
+    }
+}
+
+/// The indices of the whole elements that have a place.
+pub fn drawable(mesh: &Mesh, primitive: &Primitive) -> Vec<u32> {
+    let is_placed = |&index: &u32| mesh.positions[index as usize].iter().all(|v| v.is_finite());
+    (primitive.indices.chunks_exact(primitive.mode as usize))
+        .filter(|element| element.iter().all(is_placed))
+        .flatten()
+        .copied()
+        .collect()
+}
+
+pub fn unit_normals(mesh: &Mesh) -> Vec<[f32; 3]> {
+    let mut of_faces = vec![[0.0; 3]; mesh.positions.len()];
+    let triangles = (mesh.primitives.iter())
+        .filter(|primitive| primitive.mode == Mode::Triangles)
+        .flat_map(|primitive| primitive.indices.as_chunks::<3>().0);
+    for corners in triangles {
+        let [a, b, c] = corners.map(|index| mesh.positions[index as usize].map(f64::from));
+        let normal = cross(sub(b, a), sub(c, a));
+        for &index in corners {
+            let sum = &mut of_faces[index as usize];
+            *sum = [0, 1, 2].map(|axis| sum[axis] + normal[axis]);
+        }
+    }
+    (mesh.normals.iter().zip(of_faces))
+        .map(|(given, of_faces)| {
+            let normal = unit(given.map(f64::from)).or_else(|| unit(of_faces));
+            normal.unwrap_or([0.0, 1.0, 0.0]).map(|value| value as f32)
+        })
+        .collect()
+}

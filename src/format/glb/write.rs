@@ -1,0 +1,262 @@
+//! A model as the JSON and the container of a `.glb`.
+
+use foldhash::{HashMap, HashSet};
+use serde_json::{Value, json};
+
+use super::buffer::{Buffer, drawable, fraction, linear, unit_normals};
+use super::{Alpha, Mesh, Mode, Model, Slot};
+use crate::format::media::Media;
+use crate::format::{Error, Result};
+
+impl Model {
+    /// The whole file.
+    pub fn write(&self) -> Result<Vec<u8>> {
+        let mut writer = Writer::default();
+        let mut nodes = Vec::new();
+        for node in &self.nodes {
+            let mut entry = json!({"name": node.name});
+            if let Some(mesh) = node.mesh
+                && let Some(written) = writer.mesh(self, mesh)?
+            {
+                entry["mesh"] = written.into();
+            }
+            let moves = |matrix: &[f64; 16]| (0..16).any(|at| matrix[at] != f64::from(at % 5 == 0));
+            if let Some(matrix) = node.matrix.filter(moves) {
+                if !matrix.iter().all(|value| value.is_finite()) {
+                    return Err(Error::new("a transform is not finite"));
+                }
+                entry["matrix"] = json!(matrix);
+            }
+            set_list(&mut entry, "children", &node.children);
+            nodes.push(entry);
+        }
+        let children: HashSet<_> = self.nodes.iter().flat_map(|node| &node.children).collect();
+        let roots: Vec<_> = (0..nodes.len())
+            .filter(|at| !children.contains(at))
+            .collect();
+        let mut scene = json!({"extras": self.extras});
+        set_list(&mut scene, "nodes", &roots);
+
+        let asset = json!({"version": "2.0", "generator": "slpkfs"});
+        let mut document = json!({"asset": asset, "scene": 0, "scenes": [scene]});
+        let Buffer {
+            bytes,
+            views,
+            accessors,
+        } = writer.buffer;
+        for (name, list) in [
+            ("nodes", nodes),
+            ("meshes", writer.meshes.entries),
+            ("materials", writer.materials.entries),
+            ("textures", writer.textures.entries),
+            ("samplers", writer.samplers),
+            ("images", writer.images),
+            ("accessors", accessors),
+            ("bufferViews", views),
+        ] {
+            set_list(&mut document, name, &list);
+        }
+        if !bytes.is_empty() {
+            document["buffers"] = json!([{"byteLength": bytes.len()}]);
+        }
+        container(document.to_string().into_bytes(), &bytes)
+    }
+}
+
+/// glTF allows no empty array.
+fn set_list(object: &mut Value, name: &str, list: &[impl serde::Serialize]) {
+    if !list.is_empty() {
+        object[name] = json!(list);
+    }
+}
+
+fn container(mut text: Vec<u8>, binary: &[u8]) -> Result<Vec<u8>> {
+    text.resize(text.len().next_multiple_of(4), b' ');
+    let mut file = b"glTF\x02\0\0\0\0\0\0\0".to_vec();
+    for (kind, chunk) in [(b"JSON", &text[..]), (b"BIN\0", binary)] {
+        if !chunk.is_empty() {
+            file.extend((chunk.len() as u32).to_le_bytes());
+            file.extend(kind);
+            file.extend(chunk);
+        }
+    }
+    let size = u32::try_from(file.len()).map_err(|_| Error::new("more than glTF's 4 GiB"))?;
+    file[8..12].copy_from_slice(&size.to_le_bytes());
+    Ok(file)
+}
+
+/// The entries of one kind that are in use, and where the model's own went.
+#[derive(Default)]
+struct Used {
+    entries: Vec<Value>,
+    places: HashMap<usize, usize>,
+}
+
+impl Used {
+    fn add(&mut self, own: usize, entry: Value) -> usize {
+        self.places.insert(own, self.entries.len());
+        self.entries.push(entry);
+        self.entries.len() - 1
+    }
+}
+
+#[derive(Default)]
+struct Writer {
+    buffer: Buffer,
+    meshes: Used,
+    materials: Used,
+    textures: Used,
+    samplers: Vec<Value>,
+    images: Vec<Value>,
+}
+
+impl Writer {
+    /// `None` if it has nothing to draw.
+    fn mesh(&mut self, model: &Model, own: usize) -> Result<Option<usize>> {
+        if let Some(&place) = self.meshes.places.get(&own) {
+            return Ok(Some(place));
+        }
+        let mesh = &model.meshes[own];
+        mesh.validate()?;
+        let mut attributes = None;
+        let mut primitives = Vec::new();
+        for primitive in &mesh.primitives {
+            let indices = drawable(mesh, primitive);
+            if indices.is_empty() {
+                continue;
+            }
+            let attributes = attributes.get_or_insert_with(|| self.attributes(model, mesh));
+            let mode = match primitive.mode {
+                Mode::Points => 0,
+                Mode::Lines => 1,
+                Mode::Triangles => 4,
+            };
+            let indices = self.buffer.indices(&indices);
+            let mut entry = json!({"attributes": attributes, "indices": indices, "mode": mode});
+            if let Some(material) = primitive.material {
+                entry["material"] = self.material(model, material).into();
+            }
+            primitives.push(entry);
+        }
+        Ok(attributes.map(|_| self.meshes.add(own, json!({"primitives": primitives}))))
+    }
+
+    fn attributes(&mut self, model: &Model, mesh: &Mesh) -> Value {
+        let mut attributes = json!({"POSITION": self.buffer.positions(&mesh.positions)});
+        if !mesh.normals.is_empty() {
+            attributes["NORMAL"] = self.buffer.floats(&unit_normals(mesh)).into();
+        }
+        let mut materials = mesh.primitives.iter().filter_map(|part| part.material);
+        if materials.any(|material| !model.materials[material].textures.is_empty()) {
+            let mut uvs = mesh.uvs.clone();
+            uvs.resize(mesh.positions.len(), [0.0; 2]);
+            attributes["TEXCOORD_0"] = self.buffer.floats(&uvs).into();
+        }
+        if !mesh.colors.is_empty() {
+            attributes["COLOR_0"] = self.buffer.colors(&mesh.colors).into();
+        }
+        attributes
+    }
+
+    fn material(&mut self, model: &Model, own: usize) -> usize {
+        if let Some(&place) = self.materials.places.get(&own) {
+            return place;
+        }
+        let material = &model.materials[own];
+        let [red, green, blue, alpha] = material.color;
+        let mut entry = json!({
+            "pbrMetallicRoughness": {
+                "baseColorFactor": [linear(red), linear(green), linear(blue), fraction(alpha)],
+                "metallicFactor": fraction(material.metallic),
+                "roughnessFactor": fraction(material.roughness),
+            },
+            "emissiveFactor": material.emissive.map(linear),
+            "doubleSided": material.double_sided,
+        });
+        match material.alpha {
+            Alpha::Opaque => {}
+            Alpha::Blend => entry["alphaMode"] = "BLEND".into(),
+            Alpha::Mask(cutoff) => {
+                entry["alphaMode"] = "MASK".into();
+                entry["alphaCutoff"] = fraction(cutoff).into();
+            }
+        }
+        for &(slot, texture) in &material.textures {
+            let pbr = "pbrMetallicRoughness";
+            *match slot {
+                Slot::Color => &mut entry[pbr]["baseColorTexture"],
+                Slot::MetallicRoughness => &mut entry[pbr]["metallicRoughnessTexture"],
+                Slot::Normal => &mut entry["normalTexture"],
+                Slot::Occlusion => &mut entry["occlusionTexture"],
+                Slot::Emissive => &mut entry["emissiveTexture"],
+            } = json!({"index": self.texture(model, texture)});
+        }
+        self.materials.add(own, entry)
+    }
+
+    fn texture(&mut self, model: &Model, own: usize) -> usize {
+        if let Some(&place) = self.textures.places.get(&own) {
+            return place;
+        }
+        let texture = &model.textures[own];
+        let media = Media::sniff(&texture.image).unwrap_or(Media::Png);
+        let view = self.buffer.view(texture.image.iter().copied());
+        let image = json!({"bufferView": view, "mimeType": media.mime_type()});
+        self.images.push(image);
+        let [u, v] = texture.wrap.map(|wrap| wrap as u32);
+        self.samplers.push(json!({"wrapS": u, "wrapT": v}));
+        let place = self.images.len() - 1;
+        (self.textures).add(own, json!({"source": place, "sampler": place}))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Node, Primitive};
+    use super::*;
+
+    fn model(positions: Vec<[f32; 3]>, indices: Vec<u32>) -> Model {
+        let instance = || Node {
+            mesh: Some(0),
+            ..Node::default()
+        };
+        let mesh = Mesh {
+            normals: vec![[0.0; 3]; positions.len()],
+            positions,
+            primitives: vec![Primitive {
+                mode: Mode::Triangles,
+                indices,
+                material: None,
+            }],
+            ..Mesh::default()
+        };
+        Model {
+            nodes: vec![instance(), instance()],
+            meshes: vec![mesh],
+            ..Model::default()
+        }
+    }
+
+    fn document(file: &[u8]) -> Value {
+        let length = u32::from_le_bytes(file[12..16].try_into().unwrap()) as usize;
+        serde_json::from_slice(&file[20..20 + length]).unwrap()
+    }
+
+    #[test]
+    fn instances_share_a_mesh_whose_faults_are_mended() {
+        let corners = vec![[0.0; 3], [2.0, 0.0, 0.0], [0.0, 1.0, 0.0], [f32::NAN; 3]];
+        let model = model(corners, vec![0, 1, 2, 0, 2, 3, 1]);
+        let document = document(&model.write().unwrap());
+        assert_eq!(document["meshes"].as_array().unwrap().len(), 1);
+        assert_eq!(document["scenes"][0]["nodes"], json!([0, 1]));
+        assert_eq!(document["accessors"][0]["max"], json!([2.0, 1.0, 0.0]));
+        assert_eq!(document["accessors"][2]["count"], 3);
+        assert_eq!(unit_normals(&model.meshes[0])[1], [0.0, 0.0, 1.0]);
+    }
+
+    #[test]
+    fn an_index_past_the_vertices_is_refused() {
+        let error = model(vec![[0.0; 3]], vec![0, 0, 7]).write().unwrap_err();
+        assert_eq!(error.to_string(), "a face names vertex 7 of 1");
+    }
+}

@@ -1,0 +1,247 @@
+//! Uncompressed geometry buffers: a header, an array for each vertex attribute, a feature table.
+
+use std::collections::BTreeMap;
+
+use super::geometry::{Feature, Geometry, narrow, region, rgba};
+use super::schema::{Element, GeometryBuffer, GeometrySchema, read_header};
+use super::{Layer, LayerType, Node, QuirkKind};
+use crate::format::scalar::Scalar;
+use crate::format::{Error, Result};
+use crate::limits;
+
+const COUNTS: [&str; 2] = ["vertexCount", "featureCount"];
+
+#[derive(Clone)]
+struct Array<'a> {
+    /// As 1.6 has it.
+    name: &'a str,
+    scalar: Scalar,
+    components: usize,
+    count: usize,
+}
+
+#[derive(Clone)]
+struct Layout<'a> {
+    start: usize,
+    vertex_arrays: Vec<Array<'a>>,
+    feature_arrays: Vec<Array<'a>>,
+}
+
+pub fn decode(
+    layer: &Layer,
+    node: &Node,
+    buffer: Option<&GeometryBuffer>,
+    bytes: &[u8],
+) -> Result<Geometry> {
+    let declared = match (buffer, &layer.store.default_geometry_schema) {
+        (Some(buffer), _) => Layout::of_buffer(buffer, node, bytes)?,
+        (None, Some(schema)) => Layout::of_schema(schema, bytes)?,
+        (None, None) => return Err(Error::new("the layer declares no geometry schema")),
+    };
+    let mut geometry = Geometry {
+        encoding: "raw",
+        is_points: layer.kind() == LayerType::Point,
+        ..Geometry::default()
+    };
+    let layout = declared.fit(bytes.len(), &mut geometry)?;
+    let mut rest = &bytes[layout.start..];
+    for array in layout.vertex_arrays.iter().chain(&layout.feature_arrays) {
+        let data;
+        (data, rest) = rest.split_at(array.size());
+        match array.name {
+            "position" => geometry.positions = array.read(data, |position| position),
+            "normal" => geometry.normals = array.read(data, narrow),
+            "uv0" => geometry.uvs = array.read(data, narrow),
+            "color" => geometry.colors = array.read(data, |color| rgba(color, array.components)),
+            "region" => geometry.regions = array.read(data, region),
+            "id" => read_ids(array, data, &mut geometry),
+            "faceRange" => read_ranges(array, data, &mut geometry),
+            _ => {}
+        }
+    }
+    geometry.quirks.extend(QuirkKind::trailing(rest.len()));
+    Ok(geometry)
+}
+
+fn read_ids(array: &Array, data: &[u8], geometry: &mut Geometry) {
+    geometry.features.resize(array.count, Feature::default());
+    let ids = data.chunks(array.stride()).map(|id| array.scalar.bits(id));
+    let is_one_each = geometry.is_points && array.count == geometry.positions.len();
+    for (at, (feature, id)) in geometry.features.iter_mut().zip(ids).enumerate() {
+        feature.id = Some(id);
+        if is_one_each {
+            feature.elements = at..at + 1;
+        }
+    }
+}
+
+fn read_ranges(array: &Array, data: &[u8], geometry: &mut Geometry) {
+    geometry.features.resize(array.count, Feature::default());
+    let faces = geometry.positions.len() / geometry.corners();
+    let ranges = array.read(data, |[first, last]| {
+        (first as usize, (last + 1.0) as usize)
+    });
+    let mut strays = 0;
+    for (feature, (start, end)) in geometry.features.iter_mut().zip(ranges) {
+        strays += usize::from(start > end || end > faces);
+        feature.elements = start.min(faces)..end.max(start).min(faces);
+    }
+    if strays > 0 {
+        let cause = format!("{strays} face ranges do not lie within its {faces} faces");
+        geometry.quirks.push(QuirkKind::BadFaceRange.because(cause));
+    }
+}
+
+impl<'a> Array<'a> {
+    fn all(
+        named: impl IntoIterator<Item = (&'a str, &'a Element)>,
+        count: u64,
+    ) -> Result<Vec<Self>> {
+        if count > limits::MESH_VERTICES {
+            let limit = limits::MESH_VERTICES;
+            return Err(Error::new(format!(
+                "a count of {count}, past the limit of {limit}"
+            )));
+        }
+        let array = |(name, element): (_, &Element)| {
+            Ok(Self {
+                name,
+                scalar: element.scalar()?,
+                components: element.components()?,
+                count: count as usize,
+            })
+        };
+        named.into_iter().map(array).collect()
+    }
+
+    fn stride(&self) -> usize {
+        self.scalar.size() * self.components
+    }
+
+    fn size(&self) -> usize {
+        self.stride() * self.count
+    }
+
+    fn read<const N: usize, T>(&self, data: &[u8], convert: impl Fn([f64; N]) -> T) -> Vec<T> {
+        let elements = data.chunks(self.stride());
+        elements
+            .map(|bytes| convert(self.scalar.floats(bytes)))
+            .collect()
+    }
+}
+
+impl<'a> Layout<'a> {
+    fn of_buffer(buffer: &'a GeometryBuffer, node: &Node, bytes: &[u8]) -> Result<Self> {
+        let present = |(name, element): (_, &'a Option<Element>)| Some((name, element.as_ref()?));
+        let per_vertex = [
+            ("position", &buffer.position),
+            ("normal", &buffer.normal),
+            ("uv0", &buffer.uv0),
+            ("uv1", &buffer.uv1),
+            ("color", &buffer.color),
+            ("region", &buffer.uv_region),
+        ];
+        let per_feature = [
+            ("id", &buffer.feature_id),
+            ("faceRange", &buffer.face_range),
+        ];
+        let with_counts = |[vertices, features]: [u64; 2]| {
+            Ok(Self {
+                start: buffer.offset as usize,
+                vertex_arrays: Array::all(per_vertex.into_iter().filter_map(present), vertices)?,
+                feature_arrays: Array::all(per_feature.into_iter().filter_map(present), features)?,
+            })
+        };
+        let stated = (node.vertex_count).map(|count| [count, node.feature_count.unwrap_or(0)]);
+        let by_page = stated.map(with_counts);
+        match by_page {
+            Some(Ok(layout)) if layout.size() == bytes.len() => Ok(layout),
+            // What such an offset skips is the header of 1.6, which knows the buffer best.
+            _ if buffer.offset == 8 => with_counts(read_header(&[], &COUNTS, COUNTS, bytes)?.0),
+            _ => by_page.unwrap_or_else(|| Err(Error::new("its node states no vertexCount"))),
+        }
+    }
+
+    fn of_schema(schema: &'a GeometrySchema, bytes: &[u8]) -> Result<Self> {
+        for (found, known) in [
+            (&schema.topology, &["", "PerAttributeArray"][..]),
+            (&schema.geometry_type, &["", "triangles", "points"]),
+        ] {
+            if !known.contains(&found.as_str()) {
+                return Err(Error::new(format!("{found:?} geometry is not supported")));
+            }
+        }
+        let ordered =
+            |order: &'a [String], usual: &[&'a str], of: &'a BTreeMap<String, Element>| {
+                let mut names: Vec<&str> = order.iter().map(String::as_str).collect();
+                if names.is_empty() {
+                    names.extend(usual);
+                }
+                (names.into_iter()).filter_map(move |name| Some((name, of.get(name)?)))
+            };
+        let usual = ["position", "normal", "uv0", "color", "region"];
+        let per_vertex = ordered(&schema.ordering, &usual, &schema.vertex_attributes);
+        let order = &schema.feature_attribute_order;
+        let per_feature = ordered(order, &["id", "faceRange"], &schema.feature_attributes);
+        let ([vertices, features], start) = read_header(&schema.header, &COUNTS, COUNTS, bytes)?;
+        Ok(Self {
+            start,
+            vertex_arrays: Array::all(per_vertex, vertices)?,
+            feature_arrays: Array::all(per_feature, features)?,
+        })
+    }
+
+    fn size(&self) -> usize {
+        let arrays = self.vertex_arrays.iter().chain(&self.feature_arrays);
+        arrays
+            .map(Array::size)
+            .fold(self.start, usize::saturating_add)
+    }
+
+    /// The layout that a buffer of this size really has.
+    fn fit(self, size: usize, geometry: &mut Geometry) -> Result<Self> {
+        let Some(positions) = self
+            .vertex_arrays
+            .iter()
+            .find(|array| array.name == "position")
+        else {
+            return Err(Error::new("the layer declares no positions for it"));
+        };
+        let (vertices, needed) = (positions.count, self.size());
+        if needed <= size {
+            return Ok(self);
+        }
+        let mut note = |kind: QuirkKind, what: &str| {
+            let cause = format!("{size} bytes where its schema needs {needed}: {what}");
+            geometry.quirks.push(kind.because(cause));
+        };
+        let mut narrow_ids = self.clone();
+        for array in &mut narrow_ids.feature_arrays {
+            if array.name == "id" {
+                array.scalar = Scalar::UInt32;
+            }
+        }
+        if narrow_ids.size() == size {
+            note(QuirkKind::ShortBuffer, "its feature ids have 32 bits");
+            return Ok(narrow_ids);
+        }
+        // One schema serves all nodes up to 1.6, though only some of them use an atlas.
+        let mut no_regions = self.clone();
+        no_regions
+            .vertex_arrays
+            .retain(|array| array.name != "region");
+        if no_regions.size() == size {
+            note(QuirkKind::ShortBuffer, "it has no texture regions");
+            return Ok(no_regions);
+        }
+        let mut no_features = self;
+        no_features.feature_arrays.clear();
+        if no_features.size() <= size {
+            note(QuirkKind::NoFeatureTable, "its feature table is cut off");
+            return Ok(no_features);
+        }
+        Err(Error::new(format!(
+            "{size} bytes where its {vertices} vertices need {needed}"
+        )))
+    }
+}

@@ -1,0 +1,57 @@
+//! Little-endian numbers whose type a file names.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scalar {
+    Int8,
+    UInt8,
+    Int16,
+    UInt16,
+    Int32,
+    UInt32,
+    Int64,
+    UInt64,
+    Float32,
+    Float64,
+}
+
+impl Scalar {
+    pub fn size(self) -> usize {
+        match self {
+            Self::Int8 | Self::UInt8 => 1,
+            Self::Int16 | Self::UInt16 => 2,
+            Self::Int32 | Self::UInt32 | Self::Float32 => 4,
+            Self::Int64 | Self::UInt64 | Self::Float64 => 8,
+        }
+    }
+
+    pub fn is_signed(self) -> bool {
+        matches!(self, Self::Int8 | Self::Int16 | Self::Int32 | Self::Int64)
+    }
+
+    /// The leading value, read as unsigned. `bytes` must hold one, here and below.
+    pub fn bits(self, bytes: &[u8]) -> u64 {
+        let mut wide = [0; 8];
+        wide[..self.size()].copy_from_slice(&bytes[..self.size()]);
+        u64::from_le_bytes(wide)
+    }
+
+    pub fn signed(self, bytes: &[u8]) -> i64 {
+        let unused = 64 - 8 * self.size();
+        (self.bits(bytes) << unused) as i64 >> unused
+    }
+
+    pub fn float(self, bytes: &[u8]) -> f64 {
+        match self {
+            Self::Float32 => f32::from_bits(self.bits(bytes) as u32).into(),
+            Self::Float64 => f64::from_bits(self.bits(bytes)),
+            _ if self.is_signed() => self.signed(bytes) as f64,
+            _ => self.bits(bytes) as f64,
+        }
+    }
+
+    /// The first `N` values, with 0 for those that `bytes` lacks.
+    pub fn floats<const N: usize>(self, bytes: &[u8]) -> [f64; N] {
+        let mut values = bytes.chunks_exact(self.size());
+        std::array::from_fn(|_| values.next().map_or(0.0, |value| self.float(value)))
+    }
+}
