@@ -1,6 +1,8 @@
 //! Bytes to values and back. Nothing here opens a file or decides a policy.
 
+pub mod crs;
 pub mod draco;
+pub mod earth;
 pub mod glb;
 pub mod i3s;
 pub mod json;

@@ -4,6 +4,7 @@
 //! line in such a table.
 
 pub mod cache;
+pub mod i3s;
 mod output;
 pub mod table;
 

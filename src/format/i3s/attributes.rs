@@ -51,11 +51,9 @@ impl Column {
             }
             _ => {}
         }
-        let element = (storage
-            .attribute_values
-            .as_ref()
-            .or(storage.object_ids.as_ref()))
-        .ok_or_else(|| Error::new("the layer declares no value type for it"))?;
+        let element = storage
+            .element()
+            .ok_or_else(|| Error::new("the layer declares no value type for it"))?;
         let is_text = element.value_type.eq_ignore_ascii_case("string");
         let standard = &["count", "attributeValuesByteCount"][..1 + usize::from(is_text)];
         if is_text {

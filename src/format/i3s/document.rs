@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::layer::Link;
+use super::material::{ALPHA_CUTOFF, factor};
 use super::node::{Children, Content, Node, NodeId, Obb, Resource};
 use super::{href, loose};
+use crate::format::glb::{self, Alpha};
 use crate::format::keys::Role;
 use crate::format::{Error, Result};
 use crate::limits;
@@ -130,6 +132,7 @@ struct SharedTexture {
 #[serde(default)]
 struct SharedImage {
     href: Vec<String>,
+    size: f64,
 }
 
 impl SharedResource {
@@ -137,13 +140,35 @@ impl SharedResource {
         loose::parse(bytes)
     }
 
-    /// The keys of the images that the shared resource at `key` names, in its own order.
+    /// The keys of the images that the shared resource at `key` names, the largest first.
     pub fn image_keys(&self, key: &str) -> Vec<String> {
-        (self.texture_definitions.values())
-            .flat_map(|texture| &texture.images)
-            .flat_map(|image| &image.href)
-            .filter_map(|href| href::resolve(key, href))
-            .collect()
+        let textures = self.texture_definitions.values();
+        let mut images: Vec<_> = textures.flat_map(|texture| &texture.images).collect();
+        images.sort_by(|a, b| b.size.total_cmp(&a.size));
+        let hrefs = images.into_iter().flat_map(|image| &image.href);
+        hrefs.filter_map(|href| href::resolve(key, href)).collect()
+    }
+
+    /// The look of its first material in glTF's terms, less the texture.
+    pub fn appearance(&self) -> glb::Material {
+        let unstated = MaterialParams::default();
+        let first = self.material_definitions.values().next();
+        let params = first.map_or(&unstated, |material| &material.params);
+        let [red, green, blue] = factor(&params.diffuse, 1.0);
+        let mut textures = self.texture_definitions.values();
+        let alpha = if params.transparency > 0.0 || params.use_vertex_color_alpha {
+            Alpha::Blend
+        } else if textures.any(|texture| texture.channels == "rgba") {
+            Alpha::Mask(ALPHA_CUTOFF)
+        } else {
+            Alpha::Opaque
+        };
+        glb::Material {
+            color: [red, green, blue, 1.0 - params.transparency],
+            alpha,
+            double_sided: params.cull_face != "back",
+            ..glb::Material::default()
+        }
     }
 }
 

@@ -19,6 +19,20 @@ pub enum LayerType {
     Unknown,
 }
 
+impl LayerType {
+    /// As the standard spells it.
+    pub fn name(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Object => "3DObject",
+            Self::IntegratedMesh => "IntegratedMesh",
+            Self::Point => "Point",
+            Self::PointCloud => "PointCloud",
+            Self::Building => "Building",
+            Self::Unknown => return None,
+        })
+    }
+}
+
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Layer {
@@ -28,7 +42,7 @@ pub struct Layer {
     version: String,
     /// As written, or null.
     pub spatial_reference: Value,
-    pub height_model_info: HeightModel,
+    pub(super) height_model_info: HeightModel,
     full_extent: Option<FullExtent>,
     pub store: Store,
     pub fields: Vec<Field>,
@@ -53,9 +67,7 @@ pub struct Store {
     root_node: String,
     extent: Vec<f64>,
     #[serde(rename = "indexCRS")]
-    pub index_crs: String,
-    #[serde(rename = "vertexCRS")]
-    pub vertex_crs: String,
+    pub(super) index_crs: String,
     pub normal_reference_frame: String,
     /// MIME types.
     pub texture_encoding: Vec<String>,
@@ -65,7 +77,7 @@ pub struct Store {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub struct HeightModel {
+pub(super) struct HeightModel {
     pub height_unit: String,
 }
 
@@ -172,6 +184,12 @@ impl Layer {
     pub(super) fn is_date(&self, name: &str) -> bool {
         (self.fields.iter())
             .any(|field| field.name == name && field.kind.ends_with("FieldTypeDate"))
+    }
+
+    /// The position in `attributeStorageInfo` of the object ids.
+    pub fn object_id_field(&self) -> Option<usize> {
+        let field = (self.fields.iter()).find(|field| field.kind.ends_with("FieldTypeOID"))?;
+        (self.attribute_storage_info.iter()).position(|storage| storage.name == field.name)
     }
 
     /// How nodes are paged, if they are.

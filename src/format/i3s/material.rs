@@ -2,48 +2,78 @@
 
 use serde::Deserialize;
 
-#[derive(Debug, Clone, Default, Deserialize)]
+use crate::format::glb::{self, Alpha, Slot};
+
+pub(super) const ALPHA_CUTOFF: f64 = 0.25;
+
+#[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct MaterialDefinition {
-    pub pbr_metallic_roughness: Pbr,
-    pub normal_texture: Option<TextureSlot>,
-    pub occlusion_texture: Option<TextureSlot>,
-    pub emissive_texture: Option<TextureSlot>,
-    pub emissive_factor: Vec<f64>,
-    pub alpha_mode: String,
-    pub alpha_cutoff: Option<f64>,
-    pub double_sided: bool,
-    pub cull_face: String,
+    pbr_metallic_roughness: Pbr,
+    normal_texture: Option<TextureSlot>,
+    occlusion_texture: Option<TextureSlot>,
+    emissive_texture: Option<TextureSlot>,
+    emissive_factor: Vec<f64>,
+    alpha_mode: String,
+    alpha_cutoff: Option<f64>,
+    double_sided: bool,
+    cull_face: String,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub struct Pbr {
-    pub base_color_factor: Vec<f64>,
-    pub base_color_texture: Option<TextureSlot>,
-    pub metallic_factor: Option<f64>,
-    pub roughness_factor: Option<f64>,
-    pub metallic_roughness_texture: Option<TextureSlot>,
+struct Pbr {
+    base_color_factor: Vec<f64>,
+    base_color_texture: Option<TextureSlot>,
+    metallic_factor: Option<f64>,
+    roughness_factor: Option<f64>,
+    metallic_roughness_texture: Option<TextureSlot>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct TextureSlot {
     pub texture_set_definition_id: u64,
 }
 
 impl MaterialDefinition {
-    pub fn texture_slots(&self) -> impl Iterator<Item = &TextureSlot> {
+    pub fn texture_slots(&self) -> impl Iterator<Item = (Slot, &TextureSlot)> {
         let pbr = &self.pbr_metallic_roughness;
-        [
-            &pbr.base_color_texture,
-            &pbr.metallic_roughness_texture,
-            &self.normal_texture,
-            &self.occlusion_texture,
-            &self.emissive_texture,
-        ]
-        .into_iter()
-        .flatten()
+        let slots = [
+            (Slot::Color, &pbr.base_color_texture),
+            (Slot::MetallicRoughness, &pbr.metallic_roughness_texture),
+            (Slot::Normal, &self.normal_texture),
+            (Slot::Occlusion, &self.occlusion_texture),
+            (Slot::Emissive, &self.emissive_texture),
+        ];
+        slots
+            .into_iter()
+            .filter_map(|(slot, texture)| Some((slot, texture.as_ref()?)))
+    }
+
+    /// The same look in glTF's terms, less the textures.
+    pub fn appearance(&self) -> glb::Material {
+        let pbr = &self.pbr_metallic_roughness;
+        let mut emissive = factor(&self.emissive_factor, 0.0);
+        // loaders.gl writes full white for "unlit", which in glTF would hide all else.
+        if emissive == [1.0; 3] && self.emissive_texture.is_none() {
+            emissive = [0.0; 3];
+        }
+        // Writers leave the factor out for plain walls, which its default of 1 would make metal.
+        let is_mapped = pbr.metallic_roughness_texture.is_some();
+        glb::Material {
+            color: factor(&pbr.base_color_factor, 1.0),
+            emissive,
+            metallic: pbr.metallic_factor.unwrap_or(is_mapped.into()),
+            roughness: pbr.roughness_factor.unwrap_or(1.0),
+            alpha: match self.alpha_mode.to_ascii_lowercase().as_str() {
+                "mask" => Alpha::Mask(self.alpha_cutoff.unwrap_or(ALPHA_CUTOFF)),
+                "blend" => Alpha::Blend,
+                _ => Alpha::Opaque,
+            },
+            double_sided: self.double_sided || self.cull_face != "back",
+            textures: Vec::new(),
+        }
     }
 
     /// Whether a colour factor runs to 255 instead of 1, as loaders.gl writes them.
@@ -51,6 +81,17 @@ impl MaterialDefinition {
         let base = &self.pbr_metallic_roughness.base_color_factor;
         is_in_bytes(base) || is_in_bytes(&self.emissive_factor)
     }
+}
+
+/// Channels from 0 to 1, with `absent` for those that are not given.
+pub(super) fn factor<const N: usize>(channels: &[f64], absent: f64) -> [f64; N] {
+    let full = if is_in_bytes(channels) { 255.0 } else { 1.0 };
+    std::array::from_fn(|at| match channels.get(at) {
+        // An alpha of 1 beside colours that run to 255 means opaque.
+        Some(&alpha) if at == 3 && alpha <= 1.0 => alpha,
+        Some(channel) => channel / full,
+        None => absent,
+    })
 }
 
 fn is_in_bytes(factor: &[f64]) -> bool {

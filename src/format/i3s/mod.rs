@@ -15,11 +15,14 @@ mod page;
 mod quirk;
 mod raw;
 mod schema;
+mod space;
 
 pub use attributes::Column;
 pub use document::{NodeDocument, SharedResource};
 pub use geometry::Geometry;
 pub use layer::{Layer, LayerType};
-pub use node::{Node, NodeId};
+pub use material::MaterialDefinition;
+pub use node::{Node, NodeId, Obb};
 pub use page::Paging;
 pub use quirk::{Quirk, QuirkKind};
+pub use schema::AttributeStorage;

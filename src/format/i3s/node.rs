@@ -9,6 +9,7 @@ use super::material::{MaterialDefinition, TextureSlot};
 use super::schema::{AttributeStorage, GeometryBuffer};
 use super::{Layer, href};
 use crate::format::keys::{self, Role};
+use crate::format::vector;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum NodeId {
@@ -19,6 +20,13 @@ pub enum NodeId {
 }
 
 impl NodeId {
+    pub fn index(&self) -> Option<u64> {
+        match self {
+            Self::Index(index) => Some(*index),
+            Self::Name(_) => None,
+        }
+    }
+
     /// The node whose document has this key.
     pub fn of_key(key: &str) -> Option<Self> {
         let (folder, name) = keys::split(key);
@@ -137,7 +145,7 @@ impl Node {
         let slots = self.material(layer).into_iter();
         let mut textures: Vec<String> = slots
             .flat_map(MaterialDefinition::texture_slots)
-            .flat_map(|slot| self.texture_keys(layer, slot))
+            .flat_map(|(_, slot)| self.texture_keys(layer, slot))
             .collect();
         textures.sort();
         textures.dedup();
@@ -224,6 +232,15 @@ impl Node {
             .filter(|format| href::is_component(&format.name))
             .map(|format| format!("nodes/{resource}/textures/{}", format.name))
             .collect()
+    }
+
+    /// Of a sphere about [`Node::center`] that holds it.
+    pub fn radius(&self) -> Option<f64> {
+        let of_box = self.obb.map(|obb| vector::length(obb.half_size));
+        let radii = [self.mbs.map(|[.., radius]| radius), of_box].into_iter();
+        radii
+            .flatten()
+            .find(|radius| radius.is_finite() && *radius >= 0.0)
     }
 
     /// The point that its positions are relative to, in the layer's CRS.

@@ -16,14 +16,23 @@ pub struct AttributeStorage {
     /// Point clouds only: `embedded-elevation`, `lepcc-intensity` or `lepcc-rgb`.
     pub encoding: String,
     pub(super) header: Vec<HeaderField>,
-    pub(super) attribute_values: Option<Element>,
-    pub(super) object_ids: Option<Element>,
+    attribute_values: Option<Element>,
+    object_ids: Option<Element>,
 }
 
 impl AttributeStorage {
     /// A point cloud's elevation is in its positions.
     pub fn has_buffer(&self) -> bool {
         self.encoding != "embedded-elevation"
+    }
+
+    /// As declared: `Int32`, `String` and so on.
+    pub fn value_type(&self) -> Option<&str> {
+        self.element().map(|element| element.value_type.as_str())
+    }
+
+    pub(super) fn element(&self) -> Option<&Element> {
+        self.attribute_values.as_ref().or(self.object_ids.as_ref())
     }
 }
 

@@ -1,0 +1,175 @@
+//! The ground below a node's bounding volume.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::format::crs::Crs;
+use crate::format::earth::{self, unwrap_longitude};
+use crate::format::i3s::{Node, Obb};
+use crate::format::vector::{self, Vector, add, cross, scale};
+
+pub type Point = [f64; 2];
+
+const CIRCLE_POINTS: usize = 32;
+/// Beyond this angle at the earth's centre (about 300 km), edges are far from straight on a map.
+const LARGEST_BOX: f64 = 0.05;
+/// A sphere about a centre this deep holds features from a good part of the globe.
+const DEEP: f64 = -20_000.0;
+
+/// A convex ring in the layer's CRS, counterclockwise and not closed. Longitudes may pass 180.
+pub fn outline(node: &Node, crs: &Crs) -> Option<Vec<Point>> {
+    let (center, radius) = (node.center()?, node.radius()?);
+    let corners = node.obb.and_then(|obb| Some((obb.center, corners(&obb)?)));
+    let ring = match corners {
+        Some((center, corners)) if !crs.is_geographic => hull(
+            corners
+                .map(|[x, y, _]| [center[0] + x, center[1] + y])
+                .into(),
+        ),
+        None if !crs.is_geographic => {
+            circle(|sin, cos| [center[0] + radius * cos, center[1] + radius * sin])
+        }
+        Some((center, corners)) if is_boxlike(center, radius) => {
+            let origin = earth::to_centered(center);
+            let ground = corners.map(|corner| earth::below(add(origin, corner)));
+            hull(
+                ground
+                    .map(|[x, y]| [unwrap_longitude(x, center[0]), y])
+                    .into(),
+            )
+        }
+        _ => cap(center, angle(center, radius)),
+    };
+    let is_finite = ring.as_flattened().iter().all(|value| value.is_finite());
+    (ring.len() >= 3 && is_finite).then_some(ring)
+}
+
+/// A ring of longitudes and latitudes as the closed rings that GeoJSON wants: one, or two where
+/// it crosses the antimeridian.
+pub fn split_at_antimeridian(ring: &[Point]) -> Vec<Vec<Point>> {
+    let parts = [0.0, -360.0, 360.0].into_iter().filter_map(|shift| {
+        let shifted: Vec<_> = ring.iter().map(|[x, y]| [x + shift, *y]).collect();
+        let mut part = clip(&clip(&shifted, 1.0), -1.0);
+        let [min, max] = vector::bounds(part.iter().copied())?;
+        part.push(part[0]);
+        (min[0] < max[0]).then_some(part)
+    });
+    parts.collect()
+}
+
+/// What lies on this side of longitude 180 (`side` 1) or -180 (`side` -1).
+fn clip(ring: &[Point], side: f64) -> Vec<Point> {
+    let mut kept = Vec::new();
+    for (a, b) in ring.iter().zip(ring.iter().cycle().skip(1)) {
+        let [a_out, b_out] = [a, b].map(|point| point[0] * side - 180.0);
+        if a_out <= 0.0 {
+            kept.push(*a);
+        }
+        if a_out * b_out < 0.0 {
+            kept.push([180.0 * side, a[1] + (b[1] - a[1]) * a_out / (a_out - b_out)]);
+        }
+    }
+    kept
+}
+
+/// The offsets of its corners from its centre.
+fn corners(obb: &Obb) -> Option<[Vector; 8]> {
+    let [x, y, z, w] = obb.quaternion;
+    let norm = x * x + y * y + z * z + w * w;
+    let rotate = |offset: Vector| {
+        let twice = scale(cross([x, y, z], offset), 2.0 / norm);
+        add(add(offset, scale(twice, w)), cross([x, y, z], twice))
+    };
+    let signed = |corner: usize| {
+        [0, 1, 2].map(|axis| obb.half_size[axis] * if corner >> axis & 1 == 0 { -1.0 } else { 1.0 })
+    };
+    let is_box = norm.is_normal() && obb.half_size.iter().all(|&half| half >= 0.0);
+    is_box.then(|| std::array::from_fn(|corner| rotate(signed(corner))))
+}
+
+fn is_boxlike(center: Vector, radius: f64) -> bool {
+    let angle = angle(center, radius);
+    angle < LARGEST_BOX && center[1].abs() + 4.0 * angle.to_degrees() < 90.0
+}
+
+/// The angle at the earth's centre between the middle of a sphere's ground and its edge.
+fn angle(center: Vector, radius: f64) -> f64 {
+    let (surface, distance) = (earth::RADIUS, (earth::RADIUS + center[2]).abs());
+    if center[2] < DEEP && radius > -center[2] {
+        let cos =
+            (surface.powi(2) + distance.powi(2) - radius.powi(2)) / (2.0 * surface * distance);
+        return cos.clamp(-1.0, 1.0).acos();
+    }
+    if radius < distance {
+        (radius / distance).asin()
+    } else {
+        PI
+    }
+}
+
+/// A circle on the globe; or where that holds a pole, its whole band of latitudes.
+fn cap([longitude, latitude, _]: Vector, angle: f64) -> Vec<Point> {
+    let (south, north) = (latitude - angle.to_degrees(), latitude + angle.to_degrees());
+    if south <= -90.0 || north >= 90.0 {
+        let (south, north) = (south.max(-90.0), north.min(90.0));
+        return vec![
+            [-180.0, south],
+            [180.0, south],
+            [180.0, north],
+            [-180.0, north],
+        ];
+    }
+    let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
+    let (sin_angle, cos_angle) = angle.sin_cos();
+    circle(|northward, eastward| {
+        let sin_end = sin_lat * cos_angle + cos_lat * sin_angle * northward;
+        let turn =
+            (eastward * sin_angle).atan2(cos_lat * cos_angle - sin_lat * sin_angle * northward);
+        [longitude + turn.to_degrees(), sin_end.asin().to_degrees()]
+    })
+}
+
+fn circle(at: impl Fn(f64, f64) -> Point) -> Vec<Point> {
+    let turns = (0..CIRCLE_POINTS).map(|step| TAU * step as f64 / CIRCLE_POINTS as f64);
+    turns.map(|turn| at(turn.sin(), turn.cos())).collect()
+}
+
+/// Andrew's monotone chain.
+fn hull(mut points: Vec<Point>) -> Vec<Point> {
+    points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+    let mut ring = Vec::new();
+    for _lower_then_upper in 0..2 {
+        let mut chain: Vec<Point> = Vec::new();
+        for &[x, y] in &points {
+            while let [.., a, b] = chain[..]
+                && (b[0] - a[0]) * (y - a[1]) <= (b[1] - a[1]) * (x - a[0])
+            {
+                chain.pop();
+            }
+            chain.push([x, y]);
+        }
+        chain.pop();
+        ring.extend(chain);
+        points.reverse();
+    }
+    ring
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ring_is_cut_at_the_antimeridian() {
+        let ring = [[179.0, 0.0], [181.0, 0.0], [179.0, 2.0]];
+        let west = vec![
+            [179.0, 0.0],
+            [180.0, 0.0],
+            [180.0, 1.0],
+            [179.0, 2.0],
+            [179.0, 0.0],
+        ];
+        let east = vec![[-180.0, 0.0], [-179.0, 0.0], [-180.0, 1.0], [-180.0, 0.0]];
+        assert_eq!(split_at_antimeridian(&ring), [west, east]);
+        assert_eq!(split_at_antimeridian(&cap([9.0, 89.0, 0.0], 0.1)).len(), 1);
+    }
+}

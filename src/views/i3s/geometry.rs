@@ -1,0 +1,43 @@
+//! `geometry.json`: what a node's geometry holds.
+
+use serde_json::{Value, json};
+
+use super::NodeSubject;
+use crate::format::vector;
+use crate::source::Result;
+use crate::views::{Output, View};
+
+pub const JSON: View<NodeSubject> = View {
+    name: "geometry.json",
+    applies: |subject| subject.layer.has_geometry(&subject.node),
+    make,
+};
+
+fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
+    let geometry = subject.geometry()?;
+    let arrays = [
+        ("position", geometry.positions.len()),
+        ("normal", geometry.normals.len()),
+        ("uv0", geometry.uvs.len()),
+        ("color", geometry.colors.len()),
+        ("uvRegion", geometry.regions.len()),
+    ];
+    let present = arrays.iter().filter(|(_, count)| *count > 0);
+    let features = geometry.features.iter().map(|feature| {
+        let faces = &feature.elements;
+        let has_faces = !geometry.is_points && !faces.is_empty();
+        json!({"id": feature.id, "faceRange": has_faces.then(|| [faces.start, faces.end - 1])})
+    });
+    let bounds = vector::bounds(geometry.positions.iter().copied());
+    let vertices = geometry.positions.len();
+    out.json(&json!({
+        "type": if geometry.is_points { "points" } else { "triangles" },
+        "encoding": geometry.encoding,
+        "vertexCount": vertices,
+        "faceCount": if geometry.is_points { 0 } else { vertices / 3 },
+        "featureCount": geometry.features.len(),
+        "attributes": present.map(|(name, _)| *name).collect::<Value>(),
+        "bounds": bounds.map(|[min, max]| json!({"min": min, "max": max})),
+        "features": features.collect::<Value>(),
+    }))
+}
