@@ -30,3 +30,11 @@ pub const MESH_VERTICES: u64 = 12_000_000;
 pub const TEXTURE_PIXELS: u64 = 1 << 27;
 /// Bytes in one view.
 pub const VIEW_BYTES: u64 = 8 << 30;
+/// Bytes that one S3M tile or attribute file inflates to.
+pub const S3M_PAYLOAD_BYTES: u64 = 512 << 20;
+/// Patches, geodes, skeletons, instances, textures and feature ids in one S3M tile, all together.
+pub const S3M_TILE_PARTS: u64 = 1_000_000;
+/// Bytes in a name inside an S3M tile.
+pub const S3M_NAME_BYTES: usize = 4096;
+/// Records times fields in one S3M attribute file.
+pub const S3M_TABLE_CELLS: u64 = 20_000_000;

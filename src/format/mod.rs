@@ -10,6 +10,7 @@ pub mod keys;
 pub mod lepcc;
 pub mod media;
 pub mod natural;
+pub mod s3m;
 pub mod scalar;
 pub mod text;
 pub mod texture;

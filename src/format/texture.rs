@@ -114,7 +114,8 @@ fn pixel_count(bytes: &[u8]) -> Result<u64> {
     check_size(width, height)
 }
 
-fn check_size(width: u32, height: u32) -> Result<u64> {
+/// The number of pixels, if it is within the limit.
+pub fn check_size(width: u32, height: u32) -> Result<u64> {
     match u64::from(width) * u64::from(height) {
         pixels @ 1..=limits::TEXTURE_PIXELS => Ok(pixels),
         _ => Err(Error::new(format!(

@@ -19,6 +19,16 @@ const SLACK: f32 = 0.002;
 /// A triangle that does not repeat its region keeps the atlas. Each region that is repeated is
 /// cut out as a texture of its own.
 pub fn unpack_regions(model: &mut Model, mesh: usize, regions: &[[f32; 4]]) -> Result<()> {
+    unpack_regions_with(&mut Cutter::default(), model, mesh, regions)
+}
+
+/// The same for one of several meshes that share their atlases.
+pub fn unpack_regions_with(
+    cutter: &mut Cutter,
+    model: &mut Model,
+    mesh: usize,
+    regions: &[[f32; 4]],
+) -> Result<()> {
     let old = &model.meshes[mesh];
     old.validate()?;
     if old.uvs.is_empty() || regions.len() != old.uvs.len() {
@@ -26,7 +36,6 @@ pub fn unpack_regions(model: &mut Model, mesh: usize, regions: &[[f32; 4]]) -> R
     }
     let old = std::mem::take(&mut model.meshes[mesh]);
     let mut new = Mesh::default();
-    let mut cutter = Cutter::default();
     for primitive in &old.primitives {
         let textured = (primitive.material).filter(|&at| !model.materials[at].textures.is_empty());
         let mut by_material: BTreeMap<Option<usize>, Vec<u32>> = BTreeMap::new();
@@ -84,8 +93,9 @@ fn copy_vertex(from: &Mesh, index: usize, uv: [f32; 2], to: &mut Mesh) -> u32 {
     to.uvs.len() as u32 - 1
 }
 
+/// The regions of one model that have been cut out.
 #[derive(Default)]
-struct Cutter {
+pub struct Cutter {
     atlases: BTreeMap<usize, RgbaImage>,
     materials: HashMap<(usize, [u32; 4]), usize>,
     pixels: u64,

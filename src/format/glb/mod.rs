@@ -7,7 +7,7 @@ mod atlas;
 mod buffer;
 mod write;
 
-pub use atlas::unpack_regions;
+pub use atlas::{Cutter, unpack_regions, unpack_regions_with};
 
 /// In metres, with y up.
 #[derive(Default)]

@@ -1,0 +1,104 @@
+//! The first section of a payload: what is drawn where, and which tile refines it.
+
+use serde::Serialize;
+
+use super::container::Version;
+use super::cursor::Cursor;
+use crate::format::Result;
+
+/// A part of a tile that gives way to a child tile by itself. 3.0 calls it a LOD package.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Patch {
+    pub range_mode: RangeMode,
+    pub range_value: f32,
+    pub bounding_sphere: Sphere,
+    /// From 3.0.
+    pub bounding_box: Option<OrientedBox>,
+    /// Relative to this tile; `None` for a leaf.
+    pub child_tile: Option<String>,
+    pub geodes: Vec<Geode>,
+    #[serde(skip)]
+    pub is_animated: bool,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum RangeMode {
+    DistanceFromEyePoint,
+    PixelSizeOnScreen,
+    GeometricError,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Sphere {
+    pub center: [f64; 3],
+    pub radius: f64,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct OrientedBox {
+    pub center: [f64; 3],
+    pub x_extent: [f64; 3],
+    pub y_extent: [f64; 3],
+    pub z_extent: [f64; 3],
+}
+
+/// Skeletons under one transform.
+#[derive(Debug, Serialize)]
+pub struct Geode {
+    /// For row vectors, so in the order of glTF: the translation is at 12 to 14.
+    pub matrix: [f64; 16],
+    pub skeletons: Vec<String>,
+}
+
+impl OrientedBox {
+    pub(super) const BYTES: usize = 96;
+
+    pub(super) fn read(stream: &mut Cursor) -> Result<Self> {
+        Ok(Self {
+            center: stream.f64s()?,
+            x_extent: stream.f64s()?,
+            y_extent: stream.f64s()?,
+            z_extent: stream.f64s()?,
+        })
+    }
+}
+
+impl Patch {
+    pub(super) fn read(stream: &mut Cursor, version: Version) -> Result<Self> {
+        let range_value = stream.f32()?;
+        let range_mode = match stream.u16()? {
+            0 => RangeMode::DistanceFromEyePoint,
+            1 => RangeMode::PixelSizeOnScreen,
+            2 => RangeMode::GeometricError,
+            other => return Err(stream.fault(format!("unknown range mode {other}"))),
+        };
+        let [x, y, z, radius] = stream.f64s()?;
+        let bounding_box = (version >= Version::V3).then(|| OrientedBox::read(stream));
+        let bounding_box = bounding_box.transpose()?;
+        let child_tile = Some(stream.name()?).filter(|name| !name.is_empty());
+        let geodes = stream.list(|stream| {
+            Ok(Geode {
+                matrix: stream.f64s()?,
+                skeletons: stream.list(Cursor::name)?,
+            })
+        })?;
+        // A still patch may have the JSON for animations too, with empty lists.
+        let is_animated = version >= Version::V3
+            && memchr::memmem::find(stream.blob()?, b"keyframeAnimations").is_some();
+        Ok(Self {
+            range_mode,
+            range_value,
+            bounding_sphere: Sphere {
+                center: [x, y, z],
+                radius,
+            },
+            bounding_box,
+            child_tile,
+            geodes,
+            is_animated,
+        })
+    }
+}

@@ -1,0 +1,136 @@
+//! The textures of a payload.
+
+use image::RgbaImage;
+use serde::Serialize;
+
+use super::cursor::Cursor;
+use crate::format::texture::{self, Dxt};
+use crate::format::{Error, Result};
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Texture<'a> {
+    pub name: String,
+    pub width: u32,
+    pub height: u32,
+    pub mipmap_level: u32,
+    pub encoding: Encoding,
+    /// The largest level comes first.
+    #[serde(skip)]
+    pub data: &'a [u8],
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Encoding {
+    Rgb,
+    Rgba,
+    Dxt1,
+    Dxt3,
+    Dxt5,
+    Webp,
+    /// One that we do not decode, by name.
+    Other(&'static str),
+}
+
+impl Encoding {
+    /// 3.01 took OpenGL's numbers, which do not overlap the earlier ones.
+    fn of(compression: u32, pixel_format: u32) -> Self {
+        match (compression, pixel_format) {
+            (0, 10 | 11 | 32849) => Self::Rgb,
+            (0, 12..=14 | 28 | 32856) => Self::Rgba,
+            (0, 24 | 25 | 34836 | 34837) => Self::Other("float"),
+            (14, 10 | 11 | 17) | (33776 | 33777, _) => Self::Dxt1,
+            (14, 19) | (33778, _) => Self::Dxt3,
+            // The 1.0 standard calls 14 DXT3, but SuperMap writes and reads it as DXT5.
+            (14 | 33779, _) => Self::Dxt5,
+            (25 | 38000, _) => Self::Webp,
+            (22 | 36196, _) => Self::Other("etc1"),
+            (30 | 36496 | 37496, _) => Self::Other("etc2"),
+            (24 | 35843, _) => Self::Other("pvr"),
+            (26 | 27 | 38001, _) => Self::Other("crn"),
+            (31 | 38002, _) => Self::Other("ktx2"),
+            _ => Self::Other("unknown"),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rgb => "rgb",
+            Self::Rgba => "rgba",
+            Self::Dxt1 => "dxt1",
+            Self::Dxt3 => "dxt3",
+            Self::Dxt5 => "dxt5",
+            Self::Webp => "webp",
+            Self::Other(name) => name,
+        }
+    }
+}
+
+impl Serialize for Encoding {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
+        out.serialize_str(self.name())
+    }
+}
+
+impl<'a> Texture<'a> {
+    pub(super) fn read(stream: &mut Cursor<'a>) -> Result<Self> {
+        let name = stream.name()?;
+        stream.align()?;
+        let (mipmap_level, width, height) = (stream.u32()?, stream.u32()?, stream.u32()?);
+        let (compression, size, pixel_format) = (stream.u32()?, stream.count()?, stream.u32()?);
+        Ok(Self {
+            name,
+            width,
+            height,
+            mipmap_level,
+            encoding: Encoding::of(compression, pixel_format),
+            data: stream.take(size)?,
+        })
+    }
+
+    /// Whether [`Self::to_png`] knows its encoding. One with no data is kept outside the tile.
+    pub fn is_decodable(&self) -> bool {
+        !self.data.is_empty() && !matches!(self.encoding, Encoding::Webp | Encoding::Other(_))
+    }
+
+    pub fn to_png(&self) -> Result<Vec<u8>> {
+        texture::to_png(&self.decode()?)
+    }
+
+    /// The largest level.
+    pub fn decode(&self) -> Result<RgbaImage> {
+        let dxt = |kind| texture::decode_dxt(kind, self.width, self.height, self.data);
+        let image = match self.encoding {
+            Encoding::Dxt1 => dxt(Dxt::One),
+            Encoding::Dxt3 => dxt(Dxt::Three),
+            Encoding::Dxt5 => dxt(Dxt::Five),
+            Encoding::Rgb => self.pixels(3),
+            Encoding::Rgba => self.pixels(4),
+            other => Err(Error::new(format!("{} is not decoded", other.name()))),
+        };
+        image.map_err(|cause| Error::new(format!("texture {:?}: {cause}", self.name)))
+    }
+
+    fn pixels(&self, channels: usize) -> Result<RgbaImage> {
+        let (width, height) = (self.width as usize, self.height as usize);
+        texture::check_size(self.width, self.height)?;
+        // Rows may be padded to a word, which only the size tells.
+        let padded = (width * channels).next_multiple_of(4);
+        let row = if self.data.len() == padded * height {
+            padded
+        } else {
+            width * channels
+        };
+        if self.data.len() < row * height {
+            return Err(Error::new(format!(
+                "too short for {width} by {height} pixels"
+            )));
+        }
+        Ok(RgbaImage::from_fn(self.width, self.height, |x, y| {
+            let mut pixel = [255; 4];
+            let start = y as usize * row + x as usize * channels;
+            pixel[..channels].copy_from_slice(&self.data[start..start + channels]);
+            pixel.into()
+        }))
+    }
+}
