@@ -25,6 +25,9 @@ mod format;
 
 mod limits;
 
+#[cfg(test)]
+mod testing;
+
 /// Runs the command line of this process and gives its exit code.
 pub fn run() -> std::process::ExitCode {
     cli::run()

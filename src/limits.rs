@@ -9,7 +9,7 @@ pub const COMPONENT_BYTES: usize = 255;
 /// Folders above an entry.
 pub const NAME_DEPTH: usize = 32;
 /// Bytes that one entry inflates to.
-pub const INFLATED_BYTES: u64 = 8 << 30;
+pub const INFLATED_BYTES: u64 = 4 << 30;
 /// Bytes of a JSON document that slpkfs itself parses.
 pub const JSON_BYTES: u64 = 64 << 20;
 /// Bytes of a buffer that is held whole in order to be decoded.

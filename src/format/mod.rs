@@ -4,6 +4,7 @@ pub mod crs;
 pub mod draco;
 pub mod earth;
 pub mod glb;
+pub mod gzip;
 pub mod i3s;
 pub mod json;
 pub mod keys;
@@ -15,6 +16,7 @@ pub mod scalar;
 pub mod text;
 pub mod texture;
 pub mod vector;
+pub mod zip;
 
 /// Why some bytes are not what they should be. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

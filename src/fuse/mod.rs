@@ -1,1 +1,116 @@
 //! Requests in, replies out. The only user of `fuser`.
+
+mod pool;
+mod replies;
+mod requests;
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
+use std::sync::Arc;
+
+use fuser::{Config, INodeNo, MountOption, Notifier, SessionACL};
+use requests::Requests;
+use rustix::event::{PollFd, PollFlags, Timespec};
+
+use crate::fs::{Filesystem, Kernel};
+
+/// What the kernel is told of a mount.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Flags {
+    pub allow_other: bool,
+    pub noexec: bool,
+    pub suid: bool,
+    pub dev: bool,
+    /// SELinux contexts, which go on to the kernel as they are.
+    pub contexts: Vec<String>,
+}
+
+pub struct Session(fuser::Session<Requests>);
+
+/// Mounts with mount(2) where that is allowed, and else through `fusermount3`.
+pub fn mount(
+    fs: Arc<Filesystem>,
+    source: &str,
+    directory: &Path,
+    flags: &Flags,
+) -> io::Result<Session> {
+    let mut config = Config::default();
+    config.mount_options = vec![
+        MountOption::FSName(source.to_owned()),
+        // `MountOption::Subtype` is dropped when root mounts.
+        MountOption::CUSTOM("subtype=slpkfs".into()),
+        if fs.is_writable() {
+            MountOption::RW
+        } else {
+            MountOption::RO
+        },
+        if flags.suid {
+            MountOption::Suid
+        } else {
+            MountOption::NoSuid
+        },
+        if flags.dev {
+            MountOption::Dev
+        } else {
+            MountOption::NoDev
+        },
+        // There is no atime, and keeping one would cost a request after each read.
+        MountOption::NoAtime,
+    ];
+    config
+        .mount_options
+        .extend(flags.noexec.then_some(MountOption::NoExec));
+    config
+        .mount_options
+        .extend(flags.contexts.iter().cloned().map(MountOption::CUSTOM));
+    if flags.allow_other {
+        config.acl = SessionACL::All;
+        config.mount_options.push(MountOption::DefaultPermissions);
+    }
+    config.n_threads =
+        Some(std::thread::available_parallelism().map_or(4, |cores| cores.get().clamp(4, 16)));
+    let session = fuser::Session::new(Requests::new(fs.clone()), directory, &config)?;
+    fs.connect(Box::new(Connection {
+        notifier: session.notifier(),
+        device: session.as_fd().try_clone_to_owned()?,
+    }));
+    Ok(Session(session))
+}
+
+impl Session {
+    /// Serves until the mount is gone.
+    pub fn run(self) -> io::Result<()> {
+        self.0.run()
+    }
+}
+
+struct Connection {
+    notifier: Notifier,
+    device: OwnedFd,
+}
+
+/// A failure means that the kernel has forgotten it already, or that the mount is gone.
+impl Kernel for Connection {
+    fn is_disconnected(&self) -> bool {
+        let mut polled = [PollFd::new(&self.device, PollFlags::empty())];
+        rustix::event::poll(&mut polled, Some(&Timespec::default())).is_ok()
+            && polled[0].revents().contains(PollFlags::ERR)
+    }
+
+    fn forget_attributes(&self, inode: u64) {
+        let _ = self.notifier.inval_inode(INodeNo(inode), -1, 0);
+    }
+
+    fn forget_content(&self, inode: u64) {
+        let _ = self.notifier.inval_inode(INodeNo(inode), 0, 0);
+    }
+
+    /// Expiring a name spares those whose working directory it is; it needs Linux 6.2.
+    fn forget_name(&self, parent: u64, name: &str) {
+        let _ = self
+            .notifier
+            .expire_entry(INodeNo(parent), name.as_ref())
+            .or_else(|_| self.notifier.inval_entry(INodeNo(parent), name.as_ref()));
+    }
+}

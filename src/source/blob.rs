@@ -34,7 +34,7 @@ pub trait Blob: Send + Sync {
 
 pub type Bytes = Arc<dyn Blob>;
 
-impl dyn Blob {
+impl dyn Blob + '_ {
     /// The whole in memory, refused if larger than `limit`. `name` is for the message.
     pub fn to_vec(&self, name: &str, limit: u64) -> Result<Vec<u8>> {
         if self.size() > limit {
@@ -53,6 +53,30 @@ impl dyn Blob {
         let mut head = vec![0; self.size().min(count as u64) as usize];
         self.peek(&mut head)?;
         Ok(head)
+    }
+
+    /// Visits the whole in order, in pieces of a mebibyte but for the last.
+    pub fn for_each_piece(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        const PIECE_BYTES: usize = 1 << 20;
+        if let Some(held) = self.as_slice() {
+            return held.chunks(PIECE_BYTES).try_for_each(visit);
+        }
+        let (mut piece, size) = (Vec::new(), self.size());
+        for offset in (0..size).step_by(PIECE_BYTES) {
+            piece.resize((size - offset).min(PIECE_BYTES as u64) as usize, 0);
+            self.read_exact_at(offset, &mut piece)?;
+            visit(&piece)?;
+        }
+        Ok(())
+    }
+
+    pub fn crc(&self) -> Result<u32> {
+        let mut hasher = crc32fast::Hasher::new();
+        self.for_each_piece(|piece| {
+            hasher.update(piece);
+            Ok(())
+        })?;
+        Ok(hasher.finalize())
     }
 
     /// Reads from start to end. [`Error::io`] gives back the errors that it carries.

@@ -1,17 +1,24 @@
 //! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
 
 mod blob;
+pub mod decode;
 mod error;
+pub mod folder;
 pub mod layers;
+mod open;
+pub mod package;
+pub mod recent;
 pub mod resources;
 mod scene;
+pub mod spill;
 pub mod walk;
 
 use std::time::SystemTime;
 
-pub use blob::{Blob, Bytes, FileBlob};
+pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use error::{Error, Optional, Result};
-pub use scene::{Layer, Scene};
+pub use open::{Opened, Settings, is_url, open, open_package, root_rule};
+pub use scene::{Layer, Scene, field as metadata_field, i3s_version};
 
 use crate::format::keys;
 
@@ -65,6 +72,22 @@ pub trait Source: Send + Sync {
             folders[first_new..].reverse();
         }
         Ok(())
+    }
+
+    /// As `walk`, with each file's stored bytes or the reason why they cannot be had.
+    fn stream(&self, visit: &mut dyn FnMut(&str, Result<Streamed>) -> Result<()>) -> Result<()> {
+        self.walk(&mut |name, _| {
+            visit(
+                name,
+                self.read(name, Form::Stored)
+                    .map(|content| content.bytes.into()),
+            )
+        })
+    }
+
+    /// The zip behind the source, if it is one.
+    fn as_package(&self) -> Option<&package::Package> {
+        None
     }
 }
 
@@ -136,4 +159,20 @@ pub enum Gzip {
     Clean,
     /// Several members, or bytes after the last.
     Loose,
+}
+
+/// Stored bytes on their way to be copied.
+pub struct Streamed {
+    pub bytes: Bytes,
+    /// The CRC that the source claims for them, where it has not checked that itself.
+    pub unchecked_crc: Option<u32>,
+}
+
+impl From<Bytes> for Streamed {
+    fn from(bytes: Bytes) -> Self {
+        Self {
+            bytes,
+            unchecked_crc: None,
+        }
+    }
 }

@@ -1,8 +1,19 @@
 //! The layouts and the catalog: paths to resources.
 
+mod build;
+mod editor;
+mod entries;
+mod layout;
+mod rest;
 pub mod views;
+mod with_views;
 
 use std::time::SystemTime;
+
+pub use build::{Options, build, build_editable};
+pub use editor::Editor;
+pub use layout::Layout;
+pub use with_views::WithViews;
 
 use crate::source::{Bytes, Result};
 
@@ -29,6 +40,11 @@ pub trait Tree: Send + Sync {
 
     /// The path of the node that has this [`Node::id`].
     fn path_of(&self, _id: u64) -> Option<String> {
+        None
+    }
+
+    /// The id of the directory that holds the directory of this id, if that has one.
+    fn parent_of(&self, _id: u64) -> Option<u64> {
         None
     }
 }
@@ -105,5 +121,13 @@ impl Listed {
             kind,
             id: None,
         }
+    }
+}
+
+/// The rest of `path` if it is `prefix` or lies below it.
+pub fn below<'a>(prefix: &str, path: &'a str) -> Option<&'a str> {
+    match path.strip_prefix(prefix)? {
+        rest if rest.is_empty() || prefix.is_empty() => Some(rest),
+        rest => rest.strip_prefix('/'),
     }
 }

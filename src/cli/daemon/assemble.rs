@@ -1,0 +1,200 @@
+//! From a source and options to a filesystem, writable where it can be.
+
+use std::ffi::OsStr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::cli::control::Channel;
+use crate::cli::options::MountOptions;
+use crate::cli::{Failure, Outcome};
+use crate::fs::{Appearance, Filesystem};
+use crate::source::{self, Opened, Scene};
+use crate::staging::{self, Place, Stage, pack};
+use crate::tree;
+
+/// How long a daemon whose mount was detached gets to start its commit. After a lazy unmount it
+/// does not, for as long as files are open.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+pub struct Assembled {
+    pub fs: Filesystem,
+    pub label: String,
+    /// Why a mount that could have been writable is not.
+    pub read_only_because: Option<String>,
+}
+
+pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outcome<Assembled> {
+    let local = Some(Path::new(spec)).filter(|path| !source::is_url(spec) && path.exists());
+    let place = if local.is_some() || source::is_url(spec) {
+        Place::choose(local, &options.edits)?
+    } else {
+        None
+    };
+    place.iter().for_each(await_commit_under_way);
+
+    let opened = source::open(spec, &options.source)?;
+    let label = opened.label().to_owned();
+    let mut appearance = Appearance {
+        uid: options.uid.unwrap_or(rustix::process::getuid().as_raw()),
+        gid: options.gid.unwrap_or(rustix::process::getgid().as_raw()),
+        umask: options.umask.unwrap_or(0o022),
+        ..Appearance::default()
+    };
+    let scene = match &opened {
+        Opened::Scene(scene) => Some(scene.clone()),
+        #[allow(unreachable_patterns)]
+        _ => None,
+    };
+    if let Some(package) = scene
+        .as_ref()
+        .and_then(|scene| scene.layers[0].source.as_package())
+    {
+        appearance.size = (package.bytes().size(), package.entry_count());
+    }
+    ensure_apart(directory, place.as_ref(), scene.is_some(), options)?;
+
+    let (mut staged, mut read_only_because) = (None, None);
+    match (scene.filter(|scene| scene.layers.len() == 1), place) {
+        (Some(scene), Some(place)) if !options.read_only => {
+            match stage(&scene, place, directory)? {
+                Ok(stage) => staged = stage.map(|stage| (scene, stage)),
+                Err(reason) if options.edits.output.is_some() => return Err(Failure::new(reason)),
+                Err(reason) => read_only_because = Some(reason),
+            }
+        }
+        (Some(_), Some(place)) if place.area.exists() => {
+            log::warn!("{label} has staged edits, which a read-only mount does not show")
+        }
+        _ if options.edits.output.is_some() => {
+            return Err(Failure::usage(format_args!(
+                "{label}: output= is for a single I3S layer"
+            )));
+        }
+        _ => {}
+    }
+    if let Some(reason) = &read_only_because {
+        reason.lines().for_each(|line| log::warn!("{line}"));
+        log::warn!("{} is mounted read-only", directory.display());
+    }
+    let fs = match staged {
+        Some((scene, stage)) => {
+            appearance.free_space_of = stage.place().area.parent().map(Path::to_owned);
+            let (tree, editor) = tree::build_editable(&scene, Arc::new(stage), &options.tree)?;
+            Filesystem::new(tree, Some(editor), appearance)
+        }
+        None => Filesystem::new(tree::build(opened, &options.tree)?, None, appearance),
+    };
+    Ok(Assembled {
+        fs,
+        label,
+        read_only_because,
+    })
+}
+
+/// The stage; none for a source that plainly cannot be written; or the reason worth telling.
+fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option<Stage>, String>> {
+    if place.output.is_none() && !place.can_replace_source() && !place.area.exists() {
+        return Ok(Ok(None));
+    }
+    if let Some(folder) = place.area.parent().filter(|folder| !folder.exists()) {
+        std::fs::create_dir_all(folder).map_err(|cause| Failure::at(folder, cause))?;
+    }
+    let stage = match Stage::open(
+        scene.layers[0].source.clone(),
+        place.clone(),
+        Some(directory),
+    ) {
+        Ok(stage) => stage,
+        Err(reason @ (staging::Error::Locked { .. } | staging::Error::ReadOnly(_))) => {
+            return Ok(Err(reason.to_string()));
+        }
+        Err(other) => return Err(other.into()),
+    };
+    let Some(target) = stage
+        .target()
+        .filter(|_| stage.has_output() || place.output.is_some() || place.can_replace_source())
+    else {
+        return Ok(Ok(None));
+    };
+    if stage.is_in_conflict() {
+        return Ok(Err(staging::changed_meanwhile(&target, None).to_string()));
+    }
+    if stage.has_output() && !place.backup {
+        pack::ensure_free(&target, pack::Existing::Refuse).map_err(|exists| {
+            Failure::new(format_args!(
+                "{exists}; mount it to go on editing it, or add -o backup to replace it"
+            ))
+        })?;
+    }
+    if let edits @ 1.. = stage.edits()?.len() {
+        log::info!(
+            "{edits} staged {} from before will be saved in {}",
+            if edits == 1 { "edit" } else { "edits" },
+            target.display()
+        );
+    }
+    Ok(Ok(Some(stage)))
+}
+
+/// A mount right after an unmount without the helper must see the package as that leaves it.
+fn await_commit_under_way(place: &Place) {
+    let (mut since, mut told) = (Instant::now(), false);
+    while let Some(holder) = place.holder() {
+        match Channel::to_process(holder.pid).and_then(|mut daemon| daemon.status().ok()) {
+            Some(status) if status.mount_point.is_some() => return,
+            Some(status) if status.committing => since = Instant::now(),
+            None if holder.mount_point.is_none() => since = Instant::now(),
+            _ if since.elapsed() > PATIENCE => return,
+            _ => {}
+        }
+        if !std::mem::replace(&mut told, true) {
+            log::info!(
+                "waiting for the commit that is under way in process {}",
+                holder.pid
+            );
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+/// The daemon would wait on itself for a file that its own mount covers.
+fn ensure_apart(
+    directory: &Path,
+    place: Option<&Place>,
+    is_layer: bool,
+    options: &MountOptions,
+) -> Outcome {
+    let local = place.and_then(|place| place.local.as_deref());
+    let (settings, edits) = (&options.source, &options.edits);
+    let needed = [
+        local,
+        edits.staging.as_deref(),
+        edits.output.as_deref(),
+        settings.cache_dir.as_deref(),
+        settings.token_file.as_deref(),
+    ];
+    if let Some(hidden) = needed
+        .into_iter()
+        .flatten()
+        .find(|path| path.starts_with(directory))
+    {
+        return Err(Failure::at(
+            directory,
+            format_args!(
+                "a mount here would hide {}; choose another directory",
+                hidden.display()
+            ),
+        ));
+    }
+    match local.filter(|folder| is_layer && directory.starts_with(folder)) {
+        Some(folder) => Err(Failure::at(
+            directory,
+            format_args!(
+                "it is inside {}; choose a directory outside it",
+                folder.display()
+            ),
+        )),
+        None => Ok(()),
+    }
+}

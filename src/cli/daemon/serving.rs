@@ -1,0 +1,186 @@
+//! The daemon's end of the control channel, and what it does when its mount is gone.
+
+use std::collections::HashMap;
+use std::os::unix::net::UnixListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use crate::cli::control::{Channel, Reply, Request};
+use crate::cli::mounts::{self, Mounted};
+use crate::cli::status::Status;
+use crate::cli::{Failure, Outcome};
+use crate::fs::Filesystem;
+use crate::staging::{CommitOptions, Committed};
+
+const PROGRESS_EVERY: Duration = Duration::from_millis(100);
+
+pub struct Daemon {
+    fs: Arc<Filesystem>,
+    mounted: Mounted,
+    read_only_because: Option<String>,
+    commits_under_way: AtomicUsize,
+    /// The callers that wait for our exit, and whether each wants the edits dropped.
+    leaving: Mutex<HashMap<std::thread::ThreadId, (Channel, bool)>>,
+}
+
+impl Daemon {
+    pub fn start(
+        fs: Arc<Filesystem>,
+        mounted: Mounted,
+        read_only_because: Option<String>,
+        listener: UnixListener,
+    ) -> Arc<Self> {
+        let daemon = Arc::new(Self {
+            fs,
+            mounted,
+            read_only_because,
+            commits_under_way: 0.into(),
+            leaving: Mutex::default(),
+        });
+        let shared = daemon.clone();
+        std::thread::spawn(move || {
+            for channel in listener
+                .incoming()
+                .filter_map(|stream| Channel::accept(stream.ok()?))
+            {
+                let daemon = shared.clone();
+                std::thread::spawn(move || daemon.converse(channel));
+            }
+        });
+        daemon
+    }
+
+    pub fn is_mounted(&self) -> bool {
+        !self.fs.is_disconnected() && mounts::all().contains(&self.mounted)
+    }
+
+    fn converse(&self, mut channel: Channel) {
+        let caller = std::thread::current().id();
+        while let Some(request) = channel.receive() {
+            let outcome = match request {
+                Request::Status => self.status().map(Reply::Status),
+                Request::Commit(options) => {
+                    self.commit_and_refresh(&options, &channel).map(Reply::Done)
+                }
+                Request::Discard => self.discard().map(|()| Reply::Done(None)),
+                Request::Left if self.fs.is_disconnected() => continue,
+                Request::Left => Ok(Reply::StillMounted),
+                Request::Leave { discard } => {
+                    let committed = if discard {
+                        Ok(None)
+                    } else {
+                        self.commit(&CommitOptions::default(), Some(&channel))
+                    };
+                    if let (Ok(_), Ok(twin)) = (&committed, channel.try_clone()) {
+                        self.leaving.lock().insert(caller, (twin, discard));
+                    }
+                    committed.map(Reply::Done)
+                }
+            };
+            let _ = channel.send(&outcome.unwrap_or_else(Reply::Failed));
+        }
+        // The mount outlives its caller, who may have failed to detach it.
+        if !self.fs.is_disconnected() && self.leaving.lock().remove(&caller).is_some() {
+            self.fs.refresh_kernel();
+        }
+    }
+
+    fn status(&self) -> Outcome<Status> {
+        let mut status = Status {
+            mount_point: self
+                .is_mounted()
+                .then(|| self.mounted.directory.display().to_string()),
+            committing: self.commits_under_way.load(Ordering::Acquire) > 0,
+            writable: self.fs.is_writable(),
+            read_only_because: self.read_only_because.clone(),
+            ..Status::of_source(&self.mounted.source)
+        };
+        if let Some(stage) = self.fs.stage() {
+            status.add_edits(stage)?;
+        }
+        Ok(status)
+    }
+
+    fn ensure_writable(&self) -> Outcome {
+        match &self.read_only_because {
+            Some(reason) => Err(Failure::at(
+                &self.mounted.directory,
+                format_args!("mounted read-only: {reason}"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn commit_and_refresh(
+        &self,
+        options: &CommitOptions,
+        channel: &Channel,
+    ) -> Outcome<Option<Committed>> {
+        self.ensure_writable()?;
+        let committed = self.commit(options, Some(channel))?;
+        self.fs.refresh_kernel();
+        Ok(committed)
+    }
+
+    fn commit(
+        &self,
+        options: &CommitOptions,
+        watcher: Option<&Channel>,
+    ) -> Outcome<Option<Committed>> {
+        let last_told = Mutex::new(Instant::now());
+        let progress = |done, total| {
+            let mut last_told = last_told.lock();
+            if let Some(channel) = watcher.filter(|_| last_told.elapsed() >= PROGRESS_EVERY) {
+                channel.offer(&Reply::Progress(done, total));
+                *last_told = Instant::now();
+            }
+        };
+        self.commits_under_way.fetch_add(1, Ordering::AcqRel);
+        let outcome = self.fs.commit(options, &progress);
+        self.commits_under_way.fetch_sub(1, Ordering::AcqRel);
+        match &outcome {
+            Ok(Some(committed)) => log::info!("{}", crate::cli::edits::describe(committed)),
+            Ok(None) => {}
+            Err(failure) => failure
+                .to_string()
+                .lines()
+                .for_each(|line| log::error!("{line}")),
+        }
+        Ok(outcome?)
+    }
+
+    fn discard(&self) -> Outcome {
+        self.ensure_writable()?;
+        self.fs.discard()?;
+        self.fs.refresh_kernel();
+        Ok(())
+    }
+
+    /// Saves what is staged, now that the mount is gone. Edits that cannot be saved stay staged.
+    pub fn finish(&self) -> Outcome {
+        self.commits_under_way.fetch_add(1, Ordering::AcqRel);
+        self.fs.stop_edits();
+        let drops_edits = self.leaving.lock().values().any(|(_, discard)| *discard);
+        let committed = if drops_edits {
+            Ok(None)
+        } else {
+            self.commit(&CommitOptions::default(), None)
+        };
+        // Only scratch files and empty directories are left after a commit.
+        let outcome = committed.and_then(|committed| Ok(self.fs.discard().map(|()| committed)?));
+        let reply = outcome.clone().map_or_else(Reply::Failed, Reply::Done);
+        self.leaving
+            .lock()
+            .values()
+            .for_each(|(channel, _)| channel.offer(&reply));
+        outcome.map(drop).map_err(|_| {
+            Failure::new(format_args!(
+                "the edits to {} are still staged",
+                self.mounted.source
+            ))
+        })
+    }
+}

@@ -1,0 +1,255 @@
+//! `slpkfs status`, `commit` and `discard`: through the daemon that has the edits, or with none.
+
+use std::path::{Path, PathBuf};
+
+use super::control::{Channel, Request};
+use super::mounts::{self, Mounted};
+use super::options::{MountOptions, OptionArguments};
+use super::status::Status;
+use super::{Failure, Outcome, print, progress};
+use crate::source::{self, Opened};
+use crate::staging::{self, CommitOptions, Committed, Place, Stage};
+
+#[derive(Debug, clap::Args)]
+pub struct Subject {
+    /// A mounted directory, or a package
+    #[arg(value_name = "DIR|PACKAGE", value_hint = clap::ValueHint::AnyPath)]
+    path: PathBuf,
+    #[command(flatten)]
+    options: OptionArguments,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct StatusArguments {
+    #[command(flatten)]
+    subject: Subject,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct CommitArguments {
+    #[command(flatten)]
+    subject: Subject,
+    /// Commit even if the edits would break the package
+    #[arg(long)]
+    force: bool,
+    /// Write a new package here, and leave the old one as it is
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+/// Who has the edits.
+enum Keeper {
+    Daemon(Channel, Option<Mounted>),
+    Disk(Place, Box<MountOptions>),
+}
+
+impl Subject {
+    fn keeper(&self) -> Outcome<Keeper> {
+        let options = self.options.parse()?;
+        let mut path = self.path.clone();
+        if let Some(mounted) = mounts::at(&path) {
+            match Channel::to_mount(&mounted)? {
+                Some(daemon) => return Ok(Keeper::Daemon(daemon, Some(mounted))),
+                None => {
+                    log::warn!(
+                        "the daemon of {0} has died; clear the mount point with `slpkfs unmount {0}`",
+                        path.display()
+                    );
+                    path = mounted.source.into();
+                }
+            }
+        }
+        let place = Place::choose(Some(&path), &options.edits)?
+            .ok_or_else(|| Failure::at(&path, "has no staging area"))?;
+        if let Some(daemon) = place
+            .holder()
+            .and_then(|holder| Channel::to_process(holder.pid))
+        {
+            let directory = place.holder().and_then(|holder| holder.mount_point);
+            return Ok(Keeper::Daemon(
+                daemon,
+                directory.and_then(|directory| mounts::at(Path::new(&directory))),
+            ));
+        }
+        // A mount that has staged nothing holds no lock, and one that stages elsewhere holds another.
+        let mut of_source = mounts::all()
+            .into_iter()
+            .filter(|mounted| Some(Path::new(&mounted.source)) == place.local.as_deref());
+        let with_daemon = |mounted: Mounted| {
+            Some(Keeper::Daemon(
+                Channel::to_mount(&mounted).ok()??,
+                Some(mounted),
+            ))
+        };
+        if let Some(keeper) = of_source
+            .rfind(|mounted| !mounted.read_only && !place.area.exists())
+            .and_then(with_daemon)
+        {
+            return Ok(keeper);
+        }
+        if !path.exists() && !place.area.exists() {
+            return Err(Failure::at(&path, "no such package or mount"));
+        }
+        Ok(Keeper::Disk(place, Box::new(options)))
+    }
+}
+
+/// The stage of edits that no daemon has, if there are any.
+fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
+    let Some(recorded) = place.staged_source()? else {
+        return Ok(None);
+    };
+    // A package may have been moved along with its staging area.
+    let spec = place.local.clone().filter(|path| {
+        path.exists() && !source::is_url(recorded.as_ref()) && !Path::new(&recorded).exists()
+    });
+    let spec = spec.or_else(|| {
+        place
+            .local
+            .clone()
+            .filter(|path| path.exists() && path.file_name() == Path::new(&recorded).file_name())
+    });
+    let spec = spec.unwrap_or_else(|| recorded.into());
+    let local = Some(spec.clone()).filter(|spec| !source::is_url(spec.as_os_str()));
+    #[allow(irrefutable_let_patterns)]
+    let Opened::Scene(scene) = source::open(&spec, &options.source)? else {
+        return Err(Failure::at(&spec, "not an I3S layer"));
+    };
+    Ok(Some(Stage::open(
+        scene.layers[0].source.clone(),
+        Place {
+            local,
+            ..place.clone()
+        },
+        None,
+    )?))
+}
+
+pub fn status(arguments: StatusArguments) -> Outcome {
+    let status = match arguments.subject.keeper()? {
+        Keeper::Daemon(mut daemon, _) => match daemon.status() {
+            // It was on its way out, and has finished.
+            Err(_) if mounts::at(&arguments.subject.path).is_none() => {
+                match arguments.subject.keeper()? {
+                    Keeper::Disk(place, options) => status_on_disk(&place, &options)?,
+                    Keeper::Daemon(mut daemon, _) => daemon.status()?,
+                }
+            }
+            other => other?,
+        },
+        Keeper::Disk(place, options) => status_on_disk(&place, &options)?,
+    };
+    if arguments.json {
+        print(format_args!("{:#}", serde_json::json!(status)))
+    } else {
+        print(status)
+    }
+}
+
+fn status_on_disk(place: &Place, options: &MountOptions) -> Outcome<Status> {
+    let mut status = Status::of_source(
+        &place
+            .local
+            .as_deref()
+            .unwrap_or(&place.area)
+            .display()
+            .to_string(),
+    );
+    status.mount_point = mounts::all()
+        .into_iter()
+        .rfind(|mounted| mounted.source == status.source)
+        .map(|mounted| mounted.directory.display().to_string());
+    status.committing = place
+        .holder()
+        .is_some_and(|holder| holder.mount_point.is_none());
+    if let Some(stage) = if status.committing {
+        None
+    } else {
+        open_stage(place, options)?
+    } {
+        status.add_edits(&stage)?;
+    }
+    Ok(status)
+}
+
+pub fn commit(arguments: CommitArguments) -> Outcome {
+    let output = arguments
+        .output
+        .map(std::path::absolute)
+        .transpose()
+        .map_err(Failure::usage)?;
+    let wanted = CommitOptions {
+        force: arguments.force,
+        output,
+    };
+    let committed = match arguments.subject.keeper()? {
+        Keeper::Daemon(mut daemon, mounted) => {
+            mounted.iter().for_each(write_back);
+            daemon.ask(&Request::Commit(wanted))?
+        }
+        Keeper::Disk(place, options) => match open_stage(&place, &options)? {
+            Some(stage) => {
+                let committed = stage.commit(&wanted, &progress::bytes_reporter("Repacking"))?;
+                stage.discard()?;
+                committed
+            }
+            None => None,
+        },
+    };
+    print(
+        committed
+            .as_ref()
+            .map_or_else(|| "Nothing to commit.".to_owned(), describe),
+    )
+}
+
+pub fn discard(subject: Subject) -> Outcome {
+    match subject.keeper()? {
+        Keeper::Daemon(mut daemon, _) => daemon.ask(&Request::Discard).map(drop)?,
+        Keeper::Disk(place, _) => place.discard()?,
+    }
+    print("No edits are staged any more.")
+}
+
+/// Has the kernel hand over the pages that were changed through a shared mapping.
+pub fn write_back(mounted: &Mounted) {
+    if let Some(Ok(root)) = (!mounted.read_only).then(|| std::fs::File::open(&mounted.directory)) {
+        let _ = rustix::fs::syncfs(root);
+    }
+}
+
+/// Says what a dead daemon has left staged beside a package, or drops it.
+pub fn after_death(package: &Path, discard: bool) -> Outcome {
+    match Place::choose(Some(package), &staging::Wishes::default()) {
+        Ok(Some(place)) if discard => place.discard()?,
+        Ok(Some(place)) if place.staged_source().is_ok_and(|staged| staged.is_some()) => {
+            log::warn!(
+                "its edits are still staged; mount the package again, or run `slpkfs commit {}`",
+                package.display()
+            );
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+pub fn describe(
+    Committed {
+        path,
+        edits,
+        backup,
+    }: &Committed,
+) -> String {
+    let kept = backup
+        .as_ref()
+        .map(|old| format!("; the old package is {}", old.display()))
+        .unwrap_or_default();
+    format!(
+        "Saved {edits} {} in {}{kept}",
+        if *edits == 1 { "edit" } else { "edits" },
+        path.display()
+    )
+}

@@ -1,0 +1,93 @@
+//! How a command fails: a message and an exit code.
+
+use std::fmt::Display;
+use std::process::ExitCode;
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::text::printable;
+use crate::{source, staging};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Failure {
+    /// Names the file and the cause, and where it can, what to do next. Empty if all is said.
+    pub message: String,
+    /// The command line was wrong, rather than the work.
+    pub is_usage: bool,
+}
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+/// The exit codes for wrong usage and for failed work.
+#[derive(Debug, Clone, Copy)]
+pub struct Codes {
+    pub usage: u8,
+    pub failure: u8,
+}
+
+impl Codes {
+    pub const COMMAND: Self = Self {
+        usage: 2,
+        failure: 1,
+    };
+    /// As mount(8) and umount(8) document them.
+    pub const HELPER: Self = Self {
+        usage: 1,
+        failure: 32,
+    };
+}
+
+impl Failure {
+    pub fn new(message: impl Display) -> Self {
+        Self {
+            message: message.to_string(),
+            is_usage: false,
+        }
+    }
+
+    pub fn usage(message: impl Display) -> Self {
+        Self {
+            is_usage: true,
+            ..Self::new(message)
+        }
+    }
+
+    pub fn at(file: impl AsRef<std::path::Path>, cause: impl Display) -> Self {
+        Self::new(format_args!("{}: {cause}", file.as_ref().display()))
+    }
+
+    pub fn report(&self, codes: Codes) -> ExitCode {
+        if !self.message.is_empty() {
+            let lines: Vec<_> = self.message.lines().map(printable).collect();
+            eprintln!("slpkfs: {}", lines.join("\n"));
+        }
+        ExitCode::from(if self.is_usage {
+            codes.usage
+        } else {
+            codes.failure
+        })
+    }
+}
+
+impl From<source::Error> for Failure {
+    fn from(error: source::Error) -> Self {
+        Self::new(printable(&error.to_string()))
+    }
+}
+
+impl From<staging::Error> for Failure {
+    fn from(error: staging::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+/// Writes to standard output. A reader that has gone, such as `head`, is no failure.
+pub fn print(text: impl Display) -> Outcome {
+    use std::io::Write;
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Failure::at("standard output", cause))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,109 @@
+//! `mount.slpkfs` and `umount.slpkfs`: the arguments that mount(8) and umount(8) call them with.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use super::daemon::Order;
+use super::unmount::{self, Manner};
+use super::{Failure, Outcome, mount};
+
+/// Mount a scene layer; run by `mount -t slpkfs`
+#[derive(Debug, clap::Parser)]
+#[command(name = "mount.slpkfs", version, args_override_self = true)]
+pub struct Mount {
+    /// A package, a folder, an S3M data set, or the URL of one or of a scene service
+    source: OsString,
+    /// The directory to mount it on
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// Mount options, separated by commas; see mount.slpkfs(8)
+    #[arg(short = 'o')]
+    options: Vec<String>,
+    /// Pass over unknown options
+    #[arg(short = 's')]
+    sloppy: bool,
+    /// Check the arguments, and mount nothing
+    #[arg(short = 'f')]
+    dry_run: bool,
+    /// The same as `-o ro`
+    #[arg(short = 'r')]
+    read_only: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
+/// Save the edits to a scene layer and unmount it; run by `umount`
+#[derive(Debug, clap::Parser)]
+#[command(name = "umount.slpkfs", version, args_override_self = true)]
+pub struct Unmount {
+    /// The directory that it is mounted on
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// Detach it even if it is busy
+    #[arg(short = 'l')]
+    lazily: bool,
+    #[arg(short = 'f', hide = true)]
+    _force: bool,
+    #[arg(short = 'r', hide = true)]
+    _remount_read_only: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Debug, clap::Args)]
+struct Common {
+    /// Say what was done
+    #[arg(short = 'v')]
+    verbose: bool,
+    #[arg(short = 'n', hide = true)]
+    _no_mtab: bool,
+    #[arg(short = 't', hide = true)]
+    _type: Option<String>,
+    #[arg(short = 'N', hide = true)]
+    namespace: Option<PathBuf>,
+}
+
+impl Common {
+    fn refuse_namespace(&self) -> Outcome {
+        self.namespace.as_ref().map_or(Ok(()), |_| {
+            Err(Failure::usage(
+                "-N is not supported; run the command under nsenter instead",
+            ))
+        })
+    }
+}
+
+pub fn mount(mut arguments: Mount) -> Outcome {
+    arguments.common.refuse_namespace()?;
+    arguments
+        .options
+        .extend(arguments.read_only.then(|| "ro".to_owned()));
+    let order = Order {
+        source: arguments.source,
+        options: arguments.options,
+        sloppy: arguments.sloppy,
+    };
+    if arguments.dry_run {
+        return mount::check(&order, &arguments.directory).map(drop);
+    }
+    mount::start(&order, &arguments.directory)?;
+    if arguments.common.verbose {
+        log::info!("mounted on {}", arguments.directory.display());
+    }
+    Ok(())
+}
+
+pub fn unmount(arguments: Unmount) -> Outcome {
+    arguments.common.refuse_namespace()?;
+    unmount::unmount_with(
+        &arguments.directory,
+        Manner {
+            discard: false,
+            lazily: arguments.lazily,
+        },
+    )?;
+    if arguments.common.verbose {
+        log::info!("unmounted {}", arguments.directory.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,158 @@
+//! `slpkfs mount`: checks the arguments, starts the daemon, and returns when the tree can be read.
+
+use std::ffi::{OsStr, OsString};
+use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use super::daemon::{self, Order};
+use super::options::{MountOptions, OptionArguments};
+use super::{Failure, Outcome, logging, mounts};
+use crate::source;
+
+/// The first argument of a detached daemon.
+pub const DAEMON: &str = "--daemon";
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// A package, a folder, an S3M data set, or the URL of one or of a scene service
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
+    source: OsString,
+    /// The directory to mount it on
+    #[arg(value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    directory: PathBuf,
+    #[command(flatten)]
+    options: OptionArguments,
+    /// Stay in the foreground, log to standard error, and unmount on Ctrl-C
+    #[arg(long)]
+    foreground: bool,
+}
+
+pub fn run(arguments: Arguments) -> Outcome {
+    let order = Order {
+        source: arguments.source,
+        options: arguments.options.lists,
+        sloppy: false,
+    };
+    match arguments.foreground {
+        true => daemon::run(&order, &check(&order, &arguments.directory)?, || ()),
+        false => start(&order, &arguments.directory),
+    }
+}
+
+/// Mounts in the background.
+pub fn mount(source: impl AsRef<OsStr>, directory: &Path, options: &[String]) -> Outcome {
+    start(
+        &Order {
+            source: source.as_ref().to_owned(),
+            options: options.to_vec(),
+            sloppy: false,
+        },
+        directory,
+    )
+}
+
+/// Catches the usual mistakes, and gives the directory with its links resolved.
+pub fn check(order: &Order, directory: &Path) -> Outcome<PathBuf> {
+    MountOptions::parse(&order.options, order.sloppy)?;
+    if source::is_url(directory.as_os_str()) {
+        return Err(Failure::usage(
+            "the source comes first and the directory second",
+        ));
+    }
+    let shown = directory.display();
+    match (directory.metadata(), mounts::at(directory)) {
+        (Err(cause), Some(_)) if cause.kind() == ErrorKind::NotConnected => Err(Failure::at(
+            directory,
+            format_args!(
+                "the daemon of an earlier mount here has died; clear it with `slpkfs unmount {shown}`"
+            ),
+        )),
+        (_, Some(mounted)) => Err(Failure::at(
+            directory,
+            format_args!("{} is already mounted here", mounted.source),
+        )),
+        (Ok(found), _) if found.is_dir() => directory
+            .canonicalize()
+            .map_err(|cause| Failure::at(directory, cause)),
+        (Ok(_), _) if Path::new(&order.source).is_dir() => Err(Failure::at(
+            directory,
+            "not a directory; the source comes first and the directory second",
+        )),
+        (Ok(_), _) => Err(Failure::at(directory, "not a directory")),
+        (Err(cause), _) if cause.kind() == ErrorKind::NotFound => Err(Failure::at(
+            directory,
+            format_args!("no such directory; make it with `mkdir -p {shown}`"),
+        )),
+        (Err(cause), _) => Err(Failure::at(directory, cause)),
+    }
+}
+
+pub fn start(order: &Order, directory: &Path) -> Outcome {
+    let directory = check(order, directory)?;
+    let cannot_start = |cause| Failure::new(format_args!("cannot start the daemon: {cause}"));
+    let mut daemon = Command::new(std::env::current_exe().map_err(cannot_start)?)
+        .arg0("slpkfs")
+        .arg(DAEMON)
+        .arg(&directory)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .map_err(cannot_start)?;
+    let mut answer = String::new();
+    if let (Some(orders), Some(answers)) = (daemon.stdin.take(), daemon.stdout.take()) {
+        let _ = serde_json::to_writer(orders, order);
+        let _ = BufReader::new(answers).read_line(&mut answer);
+    }
+    let outcome = serde_json::from_str::<Outcome>(&answer);
+    if !matches!(outcome, Ok(Ok(()))) {
+        let status = daemon.wait().map_err(cannot_start)?;
+        return outcome.unwrap_or_else(|_| {
+            Err(Failure::new(format_args!(
+                "the daemon ended before it had mounted ({status})"
+            )))
+        });
+    }
+    // A caller that lives on, as `serve` does, must not be left with a zombie.
+    std::thread::spawn(move || daemon.wait());
+    Ok(())
+}
+
+/// The other side of [`start`]. Until it answers, it shares its caller's terminal: warnings show
+/// there, and Ctrl-C stops it.
+pub fn run_detached(directory: &Path) -> Outcome {
+    let answer = |outcome: &Outcome| {
+        drop(writeln!(
+            std::io::stdout(),
+            "{}",
+            serde_json::json!(outcome)
+        ))
+    };
+    let order: Order = serde_json::from_reader(std::io::stdin())
+        .map_err(|_| Failure::usage("use `slpkfs mount`"))?;
+    let mut is_ready = false;
+    let outcome = daemon::run(&order, directory, || {
+        is_ready = true;
+        let _ = rustix::process::setsid();
+        logging::detach();
+        if let Ok(null) = std::fs::File::options()
+            .read(true)
+            .write(true)
+            .open("/dev/null")
+        {
+            let _ = rustix::stdio::dup2_stdin(&null).and(rustix::stdio::dup2_stderr(&null));
+            answer(&Ok(()));
+            let _ = rustix::stdio::dup2_stdout(&null);
+        }
+    });
+    match &outcome {
+        Err(failure) if is_ready => log::error!("{}", failure.message),
+        Err(_) => answer(&outcome),
+        Ok(()) => {}
+    }
+    outcome.map_err(|failure| Failure {
+        message: String::new(),
+        ..failure
+    })
+}

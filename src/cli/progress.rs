@@ -1,0 +1,37 @@
+//! Progress bars on standard error, shown only on a terminal.
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// For `total` things.
+pub fn count_bar(label: &str, total: u64) -> ProgressBar {
+    bar(
+        label,
+        total,
+        "{msg} [{wide_bar}] {human_pos}/{human_len}, {eta} left",
+    )
+}
+
+/// Hears of bytes written out of a total. The bar appears at the first call.
+pub fn bytes_reporter(label: &'static str) -> impl Fn(u64, u64) + Sync {
+    let shown = std::sync::OnceLock::new();
+    move |done, total| {
+        let bar = shown.get_or_init(|| {
+            bar(
+                label,
+                total,
+                "{msg} [{wide_bar}] {bytes}/{total_bytes}, {eta} left",
+            )
+        });
+        bar.set_length(total);
+        bar.set_position(done);
+    }
+}
+
+fn bar(label: &str, total: u64, template: &str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(total)
+        .with_style(style.progress_chars("=> "))
+        .with_message(label.to_owned())
+        .with_finish(ProgressFinish::AndClear)
+}

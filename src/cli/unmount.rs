@@ -1,0 +1,133 @@
+//! `slpkfs unmount`: saves the edits, detaches the mount, and waits for the daemon to end.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::process::PidfdFlags;
+
+use super::control::{Channel, Request};
+use super::mounts::{self, Mounted};
+use super::{Failure, Outcome, edits};
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// The directory that it is mounted on
+    #[arg(value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    directory: PathBuf,
+    /// Drop the staged edits instead of saving them
+    #[arg(long)]
+    discard: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Manner {
+    pub discard: bool,
+    /// Detach even if it is busy, and do not wait for the daemon.
+    pub lazily: bool,
+}
+
+pub fn run(arguments: Arguments) -> Outcome {
+    unmount_with(
+        &arguments.directory,
+        Manner {
+            discard: arguments.discard,
+            lazily: false,
+        },
+    )
+}
+
+pub fn unmount(directory: &Path) -> Outcome {
+    unmount_with(directory, Manner::default())
+}
+
+pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
+    let mounted = find(directory)?;
+    // `slpkfs unmount .` should not fail for being inside the mount itself.
+    let _ = std::env::set_current_dir("/");
+    let Some(mut daemon) = Channel::to_mount(&mounted)? else {
+        return without_daemon(&mounted, manner);
+    };
+    let process = daemon
+        .process()
+        .and_then(|pid| rustix::process::pidfd_open(pid, PidfdFlags::empty()).ok());
+    edits::write_back(&mounted);
+    let committed = daemon
+        .ask(&Request::Leave {
+            discard: manner.discard,
+        })
+        .map_err(|failure| {
+            Failure::new(format_args!(
+                "{}\n{} is still mounted",
+                failure.message,
+                mounted.directory.display()
+            ))
+        })?;
+    committed
+        .iter()
+        .for_each(|committed| log::info!("{}", edits::describe(committed)));
+    mounts::detach(&mounted.directory, manner.lazily)?;
+    // A bind mount, or the copy of this one in another namespace, keeps the daemon serving.
+    let last = if manner.lazily {
+        Ok(None)
+    } else {
+        daemon.ask_unless_mounted(&Request::Left)
+    };
+    if matches!(last, Ok(None)) {
+        return if manner.discard {
+            daemon.ask(&Request::Discard).map(drop)
+        } else {
+            Ok(())
+        };
+    }
+    if let Some(process) = process {
+        let _ = rustix::event::poll(
+            &mut [PollFd::new(&process, PollFlags::IN)],
+            Some(&Timespec {
+                tv_sec: 10,
+                tv_nsec: 0,
+            }),
+        );
+    }
+    last.map(drop)
+}
+
+/// The mount on a directory, or of a source.
+fn find(given: &Path) -> Outcome<Mounted> {
+    mounts::at(given).ok_or_else(|| {
+        let resolved = given.canonicalize().unwrap_or_default();
+        let all = mounts::all();
+        match all.iter().find(|mounted| {
+            resolved.starts_with(&mounted.directory) || resolved == Path::new(&mounted.source)
+        }) {
+            Some(near) => Failure::at(
+                given,
+                format_args!(
+                    "not a mount point; did you mean {}?",
+                    near.directory.display()
+                ),
+            ),
+            None => Failure::at(
+                given,
+                "nothing is mounted there by slpkfs (`findmnt -t fuse.slpkfs` lists what is)",
+            ),
+        }
+    })
+}
+
+fn without_daemon(mounted: &Mounted, manner: Manner) -> Outcome {
+    let shown = mounted.directory.display();
+    let is_dead = rustix::fs::statfs(&mounted.directory)
+        .is_err_and(|cause| std::io::Error::from(cause).kind() == ErrorKind::NotConnected);
+    if !is_dead && !mounted.read_only {
+        return Err(Failure::new(format_args!(
+            "cannot reach the daemon of {shown}, which may be in another network namespace; after `fusermount3 -u {shown}` it saves the edits by itself"
+        )));
+    }
+    mounts::detach(&mounted.directory, manner.lazily || is_dead)?;
+    if is_dead {
+        log::warn!("the daemon of {shown} had died; the mount point is cleared");
+        edits::after_death(Path::new(&mounted.source), manner.discard)?;
+    }
+    Ok(())
+}

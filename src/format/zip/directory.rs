@@ -1,0 +1,125 @@
+//! The central directory, streamed: nothing is kept for an entry.
+
+use std::io;
+use std::ops::{ControlFlow, Range};
+
+pub use rawzip::ReaderAt;
+use rawzip::{ErrorKind, ZipArchive, ZipLocator};
+
+use super::Method;
+
+/// Large enough for any one record, and for few requests to a remote package.
+const BUFFER_BYTES: usize = 1 << 20;
+
+/// An end record, a comment of the greatest length, and as much again for padding.
+const END_SEARCH_BYTES: usize = 128 << 10;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error("no zip directory")]
+    NoDirectory,
+    #[error("the zip directory is damaged: {0}")]
+    Damaged(String),
+    #[error(transparent)]
+    Io(io::Error),
+}
+
+impl From<rawzip::Error> for Fault {
+    fn from(error: rawzip::Error) -> Self {
+        let message = error.to_string();
+        match error.into_kind() {
+            ErrorKind::MissingEndOfCentralDirectory => Self::NoDirectory,
+            ErrorKind::IO(cause) if cause.kind() != io::ErrorKind::UnexpectedEof => Self::Io(cause),
+            _ => Self::Damaged(message),
+        }
+    }
+}
+
+/// What the directory says of one entry.
+#[derive(Debug, Clone, Copy)]
+pub struct Record<'a> {
+    /// As stored, in whatever encoding and with whatever separator.
+    pub name: &'a [u8],
+    /// The same name in UTF-8, where the writer added it to one that is not ASCII.
+    pub unicode_name: Option<&'a str>,
+    pub header_offset: u64,
+    pub packed_size: u64,
+    pub size: u64,
+    pub crc: u32,
+    pub method: Method,
+    pub encrypted: bool,
+}
+
+pub struct Directory<R> {
+    archive: ZipArchive<R>,
+}
+
+impl<R: ReaderAt> Directory<R> {
+    pub fn locate(reader: R, size: u64) -> Result<Self, Fault> {
+        let archive = ZipLocator::new()
+            .max_search_space(END_SEARCH_BYTES as u64)
+            .locate_in_reader(reader, &mut vec![0; END_SEARCH_BYTES], size)
+            .map_err(|(_, error)| error)?;
+        Ok(Self { archive })
+    }
+
+    /// The number of entries that the end record claims. Old writers let it wrap at 65,536.
+    pub fn claimed_entries(&self) -> u64 {
+        self.archive.entries_hint()
+    }
+
+    /// Where the records and the end records lie.
+    pub fn extent(&self) -> Range<u64> {
+        self.archive.directory_offset()..self.archive.eocd_offset()
+    }
+
+    /// Visits the records in their order until `visit` breaks.
+    pub fn scan<B>(
+        &self,
+        mut visit: impl FnMut(Record<'_>) -> ControlFlow<B>,
+    ) -> Result<Option<B>, Fault> {
+        let mut buffer = vec![0; BUFFER_BYTES];
+        let mut records = self.archive.entries(&mut buffer);
+        let mut count = 0;
+        while let Some(record) = records.next_entry()? {
+            count += 1;
+            let name = record.file_path().as_bytes();
+            let flow = visit(Record {
+                name,
+                unicode_name: if name.is_ascii() {
+                    None
+                } else {
+                    unicode_name(name, record.extra_fields())
+                },
+                header_offset: record.local_header_offset(),
+                packed_size: record.compressed_size_hint(),
+                size: record.uncompressed_size_hint(),
+                crc: record.crc32(),
+                method: Method(record.compression_method().as_u16()),
+                encrypted: record.flags().is_encrypted(),
+            });
+            if let ControlFlow::Break(reason) = flow {
+                return Ok(Some(reason));
+            }
+        }
+        match self.claimed_entries() {
+            claimed if count < claimed && claimed != u64::from(u16::MAX) => Err(Fault::Damaged(
+                format!("it ends after {count} of {claimed} entries"),
+            )),
+            _ => Ok(None),
+        }
+    }
+}
+
+/// APPNOTE 4.6.9: a version, the CRC of the name that it stands for, and the name.
+fn unicode_name<'a>(
+    name: &[u8],
+    mut fields: rawzip::extra_fields::ExtraFields<'a>,
+) -> Option<&'a str> {
+    let (_, field) = fields.find(|(id, _)| id.as_u16() == 0x7075)?;
+    let (&[1, a, b, c, d], text) = field.split_first_chunk()? else {
+        return None;
+    };
+    (u32::from_le_bytes([a, b, c, d]) == crc32fast::hash(name))
+        .then(|| std::str::from_utf8(text).ok())?
+}

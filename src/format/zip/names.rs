@@ -1,0 +1,130 @@
+//! Entry names as archivers write them, and as slpkfs shows them.
+
+use std::borrow::Cow;
+
+use crate::format::keys;
+
+/// The code page of names that are not UTF-8. A zip does not say which it is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CodePage {
+    /// The format's own default, and what Explorer writes in the West.
+    Cp437,
+    /// What Explorer writes in China.
+    Gbk,
+}
+
+const CP437_HIGH: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐\
+                          └┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{a0}";
+
+impl CodePage {
+    pub fn decode(self, name: &[u8]) -> String {
+        match self {
+            Self::Gbk => encoding_rs::GBK
+                .decode_without_bom_handling(name)
+                .0
+                .into_owned(),
+            Self::Cp437 => name
+                .iter()
+                .map(|&byte| {
+                    byte.checked_sub(0x80)
+                        .and_then(|high| CP437_HIGH.chars().nth(high.into()))
+                        .unwrap_or(byte.into())
+                })
+                .collect(),
+        }
+    }
+}
+
+/// Weighs all the names of an archive, so that one folder is never decoded in two ways.
+#[derive(Debug, Default)]
+pub struct CodePageEvidence {
+    for_gbk: u64,
+    against_gbk: u64,
+}
+
+impl CodePageEvidence {
+    /// Everyday Chinese is pairs of bytes from 0xA1 up. An accented letter stands among ASCII.
+    pub fn add(&mut self, mut name: &[u8]) {
+        while let [first, rest @ ..] = name {
+            name = match (first, rest) {
+                (..0x80, _) => rest,
+                (0xa1.., [0xa1..=0xff, after @ ..]) => {
+                    self.for_gbk += 2;
+                    after
+                }
+                _ => {
+                    self.against_gbk += 1;
+                    rest.get(1..).unwrap_or_default()
+                }
+            };
+        }
+    }
+
+    pub fn verdict(&self) -> CodePage {
+        if self.for_gbk >= self.against_gbk {
+            CodePage::Gbk
+        } else {
+            CodePage::Cp437
+        }
+    }
+}
+
+/// What other systems leave in archives and folders.
+pub fn is_litter(component: &str) -> bool {
+    matches!(component, "__MACOSX" | ".DS_Store" | "Thumbs.db")
+}
+
+/// What stands for `..`, and holds what lay outside a wrapping folder if its name is taken.
+pub const PARENT_STAND_IN: &str = "__";
+
+/// One component as it is shown: unable to leave the tree, and with the standard's own names in
+/// the case that clients ask for.
+pub fn clean_component(component: &str) -> Cow<'_, str> {
+    if component == ".." {
+        return PARENT_STAND_IN.into();
+    }
+    if component.eq_ignore_ascii_case("nodepages") {
+        return "nodepages".into();
+    }
+    if component.contains('\0') {
+        return component.replace('\0', "_").into();
+    }
+    let stem = keys::stem(component);
+    match keys::DOCUMENTS
+        .iter()
+        .find(|document| document.eq_ignore_ascii_case(stem))
+    {
+        Some(&document) if document != stem => [document, &component[stem.len()..]].concat().into(),
+        _ => component.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn guess(name: &[u8]) -> String {
+        let mut evidence = CodePageEvidence::default();
+        evidence.add(name);
+        evidence.verdict().decode(name)
+    }
+
+    #[test]
+    fn western_and_chinese_names_are_told_apart() {
+        assert_eq!(guess(b"Z\x81rich/Stra\xe1e \xff"), "Zürich/Straße \u{a0}");
+        assert_eq!(guess(b"\xb3\xc7\xca\xd0\x81\x5c/0.s3mb"), "城市乗/0.s3mb");
+    }
+
+    #[test]
+    fn components_are_cleaned() {
+        for (stored, shown) in [
+            ("..", "__"),
+            ("nodePages", "nodepages"),
+            ("3dscenelayer.json.gz", "3dSceneLayer.json.gz"),
+            ("a\0b", "a_b"),
+            ("Notes.TXT", "Notes.TXT"),
+        ] {
+            assert_eq!(clean_component(stored), shown);
+        }
+    }
+}

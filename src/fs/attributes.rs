@@ -1,0 +1,140 @@
+//! What `stat`, `statfs` and `getfattr` say.
+
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use super::{Errno, Filesystem, Result};
+use crate::format::media;
+use crate::tree::{Body, Lifetime, Node, NodeKind};
+
+const MIME_TYPE: &str = "user.mime_type";
+const ENTRY: &str = "user.slpkfs.entry";
+pub const BLOCK_BYTES: u32 = 4096;
+
+/// Who owns every file, and what holds them.
+#[derive(Debug, Clone, Default)]
+pub struct Appearance {
+    pub uid: u32,
+    pub gid: u32,
+    pub umask: u16,
+    /// The bytes and the entries of the source, where they are known.
+    pub size: (u64, u64),
+    /// A folder on the disk that takes the edits.
+    pub free_space_of: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Attributes {
+    pub inode: u64,
+    pub kind: NodeKind,
+    pub size: u64,
+    pub mtime: SystemTime,
+    pub mode: u16,
+    pub links: u32,
+    pub uid: u32,
+    pub gid: u32,
+    /// For how long the kernel may keep them.
+    pub lifetime: Duration,
+}
+
+pub struct Usage {
+    pub blocks: u64,
+    pub free_blocks: u64,
+    pub files: u64,
+    pub free_files: u64,
+}
+
+pub fn duration(lifetime: Lifetime) -> Duration {
+    match lifetime {
+        Lifetime::None => Duration::ZERO,
+        Lifetime::Brief => Duration::from_secs(1),
+        Lifetime::Forever => Duration::from_secs(365 * 24 * 3600),
+    }
+}
+
+impl Filesystem {
+    pub(super) fn describe(&self, inode: u64, node: &Node) -> Attributes {
+        let Appearance {
+            uid, gid, umask, ..
+        } = self.appearance;
+        let (kind, size, mode, links) = match &node.body {
+            // To `find` and others, one link means that the number of subdirectories is not known.
+            Body::Directory { subdirectories } => (
+                NodeKind::Directory,
+                0,
+                0o777 & !umask,
+                subdirectories.map_or(1, |count| count + 2),
+            ),
+            // A read-only mount says so itself, and copies of its files should be writable.
+            Body::File { bytes, entry: None } if self.editor.is_some() => {
+                (NodeKind::File, bytes.size(), 0o444 & !umask, 1)
+            }
+            Body::File { bytes, .. } => (NodeKind::File, bytes.size(), 0o666 & !umask, 1),
+            Body::Symlink(target) => (NodeKind::Symlink, target.len() as u64, 0o777, 1),
+        };
+        Attributes {
+            inode,
+            kind,
+            size,
+            mtime: node.mtime,
+            mode,
+            links,
+            uid,
+            gid,
+            lifetime: duration(node.lifetime),
+        }
+    }
+
+    pub fn usage(&self) -> Usage {
+        let (bytes, files) = self.appearance.size;
+        let disk = self
+            .appearance
+            .free_space_of
+            .as_ref()
+            .and_then(|folder| rustix::fs::statvfs(folder).ok());
+        let (free_blocks, free_files) = disk.map_or((0, 0), |disk| {
+            (
+                disk.f_bavail.saturating_mul(disk.f_frsize) / u64::from(BLOCK_BYTES),
+                disk.f_favail,
+            )
+        });
+        Usage {
+            blocks: bytes.div_ceil(BLOCK_BYTES.into()) + free_blocks,
+            free_blocks,
+            files: files.saturating_add(free_files),
+            free_files,
+        }
+    }
+
+    /// The names of the extended attributes, each ended by a NUL.
+    pub fn list_xattrs(&self, inode: u64) -> Result<Vec<u8>> {
+        let names: &[&str] = match self.current(inode)?.body {
+            Body::File { entry: Some(_), .. } => &[MIME_TYPE, ENTRY],
+            Body::File { entry: None, .. } => &[MIME_TYPE],
+            _ => &[],
+        };
+        Ok(names
+            .iter()
+            .flat_map(|name| name.bytes().chain([0]))
+            .collect())
+    }
+
+    pub fn xattr(&self, inode: u64, name: &str) -> Result<Vec<u8>> {
+        const ABSENT: Errno = Errno(libc::ENODATA);
+        if name != MIME_TYPE && name != ENTRY {
+            return Err(ABSENT);
+        }
+        let (path, node) = self.resolve(inode)?;
+        match node.body {
+            Body::File { entry, .. } if name == ENTRY => {
+                entry.map(String::into_bytes).ok_or(ABSENT)
+            }
+            Body::File { bytes, entry } => {
+                let head = bytes.head(media::HEAD_BYTES).unwrap_or_default();
+                let name = entry.filter(|_| !path.ends_with(".gz")).unwrap_or(path);
+                Ok(media::mime_type(&name, &head).into())
+            }
+            _ => Err(ABSENT),
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! The operations that change something.
+//!
+//! Locks are taken in this order: the gate, the names, an open file, the stage.
+
+use parking_lot::RwLockReadGuard;
+
+use super::files::OpenFile;
+use super::{Attributes, Errno, Filesystem, Result};
+use crate::format::keys;
+use crate::staging::{self, Draft};
+use crate::tree::{Body, Editor};
+
+const READ_ONLY: Errno = Errno(libc::EROFS);
+
+impl Filesystem {
+    /// Waits out a commit.
+    fn admit(&self) -> Result<(&Editor, RwLockReadGuard<'_, bool>)> {
+        let editor = self.editor.as_ref().ok_or(READ_ONLY)?;
+        let is_open = self.gate.read();
+        if *is_open {
+            Ok((editor, is_open))
+        } else {
+            Err(READ_ONLY)
+        }
+    }
+
+    /// Whether an edit would have to wait just now.
+    pub fn edits_wait(&self) -> bool {
+        self.gate.is_locked_exclusive() || self.tree.is_slow("")
+    }
+
+    fn child_path(&self, parent: u64, name: &str) -> Result<String> {
+        let parent = self.locate(parent)?;
+        if parent.detached {
+            Err(Errno::NOT_FOUND)
+        } else {
+            Ok(keys::join(&parent.path, name))
+        }
+    }
+
+    /// As [`Self::open`]. What is synthesized is refused here rather than at the first write.
+    pub fn open_with(&self, inode: u64, writes: bool, truncates: bool) -> Result<bool> {
+        if (writes || truncates)
+            && !self
+                .editor
+                .as_ref()
+                .ok_or(READ_ONLY)?
+                .covers(&self.locate(inode)?.path)
+        {
+            return Err(staging::Error::Synthesized.into());
+        }
+        let keeps_pages = self.open(inode)?;
+        if truncates {
+            self.truncate_open(inode, 0)
+                .inspect_err(|_| drop(self.close(inode)))?;
+        }
+        Ok(keeps_pages)
+    }
+
+    /// Makes an empty file, and leaves it open.
+    pub fn create(&self, parent: u64, name: &str) -> Result<Attributes> {
+        let (editor, _gate) = self.admit()?;
+        let _names = self.names.write();
+        let path = self.child_path(parent, name)?;
+        let draft = editor.create(&path)?;
+        let node = self.tree.node(&path)?;
+        let attributes = self.enter(parent, name, &node);
+        self.hold(attributes.inode, node).lock().draft = Some(draft);
+        Ok(attributes)
+    }
+
+    pub fn write(&self, inode: u64, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.with_draft(inode, true, |draft| draft.write_at(offset, bytes))
+    }
+
+    /// Truncates a file that is open. It is saved when that is closed.
+    pub fn truncate_open(&self, inode: u64, size: u64) -> Result<()> {
+        self.with_draft(inode, size > 0, |draft| draft.set_size(size))
+    }
+
+    pub fn truncate(&self, inode: u64, size: u64) -> Result<()> {
+        self.open_with(inode, true, false)?;
+        let truncated = self.truncate_open(inode, size);
+        truncated.and(self.close(inode))
+    }
+
+    fn with_draft(
+        &self,
+        inode: u64,
+        keep_content: bool,
+        change: impl FnOnce(&mut Draft) -> staging::Result<()>,
+    ) -> Result<()> {
+        let (editor, _gate) = self.admit()?;
+        let file = self.open_file(inode).ok_or(Errno(libc::EBADF))?;
+        let _names = self.names.read();
+        let mut file = file.lock();
+        // Emptying a saved file starts a new one, so that a crash before the next close keeps the old.
+        let draft = match file
+            .draft
+            .take()
+            .filter(|draft| keep_content || draft.is_dirty())
+        {
+            Some(draft) => draft,
+            None => match self.locate(inode)? {
+                located if !located.detached => editor.draft(&located.path, keep_content)?,
+                _ if keep_content => Draft::nameless(&*file.bytes()?, file.node.mtime)?,
+                _ => Draft::nameless(&Vec::new(), file.node.mtime)?,
+            },
+        };
+        Ok(change(file.draft.insert(draft))?)
+    }
+
+    /// Makes what was written to a file last: `close` and `fsync`.
+    pub fn save(&self, inode: u64) -> Result<()> {
+        if !self.has_unsaved(inode) {
+            return Ok(());
+        }
+        let (editor, _gate) = self.admit()?;
+        self.save_admitted(editor, inode)?;
+        self.kernel_forgets_attributes(inode);
+        Ok(())
+    }
+
+    pub fn has_unsaved(&self, inode: u64) -> bool {
+        let is_dirty = |file: &OpenFile| file.draft.as_ref().is_some_and(Draft::is_dirty);
+        self.editor.is_some()
+            && self
+                .open_file(inode)
+                .is_some_and(|file| is_dirty(&file.lock()))
+    }
+
+    pub(super) fn save_admitted(&self, editor: &Editor, inode: u64) -> staging::Result<()> {
+        let Some(file) = self.open_file(inode) else {
+            return Ok(());
+        };
+        // The slow part comes first, while lookups go on.
+        match &mut file.lock().draft {
+            Some(draft) if draft.is_dirty() => draft.sync()?,
+            _ => return Ok(()),
+        }
+        let names = self.names.write();
+        if let (Some(draft), Ok(located)) = (&mut file.lock().draft, self.locate(inode)) {
+            if !located.detached {
+                editor.save(&located.path, draft)?;
+            }
+            draft.mark_saved();
+        }
+        drop(names);
+        editor.stage().sync()
+    }
+
+    /// `fsync` of a directory: makes every change to the names last.
+    pub fn sync(&self) -> Result<()> {
+        Ok(self
+            .editor
+            .as_ref()
+            .map_or(Ok(()), |editor| editor.stage().sync())?)
+    }
+
+    pub fn make_directory(&self, parent: u64, name: &str) -> Result<Attributes> {
+        let (editor, _gate) = self.admit()?;
+        let _names = self.names.write();
+        let path = self.child_path(parent, name)?;
+        editor.make_directory(&path)?;
+        Ok(self.enter(parent, name, &self.tree.node(&path)?))
+    }
+
+    pub fn unlink(&self, parent: u64, name: &str) -> Result<()> {
+        self.remove(parent, name, Editor::unlink)
+    }
+
+    pub fn remove_directory(&self, parent: u64, name: &str) -> Result<()> {
+        self.remove(parent, name, Editor::remove_directory)
+    }
+
+    fn remove(
+        &self,
+        parent: u64,
+        name: &str,
+        remove: impl FnOnce(&Editor, &str) -> staging::Result<()>,
+    ) -> Result<()> {
+        let (editor, _gate) = self.admit()?;
+        let names = self.names.write();
+        remove(editor, &self.child_path(parent, name)?)?;
+        self.inodes.write().detach(parent, name);
+        drop(names);
+        Ok(editor.stage().reclaim()?)
+    }
+
+    pub fn rename(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
+        let (editor, _gate) = self.admit()?;
+        let names = self.names.write();
+        let to_path = self.child_path(to.0, to.1)?;
+        editor.rename(&self.child_path(from.0, from.1)?, &to_path)?;
+        let mut inodes = self.inodes.write();
+        let moved = inodes
+            .rename(from, to)
+            .map_or_else(Vec::new, |inode| inodes.family(inode));
+        drop(inodes);
+        // What is at a new path has a new mtime.
+        for &inode in &moved {
+            if let (Some(file), Ok(located)) = (self.open_file(inode), self.locate(inode))
+                && let Ok(
+                    node @ crate::tree::Node {
+                        body: Body::File { .. },
+                        ..
+                    },
+                ) = self.node_of(&located)
+            {
+                let mut file = file.lock();
+                file.draft
+                    .iter_mut()
+                    .for_each(|draft| draft.advance_mtime(node.mtime));
+                file.node = node;
+            }
+        }
+        drop(names);
+        moved
+            .into_iter()
+            .for_each(|inode| self.kernel_forgets_attributes(inode));
+        Ok(editor.stage().sync()?)
+    }
+}

@@ -1,0 +1,119 @@
+//! Open files. One keeps its content whatever becomes of its name.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::{Errno, Filesystem, Result};
+use crate::source::Bytes;
+use crate::staging::Draft;
+use crate::tree::{Body, Lifetime, Node};
+
+/// What all who have an inode open share.
+pub struct OpenFile {
+    /// As it was at the open, or at the last commit or discard.
+    pub node: Node,
+    /// From the first write on.
+    pub draft: Option<Draft>,
+}
+
+impl OpenFile {
+    pub fn current(&mut self) -> Node {
+        let mut node = self.node.clone();
+        if let (Some(draft), Body::File { bytes, .. }) = (&mut self.draft, &mut node.body) {
+            (*bytes, node.mtime) = (draft.bytes(), draft.observe_mtime());
+        }
+        node
+    }
+
+    pub fn bytes(&self) -> Result<Bytes> {
+        self.draft
+            .as_ref()
+            .map_or_else(|| bytes_of(&self.node), |draft| Ok(draft.bytes()))
+    }
+}
+
+fn bytes_of(node: &Node) -> Result<Bytes> {
+    match &node.body {
+        Body::File { bytes, .. } => Ok(bytes.clone()),
+        _ => Err(Errno(libc::EISDIR)),
+    }
+}
+
+impl Filesystem {
+    pub(super) fn open_file(&self, inode: u64) -> Option<Arc<Mutex<OpenFile>>> {
+        self.open_files
+            .lock()
+            .get(&inode)
+            .map(|(file, _)| file.clone())
+    }
+
+    /// Says whether the kernel may keep the pages that it has of the file.
+    pub fn open(&self, inode: u64) -> Result<bool> {
+        // Under the lock on names, or the file could be replaced between finding and keeping it.
+        self.at_path(inode, |located| {
+            let is_unlinked = located.detached && self.editor.is_some();
+            let node = match self.open_file(inode) {
+                Some(file) if is_unlinked => file.lock().node.clone(),
+                _ => self.node_of(&located)?,
+            };
+            // An edited folder's files have no versions to tell a change behind our back by.
+            let keeps_pages = self.editor.is_none() || node.lifetime != Lifetime::Brief;
+            self.hold(inode, node);
+            Ok(keeps_pages)
+        })
+    }
+
+    pub(super) fn hold(&self, inode: u64, node: Node) -> Arc<Mutex<OpenFile>> {
+        let mut open_files = self.open_files.lock();
+        let (file, count) = open_files
+            .entry(inode)
+            .or_insert_with(|| (Arc::new(Mutex::new(OpenFile { node, draft: None })), 0));
+        *count += 1;
+        file.clone()
+    }
+
+    pub fn close(&self, inode: u64) -> Result<()> {
+        // Pages of a shared mapping are written after the last flush.
+        let saved = self.save(inode);
+        let mut open_files = self.open_files.lock();
+        if let Some((_, count)) = open_files.get_mut(&inode) {
+            *count -= 1;
+            if *count == 0 {
+                open_files.remove(&inode);
+            }
+        }
+        saved
+    }
+
+    /// Hands `deliver` up to `size` bytes, fewer only at the end of the file.
+    pub fn read<T>(
+        &self,
+        inode: u64,
+        offset: u64,
+        size: usize,
+        deliver: impl FnOnce(Result<&[u8]>) -> T,
+    ) -> T {
+        let bytes = match self.open_file(inode) {
+            Some(file) => file.lock().bytes(),
+            None => self.resolve(inode).and_then(|(_, node)| bytes_of(&node)),
+        };
+        let bytes = match bytes {
+            Ok(bytes) => bytes,
+            Err(errno) => return deliver(Err(errno)),
+        };
+        // An unreadable file has a size only so that the kernel asks.
+        let offset = offset.min(bytes.size());
+        let count = (bytes.size() - offset).min(size as u64) as usize;
+        if let Some(held) = bytes.as_slice() {
+            return deliver(Ok(&held[offset as usize..][..count]));
+        }
+        let mut buffer = vec![0; count];
+        deliver(
+            bytes
+                .read_exact_at(offset, &mut buffer)
+                .map(|()| &buffer[..])
+                .map_err(Errno::from),
+        )
+    }
+}

@@ -1,0 +1,124 @@
+//! Reading directories.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::inodes::{self, ROOT};
+use super::{Errno, Filesystem, Result};
+use crate::format::natural;
+use crate::tree::{Listed, NodeKind};
+
+/// The cookie of a listing's last name, by which the read that finds the end costs nothing.
+/// It fits the offsets of 32-bit programs.
+const END: u64 = i32::MAX as u64;
+/// A listing that one reply may not hold is kept for the next.
+const KEPT_FROM: usize = 20;
+
+/// One name of a listing.
+pub struct DirectoryEntry<'a> {
+    pub inode: u64,
+    pub name: &'a str,
+    pub kind: NodeKind,
+    /// The offset from which to go on after it.
+    pub cookie: u64,
+}
+
+impl Filesystem {
+    /// Gives a handle that keeps the listing steady while the directory changes.
+    pub fn open_directory(&self) -> u64 {
+        self.next_handle.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub fn close_directory(&self, handle: u64) {
+        self.open_listings.lock().remove(&handle);
+    }
+
+    /// Offers the names from `offset` on until `add` says that it is full. `handle` is 0 on a
+    /// fixed tree, whose directories are not opened.
+    pub fn read_directory(
+        &self,
+        inode: u64,
+        handle: u64,
+        offset: u64,
+        mut add: impl FnMut(DirectoryEntry<'_>) -> bool,
+    ) -> Result<()> {
+        if offset >= END {
+            return Ok(());
+        }
+        let listing = self.listing(inode, handle, offset)?;
+        let count = listing.len() as u64 + 2;
+        for position in offset..count {
+            let (inode, name, kind) = match position {
+                0 => (inode, ".", NodeKind::Directory),
+                1 => (self.parent_of(inode), "..", NodeKind::Directory),
+                _ => {
+                    let Listed { name, kind, id } = &listing[position as usize - 2];
+                    (
+                        self.inodes.read().peek(inode, name, *id),
+                        name.as_str(),
+                        *kind,
+                    )
+                }
+            };
+            if add(DirectoryEntry {
+                inode,
+                name,
+                kind,
+                cookie: if position + 1 == count {
+                    END
+                } else {
+                    position + 1
+                },
+            }) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn listing(&self, inode: u64, handle: u64, offset: u64) -> Result<Arc<Vec<Listed>>> {
+        let kept = match handle {
+            0 => self.fixed_listings.get(&inode),
+            _ => self
+                .open_listings
+                .lock()
+                .get(&handle)
+                .filter(|_| offset > 0)
+                .cloned(),
+        };
+        if let Some(listing) = kept {
+            return Ok(listing);
+        }
+        let mut listing = self.at_path(inode, |located| {
+            match located.detached && self.editor.is_some() {
+                true => Err(Errno::NOT_FOUND),
+                false => Ok(self.tree.list(&located.path)?),
+            }
+        })?;
+        listing.sort_by(|a, b| natural::compare(&a.name, &b.name));
+        let listing = Arc::new(listing);
+        if handle != 0 {
+            self.open_listings.lock().insert(handle, listing.clone());
+        } else if listing.len() >= KEPT_FROM {
+            self.fixed_listings
+                .insert(inode, listing.clone(), 80 * listing.len() as u64);
+        }
+        Ok(listing)
+    }
+
+    /// The table knows a hashed inode's parent, and the tree most numbered ones'.
+    fn parent_of(&self, inode: u64) -> u64 {
+        let inodes = self.inodes.read();
+        let by_path = || {
+            let path = inodes.locate(inode, &*self.tree)?.path;
+            let above = crate::format::keys::split(&path).0.split_terminator('/');
+            Some(above.fold(ROOT, |directory, name| inodes.peek(directory, name, None)))
+        };
+        let by_tree = || inodes::numbered(self.tree.parent_of(inodes::id_of(inode)?));
+        inodes
+            .parent(inode)
+            .or_else(by_tree)
+            .or_else(by_path)
+            .unwrap_or(ROOT)
+    }
+}

@@ -1,0 +1,87 @@
+//! Commit and discard under a live mount.
+
+use super::Filesystem;
+use crate::staging::{self, CommitOptions, Committed, Progress, Stage};
+use crate::tree::Editor;
+
+impl Filesystem {
+    pub fn stage(&self) -> Option<&Stage> {
+        self.editor.as_ref().map(|editor| &**editor.stage())
+    }
+
+    /// Reads go on meanwhile; edits wait.
+    pub fn commit(
+        &self,
+        options: &CommitOptions,
+        progress: Progress<'_>,
+    ) -> staging::Result<Option<Committed>> {
+        let Some(editor) = &self.editor else {
+            return Ok(None);
+        };
+        let _gate = self.gate.write();
+        self.save_all(editor)?;
+        let committed = editor.stage().commit(options, progress)?;
+        self.reopen_all();
+        Ok(committed)
+    }
+
+    pub fn discard(&self) -> staging::Result<()> {
+        let Some(editor) = &self.editor else {
+            return Ok(());
+        };
+        let _gate = self.gate.write();
+        editor.stage().discard()?;
+        self.reopen_all();
+        Ok(())
+    }
+
+    /// Refuses all edits from now on, so that none is accepted after the last commit.
+    pub fn stop_edits(&self) {
+        *self.gate.write() = false;
+    }
+
+    fn save_all(&self, editor: &Editor) -> staging::Result<()> {
+        self.open_inodes()
+            .into_iter()
+            .try_for_each(|inode| self.save_admitted(editor, inode))
+    }
+
+    fn open_inodes(&self) -> Vec<u64> {
+        self.open_files.lock().keys().copied().collect()
+    }
+
+    /// The drafts are no longer staged, so the next write to an open file starts another.
+    fn reopen_all(&self) {
+        let _names = self.names.write();
+        for inode in self.open_inodes() {
+            let (Some(file), Ok(located)) = (self.open_file(inode), self.locate(inode)) else {
+                continue;
+            };
+            match self.node_of(&located) {
+                Ok(node) => *file.lock() = super::files::OpenFile { node, draft: None },
+                Err(_) if located.detached => {}
+                Err(_) => {
+                    let mut inodes = self.inodes.write();
+                    let parent = inodes.parent(inode);
+                    parent.map(|parent| {
+                        inodes.detach(parent, crate::format::keys::split(&located.path).1)
+                    });
+                }
+            }
+        }
+    }
+
+    /// Has the kernel ask again for all that it knows, after a commit or a discard. It may write
+    /// pages back meanwhile, so no lock is held.
+    pub fn refresh_kernel(&self) {
+        let Some(kernel) = self.kernel.get() else {
+            return;
+        };
+        let known = self.inodes.read().all();
+        for (inode, parent, name) in known {
+            kernel.forget_name(parent, &name);
+            kernel.forget_content(inode);
+        }
+        kernel.forget_content(super::inodes::ROOT);
+    }
+}

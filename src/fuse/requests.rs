@@ -1,0 +1,496 @@
+//! Each FUSE request as a call of the filesystem.
+
+use std::ffi::OsStr;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use fuser::{
+    AccessFlags, BsdFileFlags, FileHandle, FopenFlags, Generation, INodeNo, InitFlags,
+    KernelConfig, LockOwner, OpenFlags, Owner, RenameFlags, ReplyAttr, ReplyCreate, ReplyData,
+    ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr,
+    Request, TimeOrNow, WriteFlags,
+};
+
+use super::pool::Pool;
+use super::replies;
+use crate::fs::{BLOCK_BYTES, Errno, Filesystem, Lookup, Result};
+use crate::limits;
+
+pub struct Requests {
+    fs: Arc<Filesystem>,
+    pool: Arc<Pool>,
+    /// The kernel opens files and directories without asking.
+    skips_opens: bool,
+}
+
+impl Requests {
+    pub fn new(fs: Arc<Filesystem>) -> Self {
+        Self {
+            fs,
+            pool: Arc::default(),
+            skips_opens: false,
+        }
+    }
+
+    /// A panic drops the reply, which answers EIO, and costs nothing more.
+    fn serve(&self, is_slow: bool, request: impl FnOnce(&Filesystem) + Send + 'static) {
+        if is_slow {
+            let fs = self.fs.clone();
+            self.pool.run(Box::new(move || {
+                drop(catch_unwind(AssertUnwindSafe(|| request(&fs))))
+            }));
+        } else {
+            drop(catch_unwind(AssertUnwindSafe(|| request(&self.fs))));
+        }
+    }
+
+    fn reading(
+        &self,
+        inode: INodeNo,
+        name: Option<&str>,
+        request: impl FnOnce(&Filesystem) + Send + 'static,
+    ) {
+        let is_slow = catch_unwind(AssertUnwindSafe(|| self.fs.is_slow(inode.0, name)));
+        self.serve(is_slow.unwrap_or(false), request);
+    }
+
+    fn editing(&self, request: impl FnOnce(&Filesystem) + Send + 'static) {
+        self.serve(self.fs.edits_wait(), request);
+    }
+
+    fn saving(&self, inode: INodeNo, request: impl FnOnce(&Filesystem) + Send + 'static) {
+        self.serve(
+            self.fs.is_writable() && self.fs.edits_wait() && self.fs.has_unsaved(inode.0),
+            request,
+        );
+    }
+}
+
+/// A package's names are Unicode.
+fn text(name: &OsStr) -> Result<String> {
+    name.to_str().map(str::to_owned).ok_or(Errno(libc::EILSEQ))
+}
+
+impl fuser::Filesystem for Requests {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
+        let offered = config.capabilities();
+        self.skips_opens = self.fs.is_fixed()
+            && offered
+                .contains(InitFlags::FUSE_NO_OPEN_SUPPORT | InitFlags::FUSE_NO_OPENDIR_SUPPORT);
+        let wanted = InitFlags::FUSE_PARALLEL_DIROPS
+            | InitFlags::FUSE_ATOMIC_O_TRUNC
+            | InitFlags::FUSE_CACHE_SYMLINKS;
+        let _ = config.add_capabilities(wanted & offered);
+        // Reading ahead counts as background, and a slow file must not use up all of that.
+        let _ = config.set_max_background(256);
+        let _ = config.set_max_write(1 << 20);
+        Ok(())
+    }
+
+    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let Ok(owned) = text(name) else {
+            return reply.error(fuser::Errno::ENOENT);
+        };
+        self.reading(parent, name.to_str(), move |fs| {
+            replies::entry(reply, fs.lookup(parent.0, &owned))
+        });
+    }
+
+    fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
+        self.serve(false, move |fs| fs.forget(inode.0, lookups));
+    }
+
+    fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        self.reading(inode, None, move |fs| {
+            replies::attributes(reply, fs.attributes(inode.0))
+        });
+    }
+
+    /// Only the size is kept. Modes, owners and times are accepted so that `cp -a` works.
+    fn setattr(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _mode: Option<u32>,
+        _uid: Option<u32>,
+        _gid: Option<u32>,
+        size: Option<u64>,
+        _atime: Option<TimeOrNow>,
+        _mtime: Option<TimeOrNow>,
+        _ctime: Option<SystemTime>,
+        handle: Option<FileHandle>,
+        _crtime: Option<SystemTime>,
+        _chgtime: Option<SystemTime>,
+        _bkuptime: Option<SystemTime>,
+        _flags: Option<BsdFileFlags>,
+        _kill_suid_gid: bool,
+        reply: ReplyAttr,
+    ) {
+        self.editing(move |fs| {
+            let resized = match (size, handle) {
+                (Some(size), Some(_)) => fs.truncate_open(inode.0, size),
+                (Some(size), None) => fs.truncate(inode.0, size),
+                (None, _) => Ok(()),
+            };
+            replies::attributes(reply, resized.and_then(|()| fs.attributes(inode.0)));
+        });
+    }
+
+    fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
+        self.reading(inode, None, move |fs| match fs.read_link(inode.0) {
+            Ok(target) => reply.data(target.as_bytes()),
+            Err(errno) => reply.error(errno.into()),
+        });
+    }
+
+    fn mknod(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _umask: u32,
+        _rdev: u32,
+        _: Owner,
+        reply: ReplyEntry,
+    ) {
+        let name = if mode & libc::S_IFMT == libc::S_IFREG {
+            text(name)
+        } else {
+            Err(Errno(libc::EPERM))
+        };
+        self.editing(move |fs| {
+            let made = name.and_then(|name| fs.create(parent.0, &name));
+            replies::entry(
+                reply,
+                made.and_then(|file| fs.close(file.inode).map(|()| Lookup::Found(file))),
+            );
+        });
+    }
+
+    fn mkdir(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        _mode: u32,
+        _umask: u32,
+        _: Owner,
+        reply: ReplyEntry,
+    ) {
+        let name = text(name);
+        self.editing(move |fs| {
+            replies::entry(
+                reply,
+                name.and_then(|name| fs.make_directory(parent.0, &name))
+                    .map(Lookup::Found),
+            )
+        });
+    }
+
+    fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let name = text(name);
+        self.editing(move |fs| {
+            replies::empty(reply, name.and_then(|name| fs.unlink(parent.0, &name)))
+        });
+    }
+
+    fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let name = text(name);
+        self.editing(move |fs| {
+            replies::empty(
+                reply,
+                name.and_then(|name| fs.remove_directory(parent.0, &name)),
+            )
+        });
+    }
+
+    fn symlink(
+        &self,
+        _: &Request,
+        _parent: INodeNo,
+        _name: &OsStr,
+        _target: &Path,
+        _: Owner,
+        reply: ReplyEntry,
+    ) {
+        reply.error(fuser::Errno::EPERM);
+    }
+
+    fn link(
+        &self,
+        _: &Request,
+        _inode: INodeNo,
+        _parent: INodeNo,
+        _name: &OsStr,
+        reply: ReplyEntry,
+    ) {
+        reply.error(fuser::Errno::EPERM);
+    }
+
+    fn rename(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        new_parent: INodeNo,
+        new_name: &OsStr,
+        flags: RenameFlags,
+        _: Option<Owner>,
+        reply: ReplyEmpty,
+    ) {
+        // The kernel has seen to NOREPLACE.
+        if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
+            return reply.error(fuser::Errno::EINVAL);
+        }
+        let names = text(name).and_then(|from| Ok((from, text(new_name)?)));
+        self.editing(move |fs| {
+            replies::empty(
+                reply,
+                names.and_then(|(from, to)| fs.rename((parent.0, &from), (new_parent.0, &to))),
+            )
+        });
+    }
+
+    fn open(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        flags: OpenFlags,
+        _kill_suid_gid: bool,
+        reply: ReplyOpen,
+    ) {
+        if self.skips_opens {
+            return reply.error(fuser::Errno::ENOSYS);
+        }
+        let (writes, truncates) = (
+            flags.0 & libc::O_ACCMODE != libc::O_RDONLY,
+            flags.0 & libc::O_TRUNC != 0,
+        );
+        let request = move |fs: &Filesystem| match fs.open_with(inode.0, writes, truncates) {
+            Ok(keeps_pages) => {
+                let mut flags = FopenFlags::empty();
+                flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
+                flags.set(FopenFlags::FOPEN_NOFLUSH, !writes && !truncates);
+                reply.opened(FileHandle(0), flags);
+            }
+            Err(errno) => reply.error(errno.into()),
+        };
+        if truncates {
+            self.editing(request)
+        } else {
+            self.reading(inode, None, request)
+        }
+    }
+
+    fn create(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        _mode: u32,
+        _umask: u32,
+        _flags: i32,
+        _: bool,
+        _: Owner,
+        reply: ReplyCreate,
+    ) {
+        let name = text(name);
+        self.editing(
+            move |fs| match name.and_then(|name| fs.create(parent.0, &name)) {
+                Ok(file) => reply.created(
+                    &file.lifetime,
+                    &replies::file_attr(&file),
+                    Generation(0),
+                    FileHandle(0),
+                    FopenFlags::empty(),
+                ),
+                Err(errno) => reply.error(errno.into()),
+            },
+        );
+    }
+
+    fn read(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        self.reading(inode, None, move |fs| {
+            fs.read(inode.0, offset, size as usize, |result| match result {
+                Ok(bytes) => reply.data(bytes),
+                Err(errno) => reply.error(errno.into()),
+            });
+        });
+    }
+
+    fn write(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: u64,
+        bytes: &[u8],
+        _: WriteFlags,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyWrite,
+    ) {
+        let bytes = bytes.to_vec();
+        self.editing(move |fs| match fs.write(inode.0, offset, &bytes) {
+            Ok(()) => reply.written(bytes.len() as u32),
+            Err(errno) => reply.error(errno.into()),
+        });
+    }
+
+    fn flush(&self, _: &Request, inode: INodeNo, _: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        if !self.fs.is_writable() {
+            // The kernel then sends no more of them.
+            return reply.error(fuser::Errno::ENOSYS);
+        }
+        self.saving(inode, move |fs| replies::empty(reply, fs.save(inode.0)));
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _flush: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.saving(inode, move |fs| replies::empty(reply, fs.close(inode.0)));
+    }
+
+    fn fsync(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        _data_only: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.editing(move |fs| replies::empty(reply, fs.save(inode.0).and_then(|()| fs.sync())));
+    }
+
+    fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        if self.skips_opens {
+            return reply.error(fuser::Errno::ENOSYS);
+        }
+        reply.opened(FileHandle(self.fs.open_directory()), FopenFlags::empty());
+    }
+
+    fn readdir(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        mut reply: ReplyDirectory,
+    ) {
+        self.reading(inode, None, move |fs| {
+            let listed = fs.read_directory(inode.0, handle.0, offset, |entry| {
+                reply.add(
+                    INodeNo(entry.inode),
+                    entry.cookie,
+                    replies::file_type(entry.kind),
+                    entry.name,
+                )
+            });
+            match listed {
+                Ok(()) => reply.ok(),
+                Err(errno) => reply.error(errno.into()),
+            }
+        });
+    }
+
+    fn releasedir(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        reply: ReplyEmpty,
+    ) {
+        self.fs.close_directory(handle.0);
+        reply.ok();
+    }
+
+    fn fsyncdir(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        _: FileHandle,
+        _data_only: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.editing(move |fs| replies::empty(reply, fs.sync()));
+    }
+
+    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+        let usage = self.fs.usage();
+        let (blocks, free) = (usage.blocks, usage.free_blocks);
+        reply.statfs(
+            blocks,
+            free,
+            free,
+            usage.files,
+            usage.free_files,
+            BLOCK_BYTES,
+            limits::COMPONENT_BYTES as u32,
+            BLOCK_BYTES,
+        );
+    }
+
+    fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        // As "not supported" rather than "absent", `ls -l` stops asking after the first file.
+        let Some(name) = name
+            .to_str()
+            .filter(|name| name.starts_with("user."))
+            .map(str::to_owned)
+        else {
+            return reply.error(fuser::Errno::EOPNOTSUPP);
+        };
+        self.reading(inode, None, move |fs| {
+            replies::xattr(reply, room, fs.xattr(inode.0, &name))
+        });
+    }
+
+    fn listxattr(&self, _: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        self.reading(inode, None, move |fs| {
+            replies::xattr(reply, room, fs.list_xattrs(inode.0))
+        });
+    }
+
+    /// Without `default_permissions` only the owner gets this far, and the kernel sees to `ro`.
+    fn access(&self, _: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        if !self.fs.is_writable() && !mask.contains(AccessFlags::X_OK) {
+            return reply.ok();
+        }
+        self.reading(inode, None, move |fs| {
+            let owner_bits = fs
+                .attributes(inode.0)
+                .map(|attributes| i32::from(attributes.mode >> 6));
+            replies::empty(
+                reply,
+                owner_bits.and_then(|bits| {
+                    if mask.bits() & !bits == 0 {
+                        Ok(())
+                    } else {
+                        Err(Errno(libc::EACCES))
+                    }
+                }),
+            );
+        });
+    }
+}

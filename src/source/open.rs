@@ -1,0 +1,144 @@
+//! From what the user named to a source of the right kind.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::folder::Folder;
+use super::package::Package;
+use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, resources};
+use crate::format::keys;
+
+/// The mount options that concern reaching a source.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Settings {
+    pub cache_dir: Option<PathBuf>,
+    pub cache_size: Option<u64>,
+    pub offline: bool,
+    pub token_file: Option<PathBuf>,
+    pub referer: Option<String>,
+    pub timeout: Option<Duration>,
+}
+
+pub enum Opened {
+    Scene(Scene),
+}
+
+impl Opened {
+    /// The absolute path or the URL, with no credential in it.
+    pub fn label(&self) -> &str {
+        match self {
+            Self::Scene(scene) => &scene.label,
+        }
+    }
+}
+
+pub fn is_url(spec: &OsStr) -> bool {
+    let scheme = spec
+        .to_str()
+        .and_then(|text| text.split_once("://"))
+        .map(|(scheme, _)| scheme);
+    scheme.is_some_and(|scheme| {
+        !scheme.is_empty() && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    })
+}
+
+/// Opens a path or a URL. A file is known by its content, not by its name.
+pub fn open(spec: impl AsRef<OsStr>, _settings: &Settings) -> Result<Opened> {
+    let given = Path::new(spec.as_ref());
+    let path = given
+        .canonicalize()
+        .map_err(|cause| Error::io(given.display(), cause))?;
+    let name = given
+        .file_stem()
+        .or(path.file_stem())
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
+    if path.is_dir() {
+        return open_folder(&path, name);
+    }
+    if let Some(folder) = path.parent().filter(|_| {
+        path.file_name()
+            .and_then(OsStr::to_str)
+            .is_some_and(is_layer_document)
+    }) {
+        return open_folder(
+            folder,
+            folder
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
+        );
+    }
+    from_package(open_package(&path)?, name)
+}
+
+fn open_folder(path: &Path, name: String) -> Result<Opened> {
+    let folder = Folder::open(path)?;
+    if resources::find(&folder, "").optional()?.is_some() {
+        return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
+    }
+    Err(Error::damaged(
+        path.display(),
+        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz",
+    ))
+}
+
+/// Indexes a local zip, whatever it holds.
+pub fn open_package(path: &Path) -> Result<Package> {
+    let label = path.display().to_string();
+    let fail = |cause| Error::io(&label, cause);
+    // A named pipe would make a plain open wait for ever.
+    let file = File::options()
+        .read(true)
+        .custom_flags(libc::O_NONBLOCK)
+        .open(path)
+        .map_err(fail)?;
+    let metadata = file.metadata().map_err(fail)?;
+    if !metadata.is_file() {
+        return Err(Error::damaged(&label, "not a regular file"));
+    }
+    let origin = Origin {
+        label: label.clone(),
+        mtime: metadata.modified().map_err(fail)?,
+        remote: false,
+        fixed: true,
+    };
+    Package::open(Arc::new(FileBlob::new(file, label)?), origin, root_rule)
+}
+
+/// What a zip holds, by the file that marked its root.
+pub fn from_package(package: Package, name: String) -> Result<Opened> {
+    for warning in package.warnings() {
+        log::warn!("{}: {warning}", package.origin().label);
+    }
+    match package.marker() {
+        Some(_) => Scene::of_layer(name, Arc::new(package)).map(Opened::Scene),
+        None => Err(no_layer(&package)),
+    }
+}
+
+fn no_layer(package: &Package) -> Error {
+    let mut inner = package.list("").unwrap_or_default().into_iter();
+    let cause = match inner.find(|child| {
+        child.kind == Kind::File && child.name.to_ascii_lowercase().ends_with(".slpk")
+    }) {
+        Some(child) => format!("a zip around a package; unzip it and use {}", child.name),
+        None => "no scene layer: the zip has no 3dSceneLayer.json.gz".to_owned(),
+    };
+    Error::damaged(&package.origin().label, cause)
+}
+
+/// The files that mark the root of a zip's content.
+pub fn root_rule(name: &str) -> Option<u8> {
+    is_layer_document(name).then_some(0)
+}
+
+fn is_layer_document(name: &str) -> bool {
+    name.starts_with(keys::LAYER_DOCUMENT) && keys::rank("", name).is_some()
+}

@@ -1,0 +1,374 @@
+//! Builds the index from a stream of directory records.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+
+use super::index::{Condition, Id, Index, Link, Location, stem_order};
+use super::names::Interner;
+use crate::format::zip::directory::Record;
+use crate::format::zip::names::{self, CodePage, CodePageEvidence};
+use crate::format::{self, keys};
+use crate::limits;
+
+/// A folder that the archiver put around the content.
+#[derive(Debug, Default)]
+pub struct Wrapper {
+    /// Its cleaned name and a slash.
+    pub prefix: String,
+    /// The names within it, which nothing from outside may take.
+    pub taken: HashSet<String>,
+}
+
+pub struct Builder {
+    code_page: CodePage,
+    wrapper: Option<Wrapper>,
+    pub evidence: CodePageEvidence,
+    interner: Interner,
+    folders: Vec<Link>,
+    folder_table: FolderTable,
+    files: Vec<Link>,
+    locations: Vec<Location>,
+    /// The folders of the last entry. Entries come in runs, so most share most of them.
+    last_path: String,
+    /// For each of those: where it ends in `last_path`, with its slash, and its position.
+    last_folders: Vec<(usize, u32)>,
+}
+
+impl Builder {
+    pub fn new(expected_entries: usize, code_page: CodePage, wrapper: Option<Wrapper>) -> Self {
+        let mut interner = Interner::default();
+        let root = Link {
+            parent: 0,
+            name: interner.intern(""),
+        };
+        Self {
+            code_page,
+            wrapper,
+            evidence: CodePageEvidence::default(),
+            interner,
+            folders: vec![root],
+            folder_table: FolderTable::new(),
+            files: Vec::with_capacity(expected_entries),
+            locations: Vec::with_capacity(expected_entries),
+            last_path: String::new(),
+            last_folders: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, record: &Record<'_>) -> format::Result<()> {
+        if record.name.len() > limits::NAME_BYTES {
+            return Err(past_limit(
+                record.name,
+                format!("is longer than the limit of {} bytes", limits::NAME_BYTES),
+            ));
+        }
+        if (self.files.len().max(self.folders.len()) as u64) >= limits::ENTRIES {
+            return Err(too_many_entries());
+        }
+        let decoded;
+        let mut path = match (record.unicode_name, std::str::from_utf8(record.name)) {
+            (Some(name), _) | (None, Ok(name)) => name,
+            (None, Err(_)) => {
+                self.evidence.add(record.name);
+                decoded = self.code_page.decode(record.name);
+                &decoded
+            }
+        };
+        let unwrapped;
+        if let Some(wrapper) = &self.wrapper {
+            unwrapped = wrapper.unwrap(path);
+            path = &unwrapped;
+        }
+        if let Some(link) = self.place(path)? {
+            self.files.push(link);
+            self.locations.push(Location {
+                header_offset: record.header_offset,
+                packed_size: record.packed_size,
+                size: record.size,
+                crc: record.crc,
+                method: record.method,
+                condition: if record.encrypted {
+                    Condition::Encrypted
+                } else {
+                    Condition::Sound
+                },
+            });
+        }
+        Ok(())
+    }
+
+    /// Makes the folders of a name, and gives the file's link unless it is a folder or hidden.
+    fn place(&mut self, path: &str) -> format::Result<Option<Link>> {
+        let shared = path
+            .bytes()
+            .zip(self.last_path.bytes())
+            .take_while(|(a, b)| a == b)
+            .count();
+        self.last_folders
+            .truncate(self.last_folders.partition_point(|&(end, _)| end <= shared));
+        self.last_path.clear();
+        self.last_path.push_str(path);
+        let (mut start, mut parent) = self.last_folders.last().copied().unwrap_or((0, 0));
+        loop {
+            let length = path.as_bytes()[start..]
+                .iter()
+                .position(|&byte| byte == b'/' || byte == b'\\');
+            let component = &path[start..length.map_or(path.len(), |length| start + length)];
+            if names::is_litter(component)
+                || (parent == 0 && length.is_none() && component == keys::HASH_INDEX)
+            {
+                return Ok(None);
+            }
+            let link = match component {
+                "" | "." => None,
+                _ => Some(Link {
+                    parent,
+                    name: self.intern(component, path)?,
+                }),
+            };
+            if length.is_none() {
+                return Ok(link);
+            }
+            start += component.len() + 1;
+            if let Some(link) = link {
+                if self.last_folders.len() >= limits::NAME_DEPTH {
+                    let cause =
+                        format!("is deeper than the limit of {} folders", limits::NAME_DEPTH);
+                    return Err(past_limit(path.as_bytes(), cause));
+                }
+                parent = self.folder_table.find_or_add(&mut self.folders, link);
+                self.last_folders.push((start, parent));
+            }
+        }
+    }
+
+    fn intern(&mut self, component: &str, path: &str) -> format::Result<u32> {
+        // Only clean names are interned, and cleaning one changes nothing.
+        if let Some(id) = self.interner.find(component) {
+            return Ok(id);
+        }
+        if component.len() > limits::COMPONENT_BYTES {
+            let cause = format!(
+                "has a part longer than the limit of {} bytes",
+                limits::COMPONENT_BYTES
+            );
+            return Err(past_limit(path.as_bytes(), cause));
+        }
+        Ok(self.interner.intern(&names::clean_component(component)))
+    }
+
+    /// `data_end` is where the zip directory starts.
+    pub fn finish(self, data_end: u64) -> Index {
+        let Self {
+            interner,
+            folders,
+            files,
+            mut locations,
+            folder_table,
+            ..
+        } = self;
+        drop(folder_table);
+        let names = interner.names;
+        mark_overlaps(&mut locations, data_end);
+
+        let mut by_order: Vec<u32> = (0..names.count()).collect();
+        by_order.sort_by(|&a, &b| stem_order(names.get(a), names.get(b)));
+        let mut ranks = vec![0u32; by_order.len()];
+        for (rank, &name) in by_order.iter().enumerate() {
+            ranks[name as usize] = rank as u32;
+        }
+
+        let (children, starts) = group_by_folder(&folders, &files);
+        let mut index = Index {
+            names,
+            folders,
+            files,
+            locations,
+            children,
+            starts,
+        };
+        sort_children(&mut index, &ranks);
+        index
+    }
+}
+
+impl Wrapper {
+    fn unwrap(&self, path: &str) -> String {
+        let parts = path
+            .split(['/', '\\'])
+            .filter(|part| !matches!(*part, "" | "."));
+        let mut cleaned = parts
+            .map(names::clean_component)
+            .collect::<Vec<_>>()
+            .join("/");
+        if path.ends_with(['/', '\\']) {
+            cleaned.push('/');
+        }
+        match cleaned.strip_prefix(&self.prefix) {
+            Some(inside) => inside.to_owned(),
+            None if cleaned.ends_with('/') && self.prefix.starts_with(&cleaned) => String::new(),
+            None if self.taken.contains(cleaned.split('/').next().unwrap_or("")) => {
+                keys::join(names::PARENT_STAND_IN, &cleaned)
+            }
+            None => cleaned,
+        }
+    }
+}
+
+/// Finds a folder by its link. Nearly all folders have a few subfolders, made just now, which a
+/// chain finds in the processor's cache; only those with many go through the hash table.
+struct FolderTable {
+    chains: Vec<Chain>,
+    crowded: HashTable<u32>,
+    hasher: foldhash::fast::RandomState,
+}
+
+/// Positions of folders, with 0 for none.
+#[derive(Default, Clone, Copy)]
+struct Chain {
+    newest_child: u32,
+    older_sibling: u32,
+}
+
+impl FolderTable {
+    const CHAIN_LENGTH: usize = 12;
+
+    fn new() -> Self {
+        Self {
+            chains: vec![Chain::default()],
+            crowded: HashTable::new(),
+            hasher: Default::default(),
+        }
+    }
+
+    fn find_or_add(&mut self, folders: &mut Vec<Link>, link: Link) -> u32 {
+        let newest = self.chains[link.parent as usize].newest_child;
+        let (mut at, mut length) = (newest, 0);
+        while at != 0 {
+            if folders[at as usize].name == link.name {
+                return at;
+            }
+            (at, length) = (self.chains[at as usize].older_sibling, length + 1);
+        }
+        let new = folders.len() as u32;
+        if length < Self::CHAIN_LENGTH {
+            self.chains[link.parent as usize].newest_child = new;
+        } else {
+            let hash = self.hasher.hash_one(link);
+            if let Some(&known) = self
+                .crowded
+                .find(hash, |&folder| folders[folder as usize] == link)
+            {
+                return known;
+            }
+            self.crowded.insert_unique(hash, new, |&folder| {
+                self.hasher.hash_one(folders[folder as usize])
+            });
+        }
+        folders.push(link);
+        self.chains.push(Chain {
+            newest_child: 0,
+            older_sibling: newest,
+        });
+        new
+    }
+}
+
+/// A counting sort of everything but the root by its parent.
+fn group_by_folder(folders: &[Link], files: &[Link]) -> (Vec<Id>, Vec<u32>) {
+    let mut starts = vec![0u32; folders.len() + 1];
+    for link in folders[1..].iter().chain(files) {
+        starts[link.parent as usize] += 1;
+    }
+    let mut total = 0;
+    for end in &mut starts {
+        total += *end;
+        *end = total;
+    }
+    let mut children = vec![Id::ROOT; total as usize];
+    let mut place = |link: &Link, id| {
+        let start = &mut starts[link.parent as usize];
+        *start -= 1;
+        children[*start as usize] = id;
+    };
+    folders
+        .iter()
+        .enumerate()
+        .skip(1)
+        .rev()
+        .for_each(|(at, link)| place(link, Id::folder(at as u32)));
+    files
+        .iter()
+        .enumerate()
+        .rev()
+        .for_each(|(at, link)| place(link, Id::file(at as u32)));
+    (children, starts)
+}
+
+/// Sorts each folder, and of files with one name keeps the last, as unzipping would.
+fn sort_children(index: &mut Index, ranks: &[u32]) {
+    let mut children = std::mem::take(&mut index.children);
+    let mut kept = 0;
+    for folder in 0..index.folders.len() {
+        let (start, end) = (
+            index.starts[folder] as usize,
+            index.starts[folder + 1] as usize,
+        );
+        index.starts[folder] = kept as u32;
+        let order = |index: &Index, id: Id| {
+            (
+                index.link(id).map(|link| ranks[link.name as usize]),
+                id.kind(),
+            )
+        };
+        children[start..end].sort_unstable_by_key(|&id| (order(index, id), id));
+        for at in start..end {
+            if at + 1 < end && order(index, children[at]) == order(index, children[at + 1]) {
+                index.locations[children[at].position()].condition = Condition::Superseded;
+            } else {
+                children[kept] = children[at];
+                kept += 1;
+            }
+        }
+    }
+    children.truncate(kept);
+    index.starts[index.folders.len()] = kept as u32;
+    index.children = children;
+}
+
+fn mark_overlaps(locations: &mut [Location], data_end: u64) {
+    let mut next_start = data_end;
+    let mut mark = |location: &mut Location| {
+        let header_end = location
+            .header_offset
+            .saturating_add(format::zip::local::FIXED_BYTES as u64);
+        if header_end.saturating_add(location.packed_size) > next_start {
+            location.condition = Condition::Overlapping;
+        }
+        next_start = next_start.min(location.header_offset);
+    };
+    if locations.is_sorted_by_key(|location| location.header_offset) {
+        locations.iter_mut().rev().for_each(mark);
+    } else {
+        let mut order: Vec<u32> = (0..locations.len() as u32).collect();
+        order.sort_by_key(|&at| locations[at as usize].header_offset);
+        order
+            .into_iter()
+            .rev()
+            .for_each(|at| mark(&mut locations[at as usize]));
+    }
+}
+
+fn past_limit(name: &[u8], cause: String) -> format::Error {
+    let start = String::from_utf8_lossy(&name[..name.len().min(60)]);
+    format::Error::new(format!("the name that starts \"{start}\" {cause}"))
+}
+
+pub fn too_many_entries() -> format::Error {
+    format::Error::new(format!(
+        "more entries than the limit of {}",
+        limits::ENTRIES
+    ))
+}

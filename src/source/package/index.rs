@@ -1,0 +1,142 @@
+//! A package's names as a tree in flat arrays: some 60 bytes an entry, and no heap object for any.
+
+use std::cmp::Ordering;
+
+use super::names::Names;
+use crate::format::zip::Method;
+use crate::format::{keys, natural};
+use crate::source::Kind;
+
+/// A file's or a folder's position in its array, with the kind in the lowest bit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Id(pub u32);
+
+impl Id {
+    pub const ROOT: Self = Self::folder(0);
+
+    pub const fn file(position: u32) -> Self {
+        Self(position << 1)
+    }
+
+    pub const fn folder(position: u32) -> Self {
+        Self(position << 1 | 1)
+    }
+
+    pub fn position(self) -> usize {
+        (self.0 >> 1) as usize
+    }
+
+    pub fn kind(self) -> Kind {
+        if self.0 & 1 == 0 {
+            Kind::File
+        } else {
+            Kind::Folder
+        }
+    }
+}
+
+/// Where something hangs in the tree.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Link {
+    /// The position of its folder.
+    pub parent: u32,
+    pub name: u32,
+}
+
+/// Where an entry's bytes are.
+#[derive(Debug, Clone, Copy)]
+pub struct Location {
+    pub header_offset: u64,
+    pub packed_size: u64,
+    pub size: u64,
+    pub crc: u32,
+    pub method: Method,
+    pub condition: Condition,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Condition {
+    Sound,
+    Encrypted,
+    /// It runs into another entry or the directory, as the entries of a zip bomb do.
+    Overlapping,
+    /// A later entry has the same name.
+    Superseded,
+}
+
+pub struct Index {
+    pub names: Names,
+    pub folders: Vec<Link>,
+    /// In the order of the zip directory, as is `locations`.
+    pub files: Vec<Link>,
+    pub locations: Vec<Location>,
+    /// Grouped by folder, and within it by [`stem_order`].
+    pub children: Vec<Id>,
+    /// Where each folder's children start, and one more for the end.
+    pub starts: Vec<u32>,
+}
+
+/// Keeps the names of one stem together, and is close enough to the order of a listing that
+/// sorting one is nearly free.
+pub fn stem_order(a: &str, b: &str) -> Ordering {
+    natural::compare(keys::stem(a), keys::stem(b)).then_with(|| a.cmp(b))
+}
+
+impl Index {
+    pub fn link(&self, id: Id) -> Option<Link> {
+        match id.kind() {
+            Kind::File => self.files.get(id.position()).copied(),
+            Kind::Folder => self.folders.get(id.position()).copied(),
+        }
+    }
+
+    /// The last component.
+    pub fn name(&self, id: Id) -> &str {
+        self.link(id).map_or("", |link| self.names.get(link.name))
+    }
+
+    /// Appends the whole name.
+    pub fn write_path(&self, id: Id, path: &mut String) {
+        let Some(link) = self.link(id).filter(|_| id != Id::ROOT) else {
+            return;
+        };
+        if link.parent != 0 {
+            self.write_path(Id::folder(link.parent), path);
+            path.push('/');
+        }
+        path.push_str(self.names.get(link.name));
+    }
+
+    pub fn path(&self, id: Id) -> String {
+        let mut path = String::with_capacity(64);
+        self.write_path(id, &mut path);
+        path
+    }
+
+    pub fn children(&self, folder: Id) -> &[Id] {
+        let position = folder.position();
+        &self.children[self.starts[position] as usize..self.starts[position + 1] as usize]
+    }
+
+    pub fn with_stem<'a>(&'a self, folder: Id, stem: &'a str) -> impl Iterator<Item = Id> + 'a {
+        let children = self.children(folder);
+        let first = children
+            .partition_point(|&id| natural::compare(keys::stem(self.name(id)), stem).is_lt());
+        children[first..]
+            .iter()
+            .copied()
+            .take_while(move |&id| keys::stem(self.name(id)) == stem)
+    }
+
+    pub fn find(&self, path: &str, kind: Kind) -> Option<Id> {
+        if path.is_empty() {
+            return (kind == Kind::Folder).then_some(Id::ROOT);
+        }
+        let (folder, name) = keys::split(path);
+        let children = self.children(self.find(folder, Kind::Folder)?);
+        let at = children
+            .binary_search_by(|&id| stem_order(self.name(id), name).then(id.kind().cmp(&kind)))
+            .ok()?;
+        Some(children[at])
+    }
+}

@@ -1,0 +1,241 @@
+//! A zip as a source, whether its bytes come from a file or over the network.
+
+mod builder;
+mod entry;
+mod index;
+mod names;
+mod opening;
+mod stream;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow;
+
+use entry::Entry;
+pub use entry::verify as verify_crc;
+use index::{Condition, Id, Index};
+use md5::{Digest, Md5};
+use opening::BlobReader;
+
+use super::decode::{self, Key};
+use super::{Bytes, Child, Content, Error, Form, Gzip, Kind, Origin, Result, Source, Streamed};
+use crate::format::zip::directory::{Directory, Record};
+
+/// Says whether a file of this name marks the root of the content, and with what priority, the
+/// lowest being the best. It is how a folder that an archiver wrapped around it is seen through.
+pub type RootRule = fn(&str) -> Option<u8>;
+
+pub struct Package {
+    bytes: Bytes,
+    directory: Directory<BlobReader>,
+    index: Index,
+    marker: Option<Id>,
+    origin: Origin,
+    key: Key,
+}
+
+impl Package {
+    pub fn open(bytes: Bytes, origin: Origin, rule: RootRule) -> Result<Self> {
+        let directory = opening::locate(&bytes, &origin.label)?;
+        let (index, marker) = opening::build_index(&directory, &origin.label, rule)?;
+        let package = Self {
+            bytes,
+            directory,
+            index,
+            marker,
+            origin,
+            key: Key::unique(),
+        };
+        if let Some(marker) = marker {
+            let entry = package.entry(marker, &package.origin.label);
+            if entry.location.condition == Condition::Encrypted
+                || !entry.location.method.is_supported()
+            {
+                entry.ensure_readable()?;
+            }
+        }
+        Ok(package)
+    }
+
+    /// The name of the file that marked the root, if any did.
+    pub fn marker(&self) -> Option<&str> {
+        self.marker.map(|id| self.index.name(id))
+    }
+
+    /// The same for two packages just when they hold the same entries in the same order. Staged
+    /// edits record it, so it must not change from one release to the next.
+    pub fn identity(&self) -> String {
+        let mut digest = Md5::new();
+        let mut record = Vec::new();
+        let visited = self.for_each_file(|name, id| {
+            let location = &self.index.locations[id.position()];
+            record.clear();
+            record.extend_from_slice(name.as_bytes());
+            record.push(0);
+            record.extend_from_slice(&location.size.to_le_bytes());
+            record.extend_from_slice(&location.crc.to_le_bytes());
+            digest.update(&record);
+            Ok(())
+        });
+        debug_assert!(visited.is_ok());
+        format!("{:032x}", u128::from_be_bytes(digest.finalize().into()))
+    }
+
+    pub fn entry_count(&self) -> u64 {
+        self.index.files.len() as u64
+    }
+
+    /// The [`Child::id`] of the folder that holds something, unless that is the root.
+    pub fn folder_of(&self, id: u32) -> Option<u32> {
+        Some(Id::folder(self.index.link(Id(id))?.parent))
+            .filter(|&folder| folder != Id::ROOT)
+            .map(|folder| folder.0)
+    }
+
+    /// The zip itself.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    /// Visits the zip directory as it is stored: uncleaned names, litter and hash index included.
+    pub fn scan_records(&self, mut visit: impl FnMut(Record<'_>)) -> Result<()> {
+        let scanned = self.directory.scan(|record| {
+            visit(record);
+            ControlFlow::<()>::Continue(())
+        });
+        scanned
+            .map(drop)
+            .map_err(|fault| opening::directory_error(&self.origin.label, fault))
+    }
+
+    /// What a user should know of the zip's oddities, a line for each kind.
+    pub fn warnings(&self) -> Vec<String> {
+        let kinds = [
+            (
+                Condition::Superseded,
+                "a later entry has the same name, and counts instead",
+            ),
+            (
+                Condition::Overlapping,
+                "overlaps another entry, and cannot be read",
+            ),
+            (Condition::Encrypted, "encrypted, and cannot be read"),
+        ];
+        let odd = || {
+            (0..)
+                .zip(&self.index.locations)
+                .filter(|(_, location)| location.condition != Condition::Sound)
+        };
+        if odd().next().is_none() {
+            return Vec::new();
+        }
+        let describe = |(condition, what): (Condition, &str)| {
+            let mut found = odd().filter(|(_, location)| location.condition == condition);
+            let name = self.index.path(Id::file(found.next()?.0));
+            Some(match found.count() {
+                0 => format!("{name}: {what}"),
+                more => format!("{name} and {more} more: {what}"),
+            })
+        };
+        kinds.into_iter().filter_map(describe).collect()
+    }
+
+    fn entry<'a>(&'a self, id: Id, name: &'a str) -> Entry<'a> {
+        Entry {
+            package: &self.bytes,
+            location: self.index.locations[id.position()],
+            name,
+            key: self.key.part(id.0.into()),
+        }
+    }
+
+    fn child(&self, id: Id) -> Child {
+        Child {
+            id: Some(id.0),
+            ..Child::new(self.index.name(id), id.kind())
+        }
+    }
+
+    fn for_each_file(&self, mut visit: impl FnMut(&str, Id) -> Result<()>) -> Result<()> {
+        let mut name = String::new();
+        for (position, location) in (0..).zip(&self.index.locations) {
+            if location.condition != Condition::Superseded {
+                name.clear();
+                self.index.write_path(Id::file(position), &mut name);
+                visit(&name, Id::file(position))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Source for Package {
+    fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<Child>> {
+        let folder = self
+            .index
+            .find(folder, Kind::Folder)
+            .ok_or(Error::NotFound)?;
+        Ok(self
+            .index
+            .children(folder)
+            .iter()
+            .map(|&id| self.child(id))
+            .collect())
+    }
+
+    fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>> {
+        let folder = self.index.find(folder, Kind::Folder);
+        Ok(folder
+            .into_iter()
+            .flat_map(|folder| self.index.with_stem(folder, stem))
+            .map(|id| self.child(id))
+            .collect())
+    }
+
+    fn read(&self, name: &str, form: Form) -> Result<Content> {
+        let entry = self.entry(
+            self.index.find(name, Kind::File).ok_or(Error::NotFound)?,
+            name,
+        );
+        let (bytes, gzip) = match form {
+            Form::Stored => (entry.stored()?, Gzip::No),
+            Form::Plain => decode::plain(entry.key, name, || entry.stored())?,
+        };
+        Ok(Content {
+            bytes,
+            gzip,
+            mtime: self.origin.mtime,
+            version: 0,
+        })
+    }
+
+    fn subfolders(&self, folder: &str) -> Option<u32> {
+        let children = self.index.children(self.index.find(folder, Kind::Folder)?);
+        Some(
+            children
+                .iter()
+                .filter(|id| id.kind() == Kind::Folder)
+                .count() as u32,
+        )
+    }
+
+    fn name_of(&self, id: u32) -> Option<String> {
+        self.index.link(Id(id)).map(|_| self.index.path(Id(id)))
+    }
+
+    fn walk(&self, visit: &mut dyn FnMut(&str, u64) -> Result<()>) -> Result<()> {
+        self.for_each_file(|name, id| visit(name, self.index.locations[id.position()].size))
+    }
+
+    fn stream(&self, visit: &mut dyn FnMut(&str, Result<Streamed>) -> Result<()>) -> Result<()> {
+        self.stream_entries(visit)
+    }
+
+    fn as_package(&self) -> Option<&Package> {
+        Some(self)
+    }
+}

@@ -1,0 +1,72 @@
+//! Bytes that are kept in memory while they are few, and in an unlinked file after that.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::{Bytes, Error, FileBlob, Result};
+
+/// The most that one spool holds in memory.
+pub const MEMORY_BYTES: usize = 2 << 20;
+
+/// A private file with no name. `/var/tmp` comes before `/tmp`, which is often memory.
+pub fn temp_file() -> io::Result<File> {
+    let chosen = std::env::var_os("TMPDIR").unwrap_or_else(|| "/var/tmp".into());
+    tempfile::tempfile_in(&chosen)
+        .or_else(|_| tempfile::tempfile_in("/tmp"))
+        .map_err(explain)
+}
+
+fn explain(cause: io::Error) -> io::Error {
+    io::Error::new(
+        cause.kind(),
+        format!("cannot write a temporary file (TMPDIR says where): {cause}"),
+    )
+}
+
+#[derive(Default)]
+pub struct Spool {
+    memory: Vec<u8>,
+    file: Option<File>,
+}
+
+impl Spool {
+    /// What was written. `name` is for messages.
+    pub fn finish(mut self, name: &str) -> Result<Bytes> {
+        self.flush().map_err(|cause| Error::io(name, cause))?;
+        Ok(match self.file {
+            Some(file) => Arc::new(FileBlob::new(file, name)?),
+            None => {
+                self.memory.shrink_to_fit();
+                Arc::new(self.memory)
+            }
+        })
+    }
+}
+
+impl Write for Spool {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.file.is_none() && self.memory.len() + bytes.len() > MEMORY_BYTES {
+            self.file = Some(temp_file()?);
+        }
+        match &self.file {
+            Some(_) if self.memory.len() + bytes.len() >= 128 << 10 => {
+                self.flush()?;
+                self.file
+                    .as_ref()
+                    .map_or(Ok(()), |mut file| file.write_all(bytes))
+                    .map_err(explain)?;
+            }
+            _ => self.memory.extend_from_slice(bytes),
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if let Some(file) = &mut self.file {
+            file.write_all(&self.memory).map_err(explain)?;
+            self.memory.clear();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,559 @@
+//! The edits of one source: taking the lock, recovering what a crash left, and recording more.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+use rustix::fs::OFlags;
+
+use super::area::{Area, Holder, try_flock};
+use super::changes::{Change, Changes, Data, StagedFile, State};
+use super::draft::{self, Draft};
+use super::journal::{Header, Journal, Parsed, Record};
+use super::overlay::{Layers, Overlay};
+use super::plan::{Edit, Plan};
+use super::{At, Batch, Error, Place, Result, replacement, tick};
+use crate::format::gzip;
+use crate::source::{self, Blob, Form, Kind, Source};
+
+pub struct Stage {
+    pub(super) overlay: Arc<Overlay>,
+    pub(super) place: Place,
+    holder: Holder,
+    pub(super) books: Mutex<Books>,
+}
+
+pub(super) struct Books {
+    /// The package that the edits apply to, if it is a local file.
+    pub base_path: Option<PathBuf>,
+    /// Where a commit writes, if not there.
+    pub output: Option<PathBuf>,
+    /// The edits were staged for other content than the base has now.
+    pub outdated: bool,
+    /// The latest mtime shown before a discard, which the next edit must still pass.
+    pub mtime_floor: u64,
+    /// Present while we hold the lock.
+    pub writer: Option<Writer>,
+}
+
+pub(super) struct Writer {
+    pub area: Arc<Area>,
+    /// Keeps out a writer that stages somewhere else.
+    pub package_lock: Option<File>,
+    pub journal: Journal,
+    /// What the journal says. It lacks the drafts that were never closed or synced, so that a
+    /// crash halfway through rewriting a file leaves the version before.
+    pub recorded: Changes,
+    pub next_id: u64,
+    /// Data files to remove once the records that replace them are on disk.
+    pub garbage: Vec<u64>,
+}
+
+impl Stage {
+    /// Takes the lock now only if edits are staged. Fails with [`Error::Locked`] if another has it.
+    pub fn open(base: Arc<dyn Source>, place: Place, mount_point: Option<&Path>) -> Result<Self> {
+        let holder = Holder {
+            pid: std::process::id(),
+            mount_point: mount_point.map(|path| path.display().to_string()),
+        };
+        let books = Books {
+            base_path: place.local.clone().filter(|_| base.as_package().is_some()),
+            output: place.output.clone(),
+            outdated: false,
+            mtime_floor: 0,
+            writer: None,
+        };
+        let layers = Layers {
+            base,
+            changes: Changes::default(),
+            area: None,
+        };
+        let mut stage = Self {
+            overlay: Arc::new(Overlay::new(layers)),
+            place,
+            holder,
+            books: Mutex::new(books),
+        };
+        if let Some((area, parsed)) = stage.place.recover(&stage.holder)? {
+            stage.resume(area, parsed)?;
+        } else {
+            stage.lock_package(&stage.books.lock())?;
+        }
+        Ok(stage)
+    }
+
+    fn resume(&mut self, area: Area, parsed: Parsed) -> Result<()> {
+        let Parsed {
+            header,
+            records,
+            length,
+        } = parsed;
+        let mut layers = self.overlay.layers.read().clone();
+        let mut books = self.books.lock();
+        if header
+            .output
+            .as_ref()
+            .is_some_and(|output| Path::new(&header.source) == output)
+        {
+            // An earlier commit made the output, and these edits came after it.
+            layers.base = Arc::new(source::open_package(Path::new(&header.source))?);
+            books.base_path = header.output.clone();
+        }
+        let identity = layers.base.as_package().map(|package| package.identity());
+        let label = &layers.base.origin().label;
+        if header.source != *label && (identity.is_none() || header.identity != identity) {
+            return Err(Error::ReadOnly(format!(
+                "{} holds edits to another source, {}",
+                area.path().display(),
+                header.source
+            )));
+        }
+        books.outdated = header.identity != identity;
+        books.output = books.output.take().or(header.output);
+
+        for change in records.iter().flat_map(Record::changes) {
+            layers.changes.apply(change);
+        }
+        let (used, unused): (Vec<u64>, Vec<u64>) = area
+            .data_files()?
+            .into_iter()
+            .partition(|&id| layers.changes.refers_to(id));
+        let area = Arc::new(area);
+        let mut writer = Writer {
+            package_lock: self.lock_package(&books)?,
+            journal: area.resume_journal(length)?,
+            recorded: layers.changes.clone(),
+            next_id: used
+                .iter()
+                .chain(&unused)
+                .max()
+                .map_or(1, |last| last.saturating_add(1)),
+            garbage: unused,
+            area: area.clone(),
+        };
+        writer.sync()?;
+        books.writer = Some(writer);
+        drop(books);
+        self.overlay = Arc::new(Overlay::new(Layers {
+            area: Some(area),
+            ..layers
+        }));
+        Ok(())
+    }
+
+    fn lock_package(&self, books: &Books) -> Result<Option<File>> {
+        let Some(path) = books.base_path.as_ref().filter(|_| books.output.is_none()) else {
+            return Ok(None);
+        };
+        let file = File::open(path).at(path)?;
+        if try_flock(&file).at(path)? {
+            Ok(Some(file))
+        } else {
+            Err(Error::Locked {
+                package: path.display().to_string(),
+                holder: None,
+            })
+        }
+    }
+
+    /// The source with the edits over it.
+    pub fn overlay(&self) -> Arc<dyn Source> {
+        self.overlay.clone()
+    }
+
+    pub fn place(&self) -> &Place {
+        &self.place
+    }
+
+    pub(super) fn mount_point(&self) -> Option<&str> {
+        self.holder.mount_point.as_deref()
+    }
+
+    /// The file that a commit writes.
+    pub fn target(&self) -> Option<PathBuf> {
+        self.books.lock().target().cloned()
+    }
+
+    /// Whether a commit writes somewhere else than over the package that the edits apply to.
+    pub fn has_output(&self) -> bool {
+        let books = self.books.lock();
+        books.target() != books.base_path.as_ref()
+    }
+
+    /// Whether a commit would overwrite what someone else has put in the package's place.
+    pub fn is_in_conflict(&self) -> bool {
+        let base = self.overlay.layers.read().base.clone();
+        let books = self.books.lock();
+        books.replaces_base() && (books.outdated || !books.base_is_on_disk(&*base))
+    }
+
+    /// What a commit would change.
+    pub fn edits(&self) -> Result<Vec<Edit>> {
+        let layers = self.overlay.layers.read().clone();
+        Ok(Plan::new(&layers)?.edits())
+    }
+
+    /// The books, with the lock taken and the staging area made.
+    fn writing(&self) -> Result<MutexGuard<'_, Books>> {
+        let mut books = self.books.lock();
+        if books.writer.is_none() {
+            books.writer = Some(self.start_writing(&books)?);
+        }
+        Ok(books)
+    }
+
+    fn start_writing(&self, books: &Books) -> Result<Writer> {
+        let base = self.overlay.layers.read().base.clone();
+        let label = &base.origin().label;
+        let area = Area::find_or_make(&self.place.area, self.place.trusted_owner())?;
+        if !area.try_lock(&self.holder)? {
+            return Err(Error::Locked {
+                package: label.clone(),
+                holder: area.holder(),
+            });
+        }
+        if area.read_journal()?.is_some() {
+            return Err(Error::ReadOnly(format!(
+                "{label}: another mount has staged edits since this one began; mount it again to see them"
+            )));
+        }
+        let started = area.data_files().and_then(|litter| {
+            litter.into_iter().for_each(|id| area.remove_data(id));
+            let package_lock = self.lock_package(books)?;
+            if books.replaces_base() && !books.base_is_on_disk(&*base) {
+                return Err(Error::ReadOnly(format!(
+                    "{label} has changed since it was mounted; mount it again to edit it"
+                )));
+            }
+            Ok((
+                package_lock,
+                area.write_journal(&books.header(&*base), None)?,
+            ))
+        });
+        let (package_lock, journal) = started.inspect_err(|_| drop(area.remove()))?;
+        let area = Arc::new(area);
+        self.overlay.layers.write().area = Some(area.clone());
+        Ok(Writer {
+            area,
+            package_lock,
+            journal,
+            recorded: Changes::default(),
+            next_id: 1,
+            garbage: Vec::new(),
+        })
+    }
+
+    /// Starts a set of changes that happen together or not at all.
+    pub fn batch(&self) -> Result<Batch<'_>> {
+        Ok(Batch::new(&self.overlay, self.writing()?))
+    }
+
+    /// Makes an entry writable: empty, or with the content that it has in the form `keep`.
+    pub fn begin_draft(&self, name: &str, gzip: bool, keep: Option<Form>) -> Result<Draft> {
+        let content = keep.map(|form| self.overlay.read(name, form)).transpose()?;
+        let mut books = self.writing()?;
+        let layers = self.overlay.layers.read();
+        let shown = content
+            .as_ref()
+            .map_or(0, |content| super::seconds(content.mtime));
+        let mtime = tick(layers.last_mtime(name).max(books.mtime_floor).max(shown));
+        let in_place = match (keep, layers.changes.state(name, Kind::File)) {
+            (
+                Some(form),
+                Some(State::File(
+                    file @ StagedFile {
+                        data: Data::File(id),
+                        gunzip: false,
+                        ..
+                    },
+                )),
+            ) => {
+                let shows_data = match form {
+                    Form::Stored => !file.gzip,
+                    Form::Plain => {
+                        file.gzip || !gzip::has_magic(&layers.data(&file.data)?.head(3)?)
+                    }
+                };
+                shows_data.then(|| (*id, file.clone()))
+            }
+            _ => None,
+        };
+        drop(layers);
+
+        let writer = books.writer();
+        let (id, data, file) = match in_place {
+            Some((id, file)) => (
+                id,
+                writer
+                    .area
+                    .open_data(id, OFlags::RDWR)
+                    .at(writer.area.data_path(id))?,
+                StagedFile { mtime, ..file },
+            ),
+            None => {
+                let (id, data) =
+                    writer.new_data(content.as_ref().map(|content| &*content.bytes))?;
+                let gzip = gzip || content.is_some_and(|content| content.gzip != source::Gzip::No);
+                (
+                    id,
+                    data,
+                    StagedFile {
+                        data: Data::File(id),
+                        gunzip: false,
+                        gzip,
+                        mtime,
+                        torn_at: None,
+                    },
+                )
+            }
+        };
+        let mut draft = Draft::new(
+            id,
+            data,
+            writer.area.data_path(id),
+            mtime,
+            self.overlay.edits.clone(),
+        )?;
+        draft.torn_at = file.torn_at;
+        writer.show(
+            &self.overlay,
+            &[Change::Put {
+                name: name.to_owned(),
+                file,
+            }],
+        );
+        Ok(draft)
+    }
+
+    /// Puts every recorded edit on disk.
+    pub fn sync(&self) -> Result<()> {
+        self.books
+            .lock()
+            .writer
+            .as_mut()
+            .map_or(Ok(()), Writer::sync)
+    }
+
+    /// Frees the space of removed files, which takes a sync; without any, a removal needs none.
+    pub fn reclaim(&self) -> Result<()> {
+        self.books
+            .lock()
+            .writer
+            .as_mut()
+            .filter(|writer| !writer.garbage.is_empty())
+            .map_or(Ok(()), Writer::sync)
+    }
+
+    /// Drops every edit, and the lock.
+    pub fn discard(&self) -> Result<()> {
+        let mut books = self.books.lock();
+        if let Some(writer) = &books.writer {
+            writer.area.remove()?;
+        }
+        books.release();
+        let mut layers = self.overlay.layers.write();
+        books.mtime_floor = books.mtime_floor.max(layers.changes.last_mtime());
+        (books.outdated, layers.changes, layers.area) = (false, Changes::default(), None);
+        self.overlay.note_edit();
+        Ok(())
+    }
+}
+
+impl Place {
+    /// Locks the staging area and reads its journal, if edits are staged. What a crash left
+    /// behind is cleared away, a commit that it cut short after the rename included.
+    pub(super) fn recover(&self, holder: &Holder) -> Result<Option<(Area, Parsed)>> {
+        self.local
+            .iter()
+            .chain(&self.output)
+            .for_each(|target| replacement::sweep(target));
+        let Some(area) = self.lock(holder)? else {
+            return Ok(None);
+        };
+        if let Some(parsed) = area.read_journal()? {
+            let mut committed = false;
+            if let Some(Record::Committing { path, identity }) = parsed.records.last() {
+                replacement::sweep(path);
+                committed =
+                    source::open_package(path).is_ok_and(|package| package.identity() == *identity);
+            }
+            if !committed && !parsed.records.is_empty() {
+                return Ok(Some((area, parsed)));
+            }
+        }
+        area.remove()?;
+        Ok(None)
+    }
+
+    fn lock(&self, holder: &Holder) -> Result<Option<Area>> {
+        match Area::find(&self.area, self.trusted_owner())? {
+            Some(area) if area.try_lock(holder)? => Ok(Some(area)),
+            Some(area) if self.area.exists() => {
+                let package = self
+                    .local
+                    .as_ref()
+                    .or(self.output.as_ref())
+                    .unwrap_or(&self.area);
+                Err(Error::Locked {
+                    package: package.display().to_string(),
+                    holder: area.holder(),
+                })
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// The path or URL that the edits here apply to, if there are any.
+    pub fn staged_source(&self) -> Result<Option<String>> {
+        Ok(self
+            .recover(&Holder {
+                pid: std::process::id(),
+                mount_point: None,
+            })?
+            .map(|(_, parsed)| parsed.header.source))
+    }
+
+    /// Drops what is staged without reading it, so even if it is damaged.
+    pub fn discard(&self) -> Result<()> {
+        self.local
+            .iter()
+            .for_each(|target| replacement::sweep(target));
+        let area = self.lock(&Holder {
+            pid: std::process::id(),
+            mount_point: None,
+        })?;
+        area.map_or(Ok(()), |area| area.remove())
+    }
+
+    /// Who has the lock, if anyone has.
+    pub fn holder(&self) -> Option<Holder> {
+        let area = Area::find(&self.area, self.trusted_owner()).ok()??;
+        area.is_locked().then(|| area.holder())?
+    }
+}
+
+impl Books {
+    pub fn writer(&mut self) -> &mut Writer {
+        self.writer
+            .as_mut()
+            .expect("the books are handed on only while the lock is held")
+    }
+
+    /// Unlocks by name, since readers may keep the descriptors open.
+    pub fn release(&mut self) {
+        if let Some(writer) = self.writer.take() {
+            let _ = writer.package_lock.map(|package| package.unlock());
+            writer.area.unlock();
+        }
+    }
+
+    pub fn target(&self) -> Option<&PathBuf> {
+        self.output.as_ref().or(self.base_path.as_ref())
+    }
+
+    pub fn replaces_base(&self) -> bool {
+        self.base_path.is_some() && self.target() == self.base_path.as_ref()
+    }
+
+    pub fn header(&self, base: &dyn Source) -> Header {
+        let identity = base.as_package().map(|package| package.identity());
+        Header {
+            source: base.origin().label.clone(),
+            identity,
+            output: self.output.clone(),
+        }
+    }
+
+    /// Whether the package's path still holds what we opened. A copy or a `touch` changes nothing.
+    pub fn base_is_on_disk(&self, base: &dyn Source) -> bool {
+        use std::os::unix::fs::MetadataExt;
+        let (Some(path), Some(package)) = (&self.base_path, base.as_package()) else {
+            return false;
+        };
+        let untouched = match (
+            path.metadata(),
+            package.bytes().as_file().map(File::metadata),
+        ) {
+            (Ok(named), Some(Ok(held))) => {
+                (
+                    named.dev(),
+                    named.ino(),
+                    named.size(),
+                    named.modified().ok(),
+                ) == (
+                    held.dev(),
+                    held.ino(),
+                    package.bytes().size(),
+                    Some(base.origin().mtime),
+                )
+            }
+            _ => false,
+        };
+        untouched
+            || source::open_package(path).is_ok_and(|now| now.identity() == package.identity())
+    }
+}
+
+impl Writer {
+    pub fn new_data(&mut self, content: Option<&dyn Blob>) -> Result<(u64, File)> {
+        let id = self.next_id;
+        self.next_id += 1;
+        let file = self.area.create_data(id)?;
+        if let Some(content) = content {
+            draft::fill(&file, content)
+                .at(self.area.data_path(id))
+                .inspect_err(|_| self.area.remove_data(id))?;
+        }
+        Ok((id, file))
+    }
+
+    /// Writes changes to the journal, and then shows them.
+    pub fn record(&mut self, overlay: &Overlay, changes: Vec<Change>) -> Result<()> {
+        let record = Record::Changes(changes);
+        self.journal.append(&record).at(self.area.path())?;
+        let displaced: Vec<u64> = record
+            .changes()
+            .iter()
+            .filter_map(|change| self.recorded.apply(change))
+            .collect();
+        self.show(overlay, record.changes());
+        self.collect(&overlay.layers.read().changes, displaced);
+        Ok(())
+    }
+
+    pub fn show(&mut self, overlay: &Overlay, changes: &[Change]) {
+        let shown = &mut overlay.layers.write().changes;
+        let displaced = changes
+            .iter()
+            .filter_map(|change| shown.apply(change))
+            .collect();
+        self.collect(shown, displaced);
+        overlay.note_edit();
+    }
+
+    fn collect(&mut self, shown: &Changes, displaced: Vec<u64>) {
+        self.garbage.extend(
+            displaced
+                .into_iter()
+                .filter(|&id| !shown.refers_to(id) && !self.recorded.refers_to(id)),
+        );
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        self.journal.sync().at(self.area.path())?;
+        self.garbage
+            .drain(..)
+            .for_each(|id| self.area.remove_data(id));
+        Ok(())
+    }
+}
+
+impl Record {
+    fn changes(&self) -> &[Change] {
+        match self {
+            Self::Changes(changes) => changes,
+            Self::Committing { .. } => &[],
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Puts together the tree for a source and the mount's options.
+
+use std::sync::Arc;
+
+use super::entries::Entries;
+use super::rest::Rest;
+use super::{Editor, Layout, Tree};
+use crate::source::{Error, Layer, Opened, Result, Scene};
+use crate::staging::Stage;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Options {
+    pub layout: Layout,
+    pub views: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            layout: Layout::default(),
+            views: true,
+        }
+    }
+}
+
+/// A read-only tree.
+pub fn build(opened: Opened, options: &Options) -> Result<Arc<dyn Tree>> {
+    match opened {
+        Opened::Scene(scene) => {
+            let layers = scene
+                .layers
+                .iter()
+                .map(|layer| Arc::new(Entries::new(layer.source.clone(), options.layout)));
+            Ok(scene_tree(&scene, layers.collect(), options)?.0)
+        }
+    }
+}
+
+/// The tree of a scene's one layer with the stage's edits over it, and the means to make more.
+pub fn build_editable(
+    scene: &Scene,
+    stage: Arc<Stage>,
+    options: &Options,
+) -> Result<(Arc<dyn Tree>, Editor)> {
+    let Layer { id, source: base } = &scene.layers[0];
+    let entries = Arc::new(Entries::editable(
+        stage.overlay(),
+        base.origin(),
+        options.layout,
+    ));
+    let edited = Scene {
+        layers: vec![Layer {
+            id: *id,
+            source: stage.overlay(),
+        }],
+        ..scene.clone()
+    };
+    let (tree, layer_path) = scene_tree(&edited, vec![entries.clone()], options)?;
+    let views_beside = layer_path.is_empty() && has_views(&edited, options);
+    Ok((
+        tree,
+        Editor::new(stage, options.layout, layer_path, views_beside),
+    ))
+}
+
+/// Also gives the path of the first layer.
+fn scene_tree(
+    scene: &Scene,
+    layers: Vec<Arc<Entries>>,
+    options: &Options,
+) -> Result<(Arc<dyn Tree>, String)> {
+    let (main, layer_path): (Arc<dyn Tree>, _) = match (options.layout, &layers[..]) {
+        (Layout::Rest, _) => {
+            let rest = Rest::new(
+                &scene.name,
+                scene.layers.iter().map(|layer| layer.id).zip(layers),
+            );
+            let layer_path = rest.layer_path();
+            (Arc::new(rest), layer_path)
+        }
+        (_, [only]) => (only.clone(), String::new()),
+        _ => {
+            return Err(Error::damaged(
+                &scene.label,
+                "this layout shows one layer; name one by ending the URL in /layers/N",
+            ));
+        }
+    };
+    Ok((main, layer_path))
+}
+
+/// Where the layer is the root, an entry of the views' name comes before them.
+fn has_views(scene: &Scene, options: &Options) -> bool {
+    let name_is_free = |stem| {
+        scene.layers[0]
+            .source
+            .with_stem("", stem)
+            .is_ok_and(|found| {
+                found.iter().all(|child| {
+                    !super::WithViews::covers(
+                        crate::format::keys::strip_gz(&child.name).unwrap_or(&child.name),
+                    )
+                })
+            })
+    };
+    options.views
+        && match options.layout {
+            Layout::Rest => true,
+            Layout::Files => name_is_free("views") && name_is_free(""),
+            Layout::Eslpk => false,
+        }
+}

@@ -1,0 +1,237 @@
+//! Turns changes to paths into changes to entries, such that the layout shows just what was done.
+
+use std::sync::Arc;
+
+use super::layout::{self, Layout, NewEntry, Placed};
+use super::{WithViews, below};
+use crate::format::zip::names;
+use crate::format::{keys, media};
+use crate::limits;
+use crate::source::{self, Form, Kind, Source};
+use crate::staging::{Batch, Draft, Error, Result, Stage};
+
+/// The caller makes one change to the names at a time, and has checked that the kinds fit, as the
+/// kernel does: a file is not made where a directory is, nor a directory unlinked.
+pub struct Editor {
+    stage: Arc<Stage>,
+    source: Arc<dyn Source>,
+    layout: Layout,
+    layer_path: String,
+    views_beside: bool,
+}
+
+impl Editor {
+    pub(super) fn new(
+        stage: Arc<Stage>,
+        layout: Layout,
+        layer_path: String,
+        views_beside: bool,
+    ) -> Self {
+        Self {
+            source: stage.overlay(),
+            stage,
+            layout,
+            layer_path,
+            views_beside,
+        }
+    }
+
+    pub fn stage(&self) -> &Arc<Stage> {
+        &self.stage
+    }
+
+    /// Whether a path is an entry's, rather than something synthesized.
+    pub fn covers(&self, path: &str) -> bool {
+        self.within(path).is_ok()
+    }
+
+    /// Whether an edit can change what this path, or a name in it, means.
+    pub fn may_change(&self, path: &str) -> bool {
+        path == self.layer_path || self.covers(path)
+    }
+
+    fn within<'a>(&self, path: &'a str) -> Result<&'a str> {
+        below(&self.layer_path, path)
+            .filter(|within| {
+                !within.is_empty() && !(self.views_beside && WithViews::covers(within))
+            })
+            .ok_or(Error::Synthesized)
+    }
+
+    /// As `within`, for a path that is to be made: only one that a package gives back unchanged.
+    fn new_path<'a>(&self, path: &'a str) -> Result<&'a str> {
+        let within = self.within(path)?;
+        check_name(within)?;
+        Ok(within)
+    }
+
+    fn find(&self, within: &str) -> Result<Option<Placed>> {
+        Ok(self.layout.find(&*self.source, within)?)
+    }
+
+    fn existing(&self, within: &str) -> Result<Placed> {
+        self.find(within)?
+            .ok_or(Error::Source(source::Error::NotFound))
+    }
+
+    pub fn create(&self, path: &str) -> Result<Draft> {
+        let entry = self.layout.entry_for(self.new_path(path)?, &[], None);
+        self.stage.begin_draft(&entry.name, entry.gzip, None)
+    }
+
+    /// Makes a file writable, with its content or empty.
+    pub fn draft(&self, path: &str, keep_content: bool) -> Result<Draft> {
+        let placed = self.existing(self.within(path)?)?;
+        let gzip = placed.form == Form::Plain && keys::strip_gz(&placed.archive_name).is_some();
+        self.stage.begin_draft(
+            &placed.archive_name,
+            gzip,
+            keep_content.then_some(placed.form),
+        )
+    }
+
+    /// Records a draft, under the archive name that its content calls for.
+    pub fn save(&self, path: &str, draft: &Draft) -> Result<()> {
+        let within = self.within(path)?;
+        let present = self.existing(within)?;
+        let entry = self.layout.entry_for(
+            within,
+            &draft.bytes().head(media::HEAD_BYTES)?,
+            Some(&present),
+        );
+        let mut batch = self.stage.batch()?;
+        if entry.name != present.archive_name {
+            self.remove_entry(&mut batch, &present)?;
+        }
+        batch.save_draft(&entry.name, entry.gzip, draft)
+    }
+
+    pub fn unlink(&self, path: &str) -> Result<()> {
+        let within = self.within(path)?;
+        let mut batch = self.stage.batch()?;
+        self.remove_file(&mut batch, within, &self.existing(within)?)?;
+        batch.apply()
+    }
+
+    pub fn make_directory(&self, path: &str) -> Result<()> {
+        let within = self.new_path(path)?;
+        let mut batch = self.stage.batch()?;
+        batch.make_folder(within);
+        batch.apply()
+    }
+
+    pub fn remove_directory(&self, path: &str) -> Result<()> {
+        let within = self.within(path)?;
+        self.ensure_empty(within)?;
+        let mut batch = self.stage.batch()?;
+        batch.remove_folder(within);
+        batch.apply()
+    }
+
+    fn ensure_empty(&self, within: &str) -> Result<()> {
+        if self.layout.list(&*self.source, within)?.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::NotEmpty)
+        }
+    }
+
+    /// One journal record holds the whole, so a rename happens or does not.
+    pub fn rename(&self, from: &str, to: &str) -> Result<()> {
+        let (from, to) = (self.within(from)?, self.new_path(to)?);
+        let (moved, replaced) = (self.existing(from)?, self.find(to)?);
+        if moved.kind == Kind::Folder && replaced.is_some() {
+            self.ensure_empty(to)?;
+        }
+        let mut batch = self.stage.batch()?;
+        self.move_to(&mut batch, from, &moved, to, replaced.as_ref())?;
+        batch.apply()
+    }
+
+    fn move_to(
+        &self,
+        batch: &mut Batch<'_>,
+        from: &str,
+        moved: &Placed,
+        to: &str,
+        replaced: Option<&Placed>,
+    ) -> Result<()> {
+        check_name(to)?;
+        if moved.kind == Kind::Folder {
+            batch.make_folder(to);
+            for child in self.layout.list(&*self.source, from)? {
+                self.move_to(
+                    batch,
+                    &keys::join(from, &child.name),
+                    &child,
+                    &keys::join(to, &child.name),
+                    None,
+                )?;
+            }
+            batch.remove_folder(from);
+            return Ok(());
+        }
+        let head = match self
+            .source
+            .read(&moved.archive_name, moved.form)
+            .and_then(|content| content.bytes.head(media::HEAD_BYTES))
+        {
+            Err(source::Error::Damaged(_)) => Vec::new(),
+            other => other?,
+        };
+        let NewEntry { name, form, gzip } = self.layout.entry_for(to, &head, replaced);
+        self.remove_file(batch, from, moved)?;
+        if let Some(replaced) = replaced.filter(|replaced| replaced.archive_name != name) {
+            self.remove_entry(batch, replaced)?;
+        }
+        batch.copy((&moved.archive_name, moved.form), (&name, form), gzip)
+    }
+
+    fn remove_file(&self, batch: &mut Batch<'_>, within: &str, file: &Placed) -> Result<()> {
+        self.remove_entry(batch, file)?;
+        if keys::split(&file.archive_name).0 == within {
+            batch.remove_folder(within);
+        }
+        Ok(())
+    }
+
+    /// The entries that had lost the key to this one must not step into its place.
+    fn remove_entry(&self, batch: &mut Batch<'_>, file: &Placed) -> Result<()> {
+        batch.remove(&file.archive_name);
+        if self.layout != Layout::Rest || file.form != Form::Plain {
+            return Ok(());
+        }
+        let (folder, name) = keys::split(&file.archive_name);
+        for loser in self.source.with_stem(folder, keys::stem(name))? {
+            let loser_name = keys::join(folder, &loser.name);
+            if loser.kind == Kind::File
+                && keys::rank(folder, &loser.name).is_some()
+                && !batch.touches(&loser_name)
+            {
+                batch.remove(&loser_name);
+                batch.copy(
+                    (&loser_name, Form::Stored),
+                    (&layout::as_own_file(&loser_name), Form::Stored),
+                    false,
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Leaves room for the extensions that an archive name adds.
+fn check_name(path: &str) -> Result<()> {
+    const ADDED_BYTES: usize = 32;
+    let name = keys::split(path).1;
+    if name.len() > limits::COMPONENT_BYTES - ADDED_BYTES
+        || path.len() > limits::NAME_BYTES - ADDED_BYTES
+        || path.matches('/').count() >= limits::NAME_DEPTH - 1
+    {
+        return Err(Error::NameTooLong);
+    }
+    if name.contains('\\') || path == keys::HASH_INDEX || names::clean_component(name) != name {
+        return Err(Error::BadName(path.to_owned()));
+    }
+    Ok(())
+}
