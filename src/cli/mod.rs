@@ -5,6 +5,7 @@ mod daemon;
 mod edits;
 mod failure;
 mod helpers;
+mod info;
 mod logging;
 mod mount;
 mod mounts;
@@ -36,6 +37,8 @@ enum Command {
     Commit(edits::CommitArguments),
     /// Drop the staged edits
     Discard(edits::Subject),
+    /// Say what a source is, on one screen
+    Info(info::Arguments),
     /// Write any I3S source as a clean package: repair, download or archive it
     Pack(pack::Arguments),
 }
@@ -47,6 +50,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Status(arguments) => edits::status(arguments),
         Command::Commit(arguments) => edits::commit(arguments),
         Command::Discard(subject) => edits::discard(subject),
+        Command::Info(arguments) => info::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),
     }
 }

@@ -34,10 +34,20 @@ pub fn all() -> Vec<Mounted> {
 /// the caller itself.
 pub fn at(directory: &Path) -> Option<Mounted> {
     let all = all();
-    let find = |path: PathBuf| all.iter().rfind(|mounted| mounted.directory == path).cloned();
+    let find = |path: PathBuf| {
+        all.iter()
+            .rfind(|mounted| mounted.directory == path)
+            .cloned()
+    };
     let by_parent = || {
         let absolute = std::path::absolute(directory).ok()?;
-        Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
+        Some(
+            absolute
+                .parent()?
+                .canonicalize()
+                .ok()?
+                .join(absolute.file_name()?),
+        )
     };
     by_parent()
         .and_then(find)

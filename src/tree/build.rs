@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::entries::Entries;
 use super::rest::Rest;
-use super::{Editor, Layout, Tree};
+use super::views::ViewTree;
+use super::{Editor, Layout, Tree, WithViews};
 use crate::source::{Error, Layer, Opened, Result, Scene};
 use crate::staging::Stage;
+use crate::views::i3s::SceneViews;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Options {
@@ -86,7 +88,11 @@ fn scene_tree(
             ));
         }
     };
-    Ok((main, layer_path))
+    if !has_views(scene, options) {
+        return Ok((main, layer_path));
+    }
+    let views = Arc::new(ViewTree::new(SceneViews::new(scene.clone())));
+    Ok((Arc::new(WithViews { main, views }), layer_path))
 }
 
 /// Where the layer is the root, an entry of the views' name comes before them.
@@ -97,7 +103,7 @@ fn has_views(scene: &Scene, options: &Options) -> bool {
             .with_stem("", stem)
             .is_ok_and(|found| {
                 found.iter().all(|child| {
-                    !super::WithViews::covers(
+                    !WithViews::covers(
                         crate::format::keys::strip_gz(&child.name).unwrap_or(&child.name),
                     )
                 })

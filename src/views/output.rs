@@ -1,21 +1,16 @@
 //! Where a view is written: memory while it is small, then an unlinked file.
 
-use std::fs::File;
 use std::io::{self, Write};
-use std::sync::Arc;
 
 use serde::Serialize;
 
 use crate::limits;
-use crate::source::{Bytes, Error, FileBlob, Result};
-
-/// The largest view that stays in memory, and the size of the writes of a larger one.
-const MEMORY_BYTES: usize = 4 << 20;
+use crate::source::spill::Spool;
+use crate::source::{Bytes, Error, Result};
 
 pub struct Output {
     name: String,
-    pending: Vec<u8>,
-    file: Option<File>,
+    spool: Spool,
     size: u64,
 }
 
@@ -24,8 +19,7 @@ impl Output {
     pub fn new(name: &str) -> Self {
         Self {
             name: name.to_owned(),
-            pending: Vec::new(),
-            file: None,
+            spool: Spool::default(),
             size: 0,
         }
     }
@@ -37,13 +31,9 @@ impl Output {
             let cause = format!("larger than the limit of {limit} GiB for a view");
             return Err(Error::damaged(&self.name, cause));
         }
-        for piece in bytes.chunks(MEMORY_BYTES) {
-            if self.pending.len() + piece.len() > MEMORY_BYTES {
-                self.spill()?;
-            }
-            self.pending.extend_from_slice(piece);
-        }
-        Ok(())
+        self.spool
+            .write_all(bytes)
+            .map_err(|cause| Error::io(&self.name, cause))
     }
 
     /// Lets `write!` give this layer's errors.
@@ -64,29 +54,8 @@ impl Output {
             .map_err(|cause| Error::io(&self.name, cause.into()))
     }
 
-    pub fn finish(mut self) -> Result<Bytes> {
-        if self.file.is_some() {
-            self.spill()?;
-        }
-        Ok(match self.file {
-            Some(file) => Arc::new(FileBlob::new(file, self.name)?),
-            None => {
-                self.pending.shrink_to_fit();
-                Arc::new(self.pending)
-            }
-        })
-    }
-
-    fn spill(&mut self) -> Result<()> {
-        let file = match &mut self.file {
-            Some(file) => file,
-            absent => {
-                absent.insert(tempfile::tempfile().map_err(|cause| Error::io(&self.name, cause))?)
-            }
-        };
-        (file.write_all(&self.pending)).map_err(|cause| Error::io(&self.name, cause))?;
-        self.pending.clear();
-        Ok(())
+    pub fn finish(self) -> Result<Bytes> {
+        self.spool.finish(&self.name)
     }
 }
 

@@ -16,6 +16,8 @@ mod quirk;
 mod raw;
 mod schema;
 mod space;
+#[cfg(test)]
+mod tests;
 
 pub use attributes::Column;
 pub use document::{NodeDocument, SharedResource};

@@ -1,0 +1,132 @@
+//! `slpkfs info`.
+
+use std::ffi::OsString;
+
+use indicatif::{HumanBytes, HumanCount};
+use serde_json::Value;
+
+use super::options::OptionArguments;
+use super::{Failure, Outcome, print};
+use crate::format::text::printable;
+use crate::source::{self, Opened};
+use crate::views::i3s::summary::{LayerSummary, Summary};
+
+/// Lists are cut here, to keep to one screen. The JSON has them whole.
+const LISTED: usize = 16;
+const WIDTH: usize = 100;
+const LABEL_WIDTH: usize = 16;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// A package, an extracted package, or the URL of a package or a scene service
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
+    source: OsString,
+    /// Print the document that a mount has as views/summary.json
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    options: OptionArguments,
+}
+
+pub fn run(arguments: Arguments) -> Outcome {
+    let options = arguments.options.parse()?;
+    match source::open(&arguments.source, &options.source)? {
+        Opened::Scene(scene) => {
+            let summary = Summary::of(&scene)?;
+            if arguments.json {
+                return print(serde_json::to_string_pretty(&summary).map_err(Failure::new)?);
+            }
+            let mut text = printable(&summary.source).into_owned();
+            for layer in &summary.layers {
+                text += "\n";
+                describe(layer, &mut text);
+            }
+            print(text)
+        }
+    }
+}
+
+fn describe(layer: &LayerSummary, text: &mut String) {
+    *text += &format!("\nLayer {}: {}", layer.id, printable(&layer.name));
+    let version = layer.version.iter().map(|version| format!("I3S {version}"));
+    row(
+        text,
+        "type",
+        [layer.layer_type.clone()].into_iter().chain(version),
+    );
+    row(text, "CRS", crs(&layer.spatial_reference));
+    let rounded = |bound: f64| ((bound * 1e6).round() / 1e6).to_string();
+    row(
+        text,
+        "extent",
+        layer.extent.into_iter().flatten().map(rounded),
+    );
+    let nodes = layer.node_count.map(|count| HumanCount(count).to_string());
+    row(
+        text,
+        "nodes",
+        [nodes.unwrap_or("not counted, as the layer is remote".into())],
+    );
+    row(text, "geometry", layer.geometry_formats.clone());
+    row(text, "texture formats", layer.texture_formats.clone());
+    row(
+        text,
+        "fields",
+        layer.fields.iter().map(|field| field.name.clone()),
+    );
+    row(
+        text,
+        "sublayers",
+        layer
+            .sublayers
+            .iter()
+            .map(|each| format!("{} {}", each.id, each.name)),
+    );
+    if let Some(resources) = &layer.resources {
+        *text += &format!(
+            "\n\n  {:LABEL_WIDTH$} {:>11} {:>12}",
+            "entries", "count", "stored"
+        );
+        for (kind, tally) in resources {
+            let count = HumanCount(tally.count).to_string();
+            let size = HumanBytes(tally.stored_bytes).to_string();
+            *text += &format!("\n  {kind:LABEL_WIDTH$} {count:>11} {size:>12}");
+        }
+    }
+}
+
+/// A label and its items, wrapped. Nothing if there are none.
+fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = String>) {
+    let mut items: Vec<String> = items.into_iter().filter(|item| !item.is_empty()).collect();
+    if items.len() > LISTED {
+        let more = items.split_off(LISTED - 1).len();
+        items.push(format!("and {more} more"));
+    }
+    let mut used = 0;
+    for (at, item) in items.iter().enumerate() {
+        let item = printable(item);
+        let width = item.chars().count() + 2;
+        if at > 0 {
+            text.push(',');
+        }
+        if at == 0 || used + width > WIDTH {
+            *text += &format!("\n  {:LABEL_WIDTH$}", if at == 0 { label } else { "" });
+            used = LABEL_WIDTH + 2;
+        }
+        *text += &format!(" {item}");
+        used += width;
+    }
+}
+
+/// Its codes, or the name in its WKT.
+fn crs(reference: &Value) -> Vec<String> {
+    let code = |latest: &str, first: &str| reference.get(latest).or(reference.get(first));
+    let horizontal = code("latestWkid", "wkid").map(|code| format!("wkid {code}"));
+    let named = || Some(reference["wkt"].as_str()?.split('"').nth(1)?.to_owned());
+    let vertical = code("latestVcsWkid", "vcsWkid").map(|code| format!("vertical {code}"));
+    horizontal
+        .or_else(named)
+        .into_iter()
+        .chain(vertical)
+        .collect()
+}
