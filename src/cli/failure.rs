@@ -91,3 +91,16 @@ pub fn print(text: impl Display) -> Outcome {
         _ => Ok(()),
     }
 }
+
+/// A path as one word of a command that the user may paste.
+pub fn shell_word(path: impl AsRef<std::path::Path>) -> String {
+    let text = path.as_ref().to_string_lossy();
+    if text
+        .chars()
+        .all(|c| c.is_alphanumeric() || "/._-+".contains(c))
+    {
+        text.into_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}

@@ -2,6 +2,7 @@
 
 mod control;
 mod daemon;
+mod demo;
 mod edits;
 mod failure;
 mod helpers;
@@ -12,6 +13,7 @@ mod mounts;
 mod options;
 mod pack;
 mod progress;
+mod setup;
 mod status;
 mod unmount;
 
@@ -20,7 +22,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use failure::{Codes, Failure, Outcome, print};
+use failure::{Codes, Failure, Outcome, print, shell_word};
 
 /// Mount I3S scene layers and S3M data sets as directory trees
 #[derive(Debug, Parser)]
@@ -41,6 +43,10 @@ enum Command {
     Info(info::Arguments),
     /// Write any I3S source as a clean package: repair, download or archive it
     Pack(pack::Arguments),
+    /// Make a small town as a package, mount it, and show what to try
+    Demo(demo::Arguments),
+    /// Install the mount helpers, manual pages and completions
+    Setup(setup::Arguments),
 }
 
 fn dispatch(command: Command) -> Outcome {
@@ -52,6 +58,8 @@ fn dispatch(command: Command) -> Outcome {
         Command::Discard(subject) => edits::discard(subject),
         Command::Info(arguments) => info::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),
+        Command::Demo(arguments) => demo::run(arguments),
+        Command::Setup(arguments) => setup::run(arguments),
     }
 }
 

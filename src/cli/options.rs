@@ -315,4 +315,25 @@ mod tests {
                 .all(|name| MountOptions::default().set(name, "1") != Ok(false))
         );
     }
+
+    #[test]
+    fn the_manual_has_exactly_these_options() {
+        let page = crate::cli::setup::HELPER_PAGE;
+        let section = page
+            .split(".SH ")
+            .find(|text| text.starts_with("MOUNT OPTIONS"));
+        let tags = section
+            .unwrap()
+            .split(".TP\n")
+            .skip(1)
+            .filter_map(|text| text.lines().next());
+        let words = tags.flat_map(|tag| tag.split([' ', '=']));
+        let mut described: Vec<_> = words
+            .filter(|word| word.starts_with(char::is_lowercase))
+            .collect();
+        let mut known = [&SWITCHES[..], &WITH_VALUES].concat();
+        described.sort_unstable();
+        known.sort_unstable();
+        assert_eq!(described, known);
+    }
 }

@@ -3,8 +3,8 @@
 //! `town` makes a model in metres; `i3s` writes a model as any type of layer.
 
 mod i3s;
+mod space;
 mod town;
-mod vector;
 
 use i3s::{Paging, building, cloud, mesh, points};
 use town::Town;

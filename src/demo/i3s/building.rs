@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::nodes::{EVERYTHING, Filter};
 use super::{Layer, Paging, earth, mesh};
-use crate::demo::town::{Tile, Town};
-use crate::demo::vector::Bounds;
+use crate::demo::space::Bounds;
+use crate::demo::town::{Feature, Tile, Town};
 use crate::format::keys;
 
 /// By id. The hamlet has no stairs, so the last is empty.
@@ -43,15 +43,10 @@ pub fn layer(town: &Town, paging: Paging) -> Layer {
     let mut full_model = listing(200, "group", "Full Model", false);
     full_model["sublayers"] = json!([architecture]);
     listed.push(full_model);
-    let corners = town
-        .features
-        .iter()
-        .map(|feature| feature.bounds())
-        .flat_map(|b| [b.min, b.max]);
     layer.describe(json!({
         // Here, unlike in other layers, it is the version of the standard.
         "version": paging.version(),
-        "fullExtent": earth::full_extent(Bounds::of(corners)),
+        "fullExtent": earth::full_extent(Bounds::around(town.features.iter().map(Feature::bounds))),
         "sublayers": listed,
         "statisticsHRef": "./statistics/summary",
     }));

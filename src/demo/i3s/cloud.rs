@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use super::nodes::{self, EVERYTHING, Node};
 use super::{Layer, attributes, earth, value_layout};
 use crate::demo::town::{Atlas, Random, Tile, Town};
-use crate::demo::vector::Vector;
 use crate::format::lepcc;
+use crate::format::vector::Vector;
 
 /// Points to the square metre in a leaf.
 const DENSITY: f64 = 1.5;

@@ -4,8 +4,9 @@ use std::f64::consts::FRAC_PI_2;
 
 use serde_json::{Value, json};
 
+use crate::demo::space::{Bounds, turn};
 use crate::demo::town::SLAB;
-use crate::demo::vector::{Bounds, Vector, length, turn};
+use crate::format::vector::{Vector, length};
 
 const LONGITUDE: f64 = 11.5;
 const LATITUDE: f64 = 54.25;

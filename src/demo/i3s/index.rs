@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::nodes::Node;
 use super::{Layer, Paging, SESSION, earth, merge};
-use crate::demo::vector::Bounds;
+use crate::demo::space::Bounds;
 
 /// The width on screen, in pixels, at which a node gives way to its children.
 const SWITCH_PIXELS: f64 = 240.0;

@@ -7,7 +7,7 @@ use super::index::{Content, Index};
 use super::nodes::{self, EVERYTHING, Filter, Node};
 use super::{Layer, Paging, attributes, earth, f32_bytes, merge, u32_bytes, value_layout};
 use crate::demo::town::{Atlas, Town};
-use crate::demo::vector::sub;
+use crate::format::vector::sub;
 
 /// The arrays of a geometry buffer in their order: the names in I3S 1.6 and 1.7, type and width.
 const ARRAYS: [([&str; 2], &str, usize); 6] = [

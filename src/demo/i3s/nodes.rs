@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use crate::demo::space::Bounds;
 use crate::demo::town::{Detail, District, Feature, Town, Triangle};
-use crate::demo::vector::Bounds;
 
 /// Around a leaf's content, in metres: more than rounding and the earth's curve can move it.
 const MARGIN: f64 = 0.1;
@@ -71,9 +71,6 @@ fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) 
             .iter()
             .filter(|feature| district.holds(feature))
     };
-    let corners = features()
-        .map(Feature::bounds)
-        .flat_map(|bounds| [bounds.min, bounds.max]);
     let parts = features().map(|feature| Part {
         feature,
         triangles: feature
@@ -87,7 +84,8 @@ fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) 
         depth: (town.side / district.side).ilog2() as usize,
         parent,
         children: 0..0,
-        bounds: Bounds::of(corners).grown(MARGIN * district.side as f64),
+        bounds: Bounds::around(features().map(Feature::bounds))
+            .grown(MARGIN * district.side as f64),
         parts: parts.filter(|part| !part.triangles.is_empty()).collect(),
     }
 }

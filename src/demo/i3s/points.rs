@@ -10,7 +10,7 @@ use super::index::{Content, Index};
 use super::nodes::{self, EVERYTHING, Node};
 use super::{Layer, Paging, attributes, earth, f32_bytes, u32_bytes};
 use crate::demo::town::Town;
-use crate::demo::vector::sub;
+use crate::format::vector::sub;
 
 pub fn layer(town: &Town, paging: Paging) -> Layer {
     let index = Index {

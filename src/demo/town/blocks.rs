@@ -6,7 +6,7 @@ use super::landmarks::{self, SANDSTONE};
 use super::props::{self, LIME};
 use super::site::{Site, patch};
 use super::tiles::Tile;
-use crate::demo::vector::turn;
+use crate::demo::space::turn;
 
 /// A block's side, from the middle of one street to the middle of the next.
 pub const SIZE: f64 = 64.0;

@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::Triangle;
 use super::random::noise;
 use super::tiles::{Colour, Tile, shade};
-use crate::demo::vector::{Bounds, Vector, dot, scale, sub};
+use crate::demo::space::Bounds;
+use crate::format::vector::{Vector, dot, scale, sub};
 
 /// Towards the sun.
 const SUN: Vector = [-0.52, -0.42, 0.744];

@@ -17,7 +17,7 @@ pub use shape::{Detail, Triangle};
 pub use site::SLAB;
 pub use tiles::Tile;
 
-use super::vector::Bounds;
+use crate::demo::space::Bounds;
 
 use ground::Ground;
 use site::Site;

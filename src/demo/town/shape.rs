@@ -3,7 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::tiles::{Colour, Tile};
-use crate::demo::vector::{Vector, add, cross, length, scale, sub, turn};
+use crate::demo::space::turn;
+use crate::format::vector::{Vector, add, cross, length, scale, sub};
 
 /// The coarsest level of detail at which something shows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
