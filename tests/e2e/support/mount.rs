@@ -134,7 +134,7 @@ pub fn is_mounted(point: &Path) -> bool {
 }
 
 /// The `slpkfs` processes with an argument in `folder`, which must be the calling test's own.
-fn daemons(folder: &Path) -> Vec<Pid> {
+pub(super) fn daemons(folder: &Path) -> Vec<Pid> {
     let serves = |process: &Path| {
         let line = fs::read(process.join("cmdline")).unwrap_or_default();
         let mut words = line

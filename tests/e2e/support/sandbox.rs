@@ -2,7 +2,9 @@
 
 use std::process::Command;
 
-use super::mount::kill_daemons;
+use rustix::process::Pid;
+
+use super::mount::{daemons, kill_daemons};
 use super::{Background, Run, Scratch, shell, skip, wait_until};
 
 /// Run in the new namespace, with the sandbox's folder as `$1`.
@@ -76,6 +78,11 @@ impl Sandbox {
         );
         command.env("HOME", self.scratch.join("home"));
         command
+    }
+
+    /// The `slpkfs` processes that serve its mounts.
+    pub fn daemons(&self) -> Vec<Pid> {
+        daemons(self.scratch.path())
     }
 
     fn enter(&self, wrapper: &[&str], script: &str) -> Command {

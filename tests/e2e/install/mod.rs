@@ -1,0 +1,6 @@
+//! slpkfs as an installed program: `setup`, mount(8), ordinary users and the examples.
+
+mod helper;
+mod setup;
+mod site;
+mod users;

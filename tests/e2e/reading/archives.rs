@@ -1,0 +1,170 @@
+//! Archives as people and programs really save them, and at the format's edges.
+
+use super::*;
+
+fn zoo(scratch: &Scratch, family: &str) -> (PathBuf, PathBuf) {
+    let (clean, folder) = (scratch.sample("objects"), scratch.folder(family));
+    python("reading/zoo.py")
+        .arg(family)
+        .args([&clean, &folder])
+        .succeeds();
+    (clean, folder)
+}
+
+#[test]
+fn a_package_saved_in_any_way_gives_the_same_tree() {
+    let scratch = Scratch::new();
+    let (clean, folder) = zoo(&scratch, "saved");
+    let expected = snapshot(&Mount::new(clean, "ro").layer(""));
+    let names = names_in(&folder);
+    assert_eq!(names.len(), 25);
+    let fault = |name: &String| {
+        let mount = Mount::empty();
+        let outcome = mount.command(slpkfs(), folder.join(name), "ro").run();
+        if outcome.code != Some(0) {
+            return Some(outcome.stderr);
+        }
+        let wrong = differences(&expected, &snapshot(&mount.layer("")));
+        wrong
+            .first()
+            .map(|path| format!("{name}: {} paths differ, such as {path:?}", wrong.len()))
+    };
+    let faults: Vec<_> = names.iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn what_is_no_package_is_refused_with_its_name_and_the_cause() {
+    let scratch = Scratch::new();
+    let (_, folder) = zoo(&scratch, "refused");
+    let causes = [
+        ("nothing", "empty"),
+        ("half", "cut short"),
+        ("nearly-all", "cut short"),
+        ("zipcrypto", "encrypted"),
+        ("aes", "encrypted"),
+        ("photos", "3dSceneLayer"),
+        ("no-entries", "3dSceneLayer"),
+        ("login", "web page"),
+        ("pointer", "Git LFS"),
+        ("other-format", "7z"),
+        ("other-method", "bzip2"),
+        ("wrapped-again", "town.slpk"),
+        ("noise", "not a zip"),
+    ];
+    assert_eq!(names_in(&folder).len(), causes.len());
+    let fault = |(name, cause): (&str, &str)| {
+        let message = Mount::refusal(folder.join(format!("{name}.slpk")), "");
+        let is_clear = message.contains(&format!("{name}.slpk")) && message.contains(cause);
+        (!is_clear).then(|| format!("{name} should say {cause:?}: {message}"))
+    };
+    let faults: Vec<_> = causes.into_iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn a_package_is_known_by_its_content() {
+    let scratch = Scratch::new();
+    let bytes = fs::read(scratch.sample("objects")).unwrap();
+    for (file, service) in [
+        ("a.spk", "a"),
+        ("b.zip", "b"),
+        ("download", "download"),
+        ("Köln, alt.SLPK", "Köln, alt"),
+    ] {
+        let mount = Mount::new(scratch.write(file, &bytes), "");
+        assert_eq!(
+            read_json(mount.join("SceneServer/index.json"))["serviceName"],
+            service
+        );
+    }
+}
+
+#[test]
+fn no_name_leads_outside_the_tree() {
+    let scratch = Scratch::new();
+    let names = [
+        "../up.txt",
+        "/rooted.txt",
+        "nodes/../../../deep.txt",
+        "..\\back.txt",
+        "nodes/..",
+        "nodes/0/.",
+    ];
+    let package = sample_with(&scratch, "stored", &names.map(|name| (name, &b"stray"[..])));
+    for layout in ["rest", "files", "eslpk"] {
+        let mount = Mount::new(&package, &format!("ro,layout={layout}"));
+        let outside = Scratch::new();
+        let copy = outside.folder("a/b/c").join("copy");
+        shell(r#"cp -r "$1" "$2""#)
+            .arg(mount.path())
+            .arg(&copy)
+            .succeeds();
+        let files = snapshot(outside.path());
+        assert!(
+            files.keys().all(|path| path.starts_with("a/b/c/copy")),
+            "{layout}"
+        );
+        assert!(
+            files.values().any(|bytes| bytes.starts_with(b"\xff\xd8")),
+            "the layer is still there"
+        );
+        let dots = shell(r#"ls -aR "$1" | grep -cx '\.\.'"#)
+            .arg(mount.path())
+            .succeeds();
+        assert_eq!(
+            dots,
+            shell(r#"find "$1" -type d | wc -l"#)
+                .arg(mount.path())
+                .succeeds()
+        );
+    }
+}
+
+/// The zip32 count of 65,535 is also the sign that a Zip64 record holds the true one.
+#[test]
+fn entry_counts_at_the_edge_of_zip32_read_right() {
+    let scratch = Scratch::new();
+    let package = scratch.sample("objects");
+    let in_sample = shell(r#"unzip -Z1 "$1""#)
+        .arg(&package)
+        .succeeds()
+        .lines()
+        .count();
+    let sample_nodes = names_in(&Mount::new(&package, "ro").layer("nodes")).len();
+    for count in [65_535, 65_536] {
+        python("reading/extend.py")
+            .arg(&package)
+            .args(["count", &count.to_string()])
+            .succeeds();
+        let mount = Mount::new(&package, "ro");
+        let nodes = names_in(&mount.layer("nodes"));
+        let numbers: Vec<usize> = nodes.iter().filter_map(|name| name.parse().ok()).collect();
+        assert_eq!(nodes.len(), sample_nodes + count - in_sample);
+        assert!(numbers.is_sorted());
+        for node in (in_sample..count).rev().step_by(997) {
+            let content = fs::read_to_string(mount.layer(format!("nodes/{node}/geometries/0")));
+            assert_eq!(content.unwrap(), node.to_string());
+        }
+    }
+}
+
+#[test]
+fn entries_past_4_gib_read_right() {
+    let scratch = Scratch::new();
+    let plain = numbered_bytes(300_000);
+    let entries = [
+        ("nodes/90/geometries/0.bin.gz", &gzip(&plain)[..]),
+        ("nodes/90/geometries/1.bin", &plain),
+    ];
+    let package = sample_with(&scratch, "far", &entries);
+    assert!(fs::metadata(&package).unwrap().len() > 1 << 32);
+    let mount = Mount::new(&package, "ro");
+    for key in ["nodes/90/geometries/0", "nodes/90/geometries/1"] {
+        assert!(fs::read(mount.layer(key)).unwrap() == plain, "{key}");
+    }
+    assert_eq!(
+        read_json(mount.layer("index.json"))["layerType"],
+        "3DObject"
+    );
+}
