@@ -8,6 +8,7 @@ pub mod gzip;
 pub mod i3s;
 pub mod json;
 pub mod keys;
+pub mod las;
 pub mod lepcc;
 pub mod media;
 pub mod natural;

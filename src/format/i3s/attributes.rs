@@ -128,6 +128,14 @@ impl Column {
         }
     }
 
+    /// The type, the components of a value and the bytes, unless it is text.
+    pub fn numbers(&self) -> Option<(Scalar, usize, &[u8])> {
+        match self.shape {
+            Shape::Numbers(numbers) => Some((numbers.scalar, numbers.components, &self.bytes)),
+            Shape::Text(_) => None,
+        }
+    }
+
     /// Null, a number, text, or an array for a value of several components.
     pub fn value(&self, row: usize) -> Value {
         match &self.shape {

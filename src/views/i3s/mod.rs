@@ -10,6 +10,7 @@ mod node;
 mod nodes;
 mod overview;
 mod paths;
+mod points;
 mod subject;
 pub mod summary;
 
@@ -37,4 +38,5 @@ const NODE_VIEWS: &[View<NodeSubject>] = &[
     attributes::CSV,
     geometry::JSON,
     mesh::GLB,
+    points::LAS,
 ];
