@@ -1,3 +1,59 @@
 //! Validation: what is wrong with a source, why, and what to do about it.
+//!
+//! A format's checks are one function that adds findings to a [`Run`].
 
+mod i3s;
+mod problems;
 mod report;
+mod run;
+mod text;
+
+use std::ffi::OsStr;
+
+use indicatif::ProgressBar;
+pub use report::Report;
+use run::Run;
+
+use crate::source::{self, Error, Opened, Result, Settings};
+
+/// Gives `each` a report on every layer or data set that `spec` names, as soon as it is made.
+/// Damage is a finding; this fails only if the source cannot be had at all.
+pub fn check(
+    spec: &OsStr,
+    settings: &Settings,
+    progress: &ProgressBar,
+    each: &mut dyn FnMut(Report),
+) -> Result<()> {
+    match source::open(spec, settings) {
+        Ok(opened) => check_opened(opened, progress, each),
+        // A URL may hold a token, which must not come to be in a report.
+        Err(damage @ Error::Damaged(_)) if !source::is_url(spec) => {
+            let path = std::fs::canonicalize(spec).unwrap_or_else(|_| spec.into());
+            each(report(&path.to_string_lossy(), progress, |_| Err(damage)));
+        }
+        Err(other) => return Err(other),
+    }
+    Ok(())
+}
+
+fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Report)) {
+    match opened {
+        Opened::Scene(scene) => {
+            for layer in &scene.layers {
+                let label = &layer.source.origin().label;
+                each(report(label, progress, |run| {
+                    i3s::check(&layer.source, run)
+                }));
+            }
+        }
+    }
+}
+
+/// What was found before the checks were cut short stays in the report.
+fn report(label: &str, progress: &ProgressBar, checks: impl FnOnce(&Run) -> Result<()>) -> Report {
+    let run = Run::new(progress);
+    if let Err(cause) = checks(&run) {
+        run.add(&problems::UNREADABLE_SOURCE, label, cause);
+    }
+    run.finish(label)
+}

@@ -71,6 +71,34 @@ pub struct Group {
     pub examples: Vec<Finding>,
 }
 
+/// What was found in one package, folder, service or data set.
+#[derive(Debug, Serialize)]
+pub struct Report {
+    /// Its path or URL.
+    pub source: String,
+    /// How many were read.
+    pub entries: u64,
+    pub errors: u64,
+    pub warnings: u64,
+    pub findings: Vec<Group>,
+}
+
+impl Report {
+    pub fn new(source: &str, entries: u64, findings: Vec<Group>) -> Self {
+        let count = |severity| {
+            let groups = findings.iter().filter(|g| g.problem.severity == severity);
+            groups.map(|group| group.count).sum()
+        };
+        Self {
+            source: source.to_owned(),
+            entries,
+            errors: count(Severity::Error),
+            warnings: count(Severity::Warning),
+            findings,
+        }
+    }
+}
+
 /// Takes findings from any thread.
 #[derive(Default)]
 pub struct Findings(Mutex<BTreeMap<&'static Problem, Group>>);
@@ -97,8 +125,8 @@ impl Findings {
     }
 
     /// Errors first, then by kind.
-    pub fn into_groups(self) -> Vec<Group> {
-        self.0.into_inner().into_values().collect()
+    pub fn take(&self) -> Vec<Group> {
+        std::mem::take(&mut *self.0.lock()).into_values().collect()
     }
 }
 
@@ -116,7 +144,7 @@ mod tests {
         for node in (0..10_000).rev() {
             findings.add(&BROKEN, &format!("nodes/{node}"), "so");
         }
-        let [broken, loose] = findings.into_groups().try_into().unwrap();
+        let [broken, loose] = findings.take().try_into().unwrap();
         assert_eq!((broken.problem, broken.count), (&BROKEN, 10_000));
         assert_eq!((loose.problem, loose.count), (&LOOSE, 1));
         let paths = broken.examples.into_iter().map(|finding| finding.path);

@@ -1,5 +1,6 @@
 //! Commands, the mount and umount helpers, options, and starting the daemon.
 
+mod check;
 mod control;
 mod daemon;
 mod demo;
@@ -41,6 +42,8 @@ enum Command {
     Discard(edits::Subject),
     /// Say what a source is, on one screen
     Info(info::Arguments),
+    /// Validate a source; exit 1 if it has errors
+    Check(check::Arguments),
     /// Write any I3S source as a clean package: repair, download or archive it
     Pack(pack::Arguments),
     /// Make a small town as a package, mount it, and show what to try
@@ -57,6 +60,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Commit(arguments) => edits::commit(arguments),
         Command::Discard(subject) => edits::discard(subject),
         Command::Info(arguments) => info::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),
         Command::Setup(arguments) => setup::run(arguments),

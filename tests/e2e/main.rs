@@ -1,6 +1,8 @@
 //! End-to-end tests: each drives the built `slpkfs` as a user would. One binary, so one link.
 
+mod check;
 mod demo;
 mod install;
+mod points;
 mod reading;
 mod support;

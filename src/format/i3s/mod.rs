@@ -24,7 +24,7 @@ pub use document::{NodeDocument, SharedResource};
 pub use geometry::Geometry;
 pub use layer::{Layer, LayerType};
 pub use material::MaterialDefinition;
-pub use node::{Node, NodeId, Obb};
+pub use node::{Content, Node, NodeId, Obb};
 pub use page::Paging;
 pub use quirk::{Quirk, QuirkKind};
 pub use schema::AttributeStorage;

@@ -33,6 +33,16 @@ impl Paging {
         format!("nodepages/{name}")
     }
 
+    /// The index of the first node in the page of this name.
+    pub fn first_in(&self, name: &str) -> Option<u64> {
+        let step = if self.named_by_first_node {
+            1
+        } else {
+            self.size
+        };
+        Some(self.first_of(name.parse::<u64>().ok()?.checked_mul(step)?))
+    }
+
     /// The nodes of the page that holds `index`. Clients go by a node's place and not by the
     /// `index` that it states, and so does this.
     pub fn parse(&self, index: u64, bytes: &[u8]) -> Result<Vec<Node>> {

@@ -48,6 +48,8 @@ pub struct Record<'a> {
     pub crc: u32,
     pub method: Method,
     pub encrypted: bool,
+    /// Its sizes and CRC follow its data instead of standing in its header.
+    pub has_descriptor: bool,
 }
 
 pub struct Directory<R> {
@@ -97,6 +99,7 @@ impl<R: ReaderAt> Directory<R> {
                 crc: record.crc32(),
                 method: Method(record.compression_method().as_u16()),
                 encrypted: record.flags().is_encrypted(),
+                has_descriptor: record.flags().has_data_descriptor(),
             });
             if let ControlFlow::Break(reason) = flow {
                 return Ok(Some(reason));

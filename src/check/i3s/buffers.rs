@@ -1,0 +1,98 @@
+//! A node's buffers against their schemas and against each other's counts.
+
+use super::layer::LayerCheck;
+use crate::check::problems::{
+    BAD_ATTRIBUTE, BAD_GEOMETRY, BAD_NORMALS, COUNT_MISMATCH, LOOSE_BUFFER,
+};
+use crate::format::i3s::{Column, Geometry, LayerType, Node, Quirk, QuirkKind};
+use crate::format::keys::Role;
+
+/// What each resource says of one count, by its key.
+type Counts = Vec<(String, u64)>;
+
+/// `node_key` is that of the page or document that describes the node.
+pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
+    let document = &layer.reader.document;
+    let is_cloud = document.kind() == LayerType::PointCloud;
+    let named_by = format_args!("node {}", node.id);
+    let stated = |count: Option<u64>| Counts::from_iter(count.map(|n| (node_key.to_owned(), n)));
+    let (mut vertices, mut features) = (stated(node.vertex_count), stated(node.feature_count));
+
+    let mut geometries = Vec::new();
+    for (key, buffer) in node.geometries(document) {
+        let decode = |bytes: &[u8]| Geometry::decode(document, node, buffer, bytes);
+        geometries.push((layer.decode(&key, named_by, &BAD_GEOMETRY, decode), key));
+    }
+    if geometries.is_empty() && document.kind() == LayerType::Point {
+        for key in node.linked(Role::Features) {
+            let points = layer.decode(key, named_by, &BAD_GEOMETRY, Geometry::from_features);
+            geometries.push((points, key.to_owned()));
+        }
+    }
+    for (geometry, key) in geometries {
+        let Some(geometry) = geometry else { continue };
+        report_quirks(layer, &key, &geometry.quirks);
+        // Draco's encoder drops degenerate triangles, and a mesh need not list its features.
+        if geometry.encoding != "draco" {
+            vertices.push((key.clone(), geometry.positions.len() as u64));
+        }
+        if !geometry.features.is_empty() {
+            features.push((key, geometry.features.len() as u64));
+        }
+    }
+
+    for storage in &document.attribute_storage_info {
+        let Some(key) = node.attribute_key(storage) else {
+            continue;
+        };
+        let decode = |bytes: &[u8]| Column::decode(document, storage, bytes);
+        if let Some(column) = layer.decode(&key, named_by, &BAD_ATTRIBUTE, decode) {
+            report_quirks(layer, &key, &column.quirks);
+            let counts = if is_cloud {
+                &mut vertices
+            } else {
+                &mut features
+            };
+            counts.push((key, column.count() as u64));
+        }
+    }
+    compare(
+        layer,
+        node,
+        if is_cloud { "points" } else { "vertices" },
+        &vertices,
+    );
+    compare(layer, node, "features", &features);
+}
+
+fn report_quirks(layer: &LayerCheck, key: &str, quirks: &[Quirk]) {
+    let is_cut = quirks.iter().any(|q| q.kind == QuirkKind::NoFeatureTable);
+    for quirk in quirks {
+        let problem = match quirk.kind {
+            QuirkKind::TrailingBytes if is_cut => continue,
+            QuirkKind::ShortBuffer | QuirkKind::TrailingBytes | QuirkKind::BadText => &LOOSE_BUFFER,
+            QuirkKind::BadNormals => &BAD_NORMALS,
+            QuirkKind::NoFeatureTable | QuirkKind::BadPositions | QuirkKind::BadFaceRange => {
+                &BAD_GEOMETRY
+            }
+        };
+        layer.add(problem, key, &quirk.cause);
+    }
+}
+
+/// Blames those that differ from the count that most of them give.
+fn compare(layer: &LayerCheck, node: &Node, what: &str, counts: &Counts) {
+    if counts.windows(2).all(|pair| pair[0].1 == pair[1].1) {
+        return;
+    }
+    let votes = |count: u64| counts.iter().filter(|(_, other)| *other == count).count();
+    // Of equals, the last is taken: a buffer knows better than the page.
+    let Some((witness, usual)) = counts.iter().max_by_key(|(_, count)| votes(*count)) else {
+        return;
+    };
+    let (id, witness) = (&node.id, layer.path_of(witness));
+    for (key, count) in counts.iter().filter(|(_, count)| count != usual) {
+        let cause = format_args!("gives node {id} {count} {what}, where {witness} has {usual}");
+        layer.add(&COUNT_MISMATCH, key, cause);
+    }
+}

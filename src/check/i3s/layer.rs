@@ -1,0 +1,138 @@
+//! One layer or sublayer: its document, and the reading of what it names.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use super::audit::Audit;
+use super::leftovers::{Nodes, Walked};
+use super::nodes;
+use crate::check::problems::{BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE};
+use crate::check::report::Problem;
+use crate::format;
+use crate::format::i3s::LayerType;
+use crate::source::layers::LayerReader;
+use crate::source::{Error, Form, Result, Source, resources};
+
+/// Its methods take the layer's own keys.
+pub struct LayerCheck {
+    pub audit: Arc<Audit>,
+    pub reader: LayerReader,
+    /// A sublayer that is declared to have no features.
+    pub may_be_empty: bool,
+}
+
+impl LayerCheck {
+    /// `None` if it has no document that can be used.
+    pub fn open(audit: &Arc<Audit>, base: &str, may_be_empty: bool) -> Option<Self> {
+        match LayerReader::open(audit.clone(), base) {
+            Ok(reader) => {
+                let audit = audit.clone();
+                return Some(Self {
+                    audit,
+                    reader,
+                    may_be_empty,
+                });
+            }
+            Err(Error::NotFound) if may_be_empty => {}
+            Err(Error::NotFound) => audit.reject(&MISSING_RESOURCE, base, "named as a sublayer"),
+            Err(fault) => audit.reject(&BAD_DOCUMENT, &audit.path_of(base), fault),
+        }
+        None
+    }
+
+    /// Gives the number of nodes that the root leads to.
+    pub fn check(&self, walked: &mut Walked) -> Result<u64> {
+        self.check_document();
+        let layer = &self.reader.document;
+        let Some(root) = layer.root() else {
+            return Ok(0);
+        };
+        let count = nodes::check(self, root)?;
+        let mut described = Nodes::InDocuments;
+        if layer.paging().is_some() {
+            described = Nodes::InPages;
+            if let Some(root) = layer.document_root() {
+                nodes::check(self, root)?;
+            }
+        }
+        walked.insert(self.reader.base.clone(), described);
+        Ok(count)
+    }
+
+    fn check_document(&self) {
+        let layer = &self.reader.document;
+        let bad = |cause: &str| self.add(&BAD_DOCUMENT, "", cause);
+        match layer.kind() {
+            LayerType::Unknown => bad(&format!("has the unknown layerType {:?}", layer.layer_type)),
+            LayerType::Building => {}
+            _ if layer.root().is_none() => bad("does not say how its nodes are paged"),
+            _ => {}
+        }
+        if !layer.spatial_reference.is_object() && layer.crs().obstacle().is_some() {
+            bad("has no spatialReference");
+        }
+        for (at, material) in layer.material_definitions.iter().enumerate() {
+            if material.has_byte_factors() {
+                self.add(&COLOR_FACTOR, "", format_args!("in material {at}"));
+            }
+            for (_, slot) in material.texture_slots() {
+                let set = slot.texture_set_definition_id;
+                if set >= layer.texture_set_definitions.len() as u64 {
+                    bad(&format!(
+                        "material {at} names texture set {set}, which is not defined"
+                    ));
+                }
+            }
+        }
+        if !self.may_be_empty {
+            for key in layer.statistics_keys() {
+                self.require(&key, "the layer");
+            }
+        }
+    }
+
+    /// The archive name at a key, or the key itself if nothing is there.
+    pub fn path_of(&self, key: &str) -> String {
+        self.audit.path_of(&self.reader.key(key))
+    }
+
+    pub fn add(&self, problem: &'static Problem, key: &str, cause: impl Display) {
+        self.audit.run.add(problem, &self.path_of(key), cause);
+    }
+
+    /// Has a resource examined, once however often it is named.
+    pub fn require(&self, key: &str, named_by: impl Display) {
+        let found = resources::find(&*self.audit, &self.reader.key(key));
+        let read = found.and_then(|name| match self.audit.has_read(&name) {
+            true => Ok(()),
+            false => self.audit.read(&name, Form::Plain).map(drop),
+        });
+        match read {
+            Ok(()) => {}
+            Err(Error::NotFound) => self.missing(key, named_by),
+            Err(fault) => self.audit.reject(&DAMAGED_ENTRY, &self.path_of(key), fault),
+        }
+    }
+
+    /// A resource's value, or `None` after reporting it as missing or as `problem`.
+    pub fn decode<T>(
+        &self,
+        key: &str,
+        named_by: impl Display,
+        problem: &'static Problem,
+        decode: impl FnOnce(&[u8]) -> format::Result<T>,
+    ) -> Option<T> {
+        match self.reader.decode(key, decode) {
+            Ok(value) => return Some(value),
+            Err(Error::NotFound) => self.missing(key, named_by),
+            Err(fault) => self.audit.reject(problem, &self.path_of(key), fault),
+        }
+        None
+    }
+
+    fn missing(&self, key: &str, named_by: impl Display) {
+        let cause = format_args!("named by {named_by}");
+        self.audit
+            .reject(&MISSING_RESOURCE, &self.reader.key(key), cause);
+    }
+}

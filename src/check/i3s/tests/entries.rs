@@ -1,0 +1,106 @@
+use super::*;
+
+const TEXTURE: &str = "nodes/1/textures/0.jpg";
+const STATISTICS: &str = "statistics/f_1/0.json.gz";
+
+#[test]
+fn a_wrong_crc_in_any_entry() {
+    // One that is decoded, one that is only named, and one that nothing names.
+    for name in ["nodes/1/geometries/0.bin.gz", TEXTURE, "notes.txt"] {
+        let plot = Plot::of(Sample::Objects).put("notes.txt", "a user's own file");
+        let (mut zip, stored) = (plot.zip(), &plot.0[name]);
+        let at = memchr::memmem::find(&zip, stored).unwrap();
+        zip[at + stored.len() / 2] ^= 1;
+        let report = finds(zip, &[("damaged-entry", &format!("{name}: wrong CRC"))]);
+        assert_eq!(report.errors, 1);
+    }
+}
+
+#[test]
+fn gzip_that_is_cut_or_loose() {
+    let plot = Plot::of(Sample::Points);
+    let stored = plot.0[STATISTICS].clone();
+    let cut = plot.store(STATISTICS, &stored[..stored.len() - 9]);
+    cut.finds(&[("damaged-entry", &format!("{STATISTICS}: damaged gzip"))]);
+    let padded = cut.store(STATISTICS, [&stored[..], &[0; 9]].concat());
+    padded.finds(&[("loose-gzip", STATISTICS)]);
+}
+
+#[test]
+fn json_that_is_broken_or_loose() {
+    for (content, kind, cause) in [
+        (
+            &b"{\n\"a\": }"[..],
+            "bad-json",
+            "not valid JSON: expected value at line 2 column 6",
+        ),
+        (b"", "bad-json", "not valid JSON"),
+        (b"\xef\xbb\xbf{}", "loose-json", "has a byte-order mark"),
+        (
+            b"{\0}\0",
+            "loose-json",
+            "has a byte-order mark or is UTF-16",
+        ),
+        (b"{\"a\": NaN}", "loose-json", "has NaN"),
+        (b"{\"a\": \"K\xf6ln\"}", "loose-json", "not valid UTF-8"),
+    ] {
+        let plot = Plot::of(Sample::Points).put(STATISTICS, content);
+        plot.finds(&[(kind, &format!("{STATISTICS}: {cause}"))]);
+    }
+}
+
+#[test]
+fn a_broken_layer_document_is_one_error_and_the_rest_is_still_read() {
+    let plot = Plot::of(Sample::Points).put(LAYER, "{");
+    let report = plot.finds(&[("bad-json", LAYER)]);
+    assert_eq!((report.errors, report.entries), (1, plot.0.len() as u64));
+    plot.put(LAYER, "[]")
+        .finds(&[("bad-document", &format!("{LAYER}: not a JSON object"))]);
+}
+
+#[test]
+fn content_that_belies_its_name() {
+    let plot = Plot::of(Sample::Objects);
+    let (plain, jpeg) = (plot.plain(STATISTICS), plot.plain(TEXTURE));
+    let misnamed = |plot: Plot, start: String| plot.finds(&[("misnamed-entry", &start)]);
+    misnamed(
+        plot.store(STATISTICS, plain),
+        format!("{STATISTICS}: is not gzipped"),
+    );
+    let with_texture = |stored: &[u8]| Plot::of(Sample::Objects).store(TEXTURE, stored);
+    misnamed(
+        with_texture(&gzip::compress(&jpeg)),
+        format!("{TEXTURE}: is gzipped"),
+    );
+    misnamed(
+        with_texture(b"\x89PNG\r\n\x1a\n"),
+        format!("{TEXTURE}: is image/png"),
+    );
+    with_texture(b"<html>").finds(&[("bad-texture", TEXTURE)]);
+}
+
+#[test]
+fn entries_that_no_client_gets() {
+    let with = |name| Plot::of(Sample::Points).put(name, "{}");
+    with("nodes/77/features/0.json.gz")
+        .finds(&[("unused-resource", "nodes/77/features/0.json.gz")]);
+    with("nodepages/0.json").finds(&[("duplicate-entry", &format!("nodepages/0.json: {PAGE}"))]);
+    with("notes.json")
+        .put("nodes/1/notes.json", "no JSON")
+        .finds(&[]);
+}
+
+#[test]
+fn metadata() {
+    let sound = || Plot::of(Sample::Points);
+    for (plot, cause) in [
+        (sound().without(keys::METADATA), "is missing"),
+        (sound().put(keys::METADATA, "{}"), "has no I3SVersion"),
+        (
+            sound().set(keys::METADATA, "/nodeCount", json!(0)),
+            "has a nodeCount of 0",
+        ),
+    ] {
+        plot.finds(&[("metadata", &format!("metadata.json: {cause}"))]);
+    }
+}
