@@ -61,7 +61,14 @@ impl<R: ReaderAt> Directory<R> {
         let archive = ZipLocator::new()
             .max_search_space(END_SEARCH_BYTES as u64)
             .locate_in_reader(reader, &mut vec![0; END_SEARCH_BYTES], size)
-            .map_err(|(_, error)| error)?;
+            .map_err(|(_, error)| match error.kind() {
+                // The file ends within the end record.
+                ErrorKind::Eof => Fault::NoDirectory,
+                ErrorKind::IO(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                    Fault::NoDirectory
+                }
+                _ => error.into(),
+            })?;
         Ok(Self { archive })
     }
 

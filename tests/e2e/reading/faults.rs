@@ -31,7 +31,7 @@ fn flip(package: &Path, marker: &str, offset: isize) {
 #[test]
 fn a_damaged_entry_fails_alone_and_is_logged() {
     let scratch = Scratch::new();
-    let expected = snapshot(&Mount::new(scratch.sample("objects"), "ro").layer(""));
+    let expected = snapshot(&Mount::new(Scratch::new().sample("objects"), "ro").layer(""));
 
     let whole = gzip(&numbered_bytes(100_000));
     let with_trailer_byte_flipped = |from_end: usize| {

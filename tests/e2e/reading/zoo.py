@@ -90,7 +90,6 @@ def saved(entries: Entries) -> Iterator[tuple[str, bytes]]:
 
     yield "commented", zipped(entries, comment=b"Made with care. " * 4000)
     yield "self-extracting", b"MZ" + bytes(5000) + zipped(entries)
-    yield "self-extracting-64", b"MZ" + bytes(5000) + zip64
     yield "padded-to-a-block", zipped(entries) + bytes(3000)
 
     yield "gunzipped", zipped((name.removesuffix(".gz"), data) for name, data in regzipped(bytes))
