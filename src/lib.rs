@@ -7,6 +7,8 @@ mod cli;
 
 mod demo;
 
+mod serve;
+
 mod fuse;
 
 mod fs;

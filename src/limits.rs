@@ -2,6 +2,8 @@
 
 /// Entries in one package.
 pub const ENTRIES: u64 = 100_000_000;
+/// Data sets that a catalog keeps open at once. Others are opened when they are asked for.
+pub const OPEN_PACKAGES: usize = 256;
 /// Bytes in an entry's whole name.
 pub const NAME_BYTES: usize = 1024;
 /// Bytes in one component of a name, as on Linux's own filesystems.

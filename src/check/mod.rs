@@ -46,6 +46,18 @@ fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Rep
                 }));
             }
         }
+        Opened::Catalog(catalog) => match catalog.members() {
+            Ok(members) => {
+                for (name, member) in members {
+                    let label = member.path.to_string_lossy();
+                    match catalog.open_member(&name, &member) {
+                        Ok(opened) => check_opened(opened, progress, each),
+                        Err(cause) => each(report(&label, progress, |_| Err(cause))),
+                    }
+                }
+            }
+            Err(cause) => each(report(&catalog.label, progress, |_| Err(cause))),
+        },
     }
 }
 

@@ -114,7 +114,6 @@ fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
     });
     let spec = spec.unwrap_or_else(|| recorded.into());
     let local = Some(spec.clone()).filter(|spec| !source::is_url(spec.as_os_str()));
-    #[allow(irrefutable_let_patterns)]
     let Opened::Scene(scene) = source::open(&spec, &options.source)? else {
         return Err(Failure::at(&spec, "not an I3S layer"));
     };

@@ -43,6 +43,21 @@ pub fn run(arguments: Arguments) -> Outcome {
             }
             print(text)
         }
+        Opened::Catalog(catalog) if arguments.json => Err(Failure::at(
+            &catalog.label,
+            "a catalog has no summary; name one of the data sets in it",
+        )),
+        Opened::Catalog(catalog) => {
+            let mut text = printable(&catalog.label).into_owned();
+            let names: Vec<_> = catalog.members()?.into_keys().collect();
+            row(
+                &mut text,
+                "catalog of",
+                [HumanCount(names.len() as u64).to_string()],
+            );
+            row(&mut text, "names", names);
+            print(text)
+        }
     }
 }
 

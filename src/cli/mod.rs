@@ -11,9 +11,11 @@ mod info;
 mod logging;
 mod mount;
 mod mounts;
+mod nginx;
 mod options;
 mod pack;
 mod progress;
+mod serve;
 mod setup;
 mod status;
 mod unmount;
@@ -46,6 +48,10 @@ enum Command {
     Check(check::Arguments),
     /// Write any I3S source as a clean package: repair, download or archive it
     Pack(pack::Arguments),
+    /// Print an nginx configuration that serves a mount
+    Nginx(nginx::Arguments),
+    /// Serve a source with nginx until Ctrl-C, and print its URLs
+    Serve(serve::Arguments),
     /// Make a small town as a package, mount it, and show what to try
     Demo(demo::Arguments),
     /// Install the mount helpers, manual pages and completions
@@ -62,6 +68,8 @@ fn dispatch(command: Command) -> Outcome {
         Command::Info(arguments) => info::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),
+        Command::Nginx(arguments) => nginx::run(arguments),
+        Command::Serve(arguments) => serve::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),
         Command::Setup(arguments) => setup::run(arguments),
     }

@@ -34,7 +34,6 @@ pub fn run(arguments: Arguments) -> Outcome {
     };
     pack::ensure_free(&arguments.output, existing)
         .map_err(|exists| Failure::new(format_args!("{exists}; --force replaces it")))?;
-    #[allow(irrefutable_let_patterns)]
     let Opened::Scene(scene) = source::open(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };

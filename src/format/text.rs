@@ -53,6 +53,31 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(escaped)
 }
 
+/// Text for an HTML element or a quoted attribute.
+pub fn html_text(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
+
+/// One component of a URL's path.
+pub fn url_component(text: &str) -> String {
+    hex_escaped(text, b"-_.~", "%")
+}
+
+/// Writes each byte but letters, digits and those of `kept` as `lead` and two hex digits.
+pub fn hex_escaped(text: &str, kept: &[u8], lead: &str) -> String {
+    let escape = |byte: u8| {
+        if byte.is_ascii_alphanumeric() || kept.contains(&byte) {
+            char::from(byte).to_string()
+        } else {
+            format!("{lead}{byte:02X}")
+        }
+    };
+    text.bytes().map(escape).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,6 +1,7 @@
 //! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
 
 mod blob;
+pub mod catalog;
 pub mod decode;
 mod error;
 pub mod folder;

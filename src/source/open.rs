@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::catalog::Catalog;
 use super::folder::Folder;
 use super::package::Package;
 use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, resources};
@@ -25,6 +26,7 @@ pub struct Settings {
 
 pub enum Opened {
     Scene(Scene),
+    Catalog(Catalog),
 }
 
 impl Opened {
@@ -32,6 +34,7 @@ impl Opened {
     pub fn label(&self) -> &str {
         match self {
             Self::Scene(scene) => &scene.label,
+            Self::Catalog(catalog) => &catalog.label,
         }
     }
 }
@@ -47,7 +50,7 @@ pub fn is_url(spec: &OsStr) -> bool {
 }
 
 /// Opens a path or a URL. A file is known by its content, not by its name.
-pub fn open(spec: impl AsRef<OsStr>, _settings: &Settings) -> Result<Opened> {
+pub fn open(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
     let given = Path::new(spec.as_ref());
     let path = given
         .canonicalize()
@@ -59,7 +62,7 @@ pub fn open(spec: impl AsRef<OsStr>, _settings: &Settings) -> Result<Opened> {
         .to_string_lossy()
         .into_owned();
     if path.is_dir() {
-        return open_folder(&path, name);
+        return open_folder(&path, name, settings);
     }
     if let Some(folder) = path.parent().filter(|_| {
         path.file_name()
@@ -73,19 +76,23 @@ pub fn open(spec: impl AsRef<OsStr>, _settings: &Settings) -> Result<Opened> {
                 .unwrap_or_default()
                 .to_string_lossy()
                 .into_owned(),
+            settings,
         );
     }
     from_package(open_package(&path)?, name)
 }
 
-fn open_folder(path: &Path, name: String) -> Result<Opened> {
+fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened> {
     let folder = Folder::open(path)?;
     if resources::find(&folder, "").optional()?.is_some() {
         return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
     }
+    if let Some(catalog) = Catalog::open(path, settings)? {
+        return Ok(Opened::Catalog(catalog));
+    }
     Err(Error::damaged(
         path.display(),
-        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz",
+        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, and no packages",
     ))
 }
 

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use super::catalog::CatalogTree;
 use super::entries::Entries;
 use super::rest::Rest;
+use super::typed::TypedTextures;
 use super::views::ViewTree;
 use super::{Editor, Layout, Tree, WithViews};
 use crate::source::{Error, Layer, Opened, Result, Scene};
@@ -33,8 +35,13 @@ pub fn build(opened: Opened, options: &Options) -> Result<Arc<dyn Tree>> {
                 .layers
                 .iter()
                 .map(|layer| Arc::new(Entries::new(layer.source.clone(), options.layout)));
-            Ok(scene_tree(&scene, layers.collect(), options)?.0)
+            let (tree, _) = scene_tree(&scene, layers.collect(), options)?;
+            Ok(match options.layout {
+                Layout::Rest => Arc::new(TypedTextures(tree)),
+                _ => tree,
+            })
         }
+        Opened::Catalog(catalog) => Ok(Arc::new(CatalogTree::new(catalog, options))),
     }
 }
 

@@ -1,10 +1,12 @@
 //! The layouts and the catalog: paths to resources.
 
 mod build;
+mod catalog;
 mod editor;
 mod entries;
 mod layout;
 mod rest;
+pub mod typed;
 pub mod views;
 mod with_views;
 

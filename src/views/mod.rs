@@ -7,6 +7,7 @@ pub mod cache;
 pub mod i3s;
 mod output;
 pub mod table;
+pub mod viewer;
 
 pub use output::Output;
 

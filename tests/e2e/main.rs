@@ -5,4 +5,5 @@ mod demo;
 mod install;
 mod points;
 mod reading;
+mod serving;
 mod support;

@@ -43,7 +43,6 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     };
     let scene = match &opened {
         Opened::Scene(scene) => Some(scene.clone()),
-        #[allow(unreachable_patterns)]
         _ => None,
     };
     if let Some(package) = scene

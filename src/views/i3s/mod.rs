@@ -21,7 +21,7 @@ use super::View;
 use crate::source::Scene;
 
 /// In `views/`.
-const SCENE_VIEWS: &[View<Scene>] = &[summary::JSON];
+const SCENE_VIEWS: &[View<Scene>] = &[summary::JSON, super::viewer::HTML];
 
 /// In `views/layers/<id>/all/`.
 const LAYER_VIEWS: &[View<LayerSubject>] = &[

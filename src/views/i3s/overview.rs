@@ -94,10 +94,7 @@ fn color(level: usize) -> String {
 
 fn escape(text: &str) -> String {
     let printable = text::printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
-    printable
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
+    text::html_text(&printable)
 }
 
 struct Map {

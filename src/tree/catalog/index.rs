@@ -1,0 +1,71 @@
+//! The catalog's own two files: the REST document and the page.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde_json::json;
+
+use super::clock::Clock;
+use crate::format::text::{html_text, url_component};
+use crate::tree::{Body, Lifetime, Node};
+
+/// Both files, as of one list of services.
+pub struct Index {
+    services: Vec<String>,
+    clock: Clock,
+    pub document: Node,
+    pub page: Node,
+}
+
+impl Index {
+    /// `previous` itself if the services are the same, or else its next version.
+    pub fn of(services: Vec<String>, mtime: SystemTime, previous: Option<Self>) -> Self {
+        let (clock, version) = match previous {
+            Some(same) if same.services == services => return same,
+            Some(old) => (old.clock, old.document.version + 1),
+            None => Default::default(),
+        };
+        let mtime = mtime.max(clock.next());
+        clock.show(mtime);
+        let file = |text: String| {
+            let bytes = Arc::new(text.into_bytes());
+            let body = Body::File { bytes, entry: None };
+            Node {
+                version,
+                ..Node::new(body, mtime, Lifetime::Brief)
+            }
+        };
+        Self {
+            document: file(document(&services)),
+            page: file(page(&services)),
+            services,
+            clock,
+        }
+    }
+}
+
+fn document(services: &[String]) -> String {
+    let services: Vec<_> = services
+        .iter()
+        .map(|name| json!({"name": name, "type": "SceneServer"}))
+        .collect();
+    let catalog = json!({
+        "currentVersion": crate::tree::rest::CURRENT_VERSION,
+        "folders": [],
+        "services": services,
+    });
+    format!("{catalog:#}\n")
+}
+
+fn page(services: &[String]) -> String {
+    let row = |name: &String| {
+        let (text, path) = (html_text(name), url_component(name));
+        format!(
+            "<li><a href=\"{path}/views/viewer.html\">{text}</a> \
+             <small><a href=\"{path}/SceneServer\">service</a> \
+             <a href=\"{path}/views/summary.json\">summary</a></small></li>\n"
+        )
+    };
+    let rows: String = services.iter().map(row).collect();
+    include_str!("page.html").replace("{layers}", &rows)
+}
