@@ -40,3 +40,15 @@ pub const S3M_TILE_PARTS: u64 = 1_000_000;
 pub const S3M_NAME_BYTES: usize = 4096;
 /// Records times fields in one S3M attribute file.
 pub const S3M_TABLE_CELLS: u64 = 20_000_000;
+/// Bytes of one whole reply of a server, as it is sent.
+pub const REPLY_BYTES: u64 = 2 << 30;
+/// Redirects for one request.
+pub const REDIRECTS: usize = 10;
+/// The longest `Retry-After` that is waited out.
+pub const RETRY_AFTER: std::time::Duration = std::time::Duration::from_secs(60);
+/// Bytes of a token file.
+pub const TOKEN_BYTES: u64 = 64 << 10;
+/// Layers in one scene service.
+pub const SERVICE_LAYERS: usize = 256;
+/// Keys tried for the symbols of one Point layer of a service.
+pub const SYMBOLS: usize = 10_000;

@@ -4,6 +4,7 @@ mod check;
 mod control;
 mod daemon;
 mod demo;
+mod download;
 mod edits;
 mod failure;
 mod helpers;

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use indicatif::HumanBytes;
 
 use super::options::OptionArguments;
-use super::{Failure, Outcome, print, progress};
-use crate::source::{self, Opened};
+use super::{Failure, Outcome, download, print, progress};
+use crate::source::remote::Download;
+use crate::source::{self, Opened, Source};
 use crate::staging::pack::{self, Existing};
 
 #[derive(Debug, clap::Args)]
@@ -34,24 +35,17 @@ pub fn run(arguments: Arguments) -> Outcome {
     };
     pack::ensure_free(&arguments.output, existing)
         .map_err(|exists| Failure::new(format_args!("{exists}; --force replaces it")))?;
+    let write = |source: &dyn Source| {
+        let progress = progress::bytes_reporter("Packing");
+        let size = pack::pack(source, &arguments.output, existing, &progress)?;
+        let output = arguments.output.display();
+        print(format_args!("Wrote {output} ({})", HumanBytes(size)))
+    };
+    if let Some(download) = Download::open(&arguments.source, &options.source, &arguments.output)? {
+        return download::run(&download, write);
+    }
     let Opened::Scene(scene) = source::open(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
-    let [layer] = &scene.layers[..] else {
-        return Err(Failure::at(
-            &scene.label,
-            "a package holds one layer; name one by ending the URL in /layers/N",
-        ));
-    };
-    let size = pack::pack(
-        &*layer.source,
-        &arguments.output,
-        existing,
-        &progress::bytes_reporter("Packing"),
-    )?;
-    print(format_args!(
-        "Wrote {} ({})",
-        arguments.output.display(),
-        HumanBytes(size)
-    ))
+    write(&*scene.layers[0].source)
 }

@@ -1,6 +1,6 @@
 //! An I3S layer or Building sublayer of any source: its document, and its nodes by id.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
@@ -13,8 +13,6 @@ use crate::limits;
 
 /// Parsed nodes that are kept, at about 300 bytes each.
 const CACHED_NODES: u64 = 32_768;
-/// Requests that are in flight at once for a remote layer.
-const REMOTE_THREADS: usize = 8;
 
 /// It holds what it has read, so one serves one [`Source::revision`].
 pub struct LayerReader {
@@ -109,17 +107,10 @@ impl LayerReader {
         items: &[T],
         work: impl Fn(&T) -> U + Sync,
     ) -> Vec<U> {
-        static WAITERS: LazyLock<Option<rayon::ThreadPool>> = LazyLock::new(|| {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(REMOTE_THREADS);
-            pool.build().ok()
-        });
-        let map = || items.par_iter().map(&work).collect();
-        if self.source.origin().remote
-            && let Some(pool) = &*WAITERS
-        {
-            return pool.install(map);
+        if self.source.origin().remote {
+            return super::waiting::map(items, work);
         }
-        map()
+        items.par_iter().map(&work).collect()
     }
 }
 

@@ -9,9 +9,11 @@ pub mod layers;
 mod open;
 pub mod package;
 pub mod recent;
+pub mod remote;
 pub mod resources;
 mod scene;
 pub mod spill;
+mod waiting;
 pub mod walk;
 
 use std::time::SystemTime;

@@ -51,6 +51,9 @@ pub fn is_url(spec: &OsStr) -> bool {
 
 /// Opens a path or a URL. A file is known by its content, not by its name.
 pub fn open(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
+    if let Some(url) = spec.as_ref().to_str().filter(|spec| is_url(spec.as_ref())) {
+        return super::remote::open(url, settings);
+    }
     let given = Path::new(spec.as_ref());
     let path = given
         .canonicalize()

@@ -1,6 +1,6 @@
 //! The one walk of a layer's nodes.
 
-use foldhash::{HashSet, HashSetExt};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::layers::LayerReader;
 use super::{Error, Result};
@@ -42,6 +42,7 @@ pub fn walk(
         Err(Error::damaged(&layer.source.origin().label, cause))
     };
     let mut seen = HashSet::new();
+    let mut failed_pages = HashMap::new();
     let mut links = 1;
     let mut frontier = vec![(root, None)];
     for level in 0..limits::NODE_LEVELS {
@@ -50,7 +51,12 @@ pub fn walk(
             let firsts: Vec<_> = (batch.iter())
                 .map(|(id, _)| seen.insert(id.clone()).then_some(id))
                 .collect();
-            let found = layer.in_parallel(&firsts, |first| match first.map(|id| layer.node(id)) {
+            read_pages(layer, firsts.iter().flatten().copied(), &mut failed_pages);
+            let node = |id: &NodeId| match page_of(layer, id).and_then(|p| failed_pages.get(&p)) {
+                Some(error) => Err(error.clone()),
+                None => layer.node(id),
+            };
+            let found = layer.in_parallel(&firsts, |first| match first.map(node) {
                 Some(Ok(node)) => Found::Node(Box::new(node)),
                 Some(Err(error)) => Found::Unreadable(error),
                 None => Found::Again,
@@ -84,4 +90,31 @@ pub fn walk(
         frontier = next;
     }
     past_limit(limits::NODE_LEVELS.into(), "levels of nodes")
+}
+
+/// The index of the first node in a paged node's page.
+fn page_of(layer: &LayerReader, id: &NodeId) -> Option<u64> {
+    match id {
+        NodeId::Index(index) => Some(layer.document.paging()?.first_of(*index)),
+        NodeId::Name(_) => None,
+    }
+}
+
+/// Reads each page once. Were one that fails tried again for each of its nodes, a server's stall
+/// would cost as many timeouts.
+fn read_pages<'a>(
+    layer: &LayerReader,
+    nodes: impl Iterator<Item = &'a NodeId>,
+    failed: &mut HashMap<u64, Error>,
+) {
+    let Some(paging) = layer.document.paging() else {
+        return;
+    };
+    let mut pages: Vec<u64> = nodes.filter_map(|id| page_of(layer, id)).collect();
+    pages.dedup();
+    pages.retain(|first| !failed.contains_key(first));
+    let errors = layer.in_parallel(&pages, |first| {
+        Some((*first, layer.page(paging, *first).err()?))
+    });
+    failed.extend(errors.into_iter().flatten());
 }

@@ -161,6 +161,10 @@ impl Tree for Entries {
     }
 
     fn absence_lifetime(&self, _: &str) -> Lifetime {
+        // A service's 404 may pass, as while it is being published.
+        if self.source.origin().remote && self.source.as_package().is_none() {
+            return self.derived_lifetime().min(Lifetime::Brief);
+        }
         self.derived_lifetime()
     }
 

@@ -1,0 +1,162 @@
+//! A reply's headers, and its body within limits of size and time.
+
+use std::io::{Read, Write};
+use std::time::{Duration, Instant, SystemTime};
+
+use serde::{Deserialize, Serialize};
+use ureq::Body;
+use ureq::http::Response;
+
+use super::fault::{Fault, Refusal, error_document};
+
+/// How much is read of a body that is not content.
+const ERROR_BYTES: u64 = 64 << 10;
+/// A body that trickles more slowly than this counts as stalled.
+const LEAST_BYTES_A_SECOND: u64 = 1024;
+
+pub struct Reply {
+    response: Response<Body>,
+    timeout: Duration,
+}
+
+/// What a server says of an object's version.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Validators {
+    pub etag: Option<String>,
+    /// Seconds since 1970.
+    pub modified: Option<u64>,
+}
+
+impl Validators {
+    /// Differs between versions; `None` if the server gives nothing to tell them by.
+    pub fn version(&self) -> Option<String> {
+        let modified = || Some(self.modified?.to_string());
+        self.etag.clone().or_else(modified)
+    }
+
+    pub fn mtime(&self) -> Option<SystemTime> {
+        SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(self.modified?))
+    }
+}
+
+impl Reply {
+    pub(super) fn new(response: Response<Body>, timeout: Duration) -> Self {
+        Self { response, timeout }
+    }
+
+    pub fn status(&self) -> u16 {
+        self.response.status().as_u16()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.response.headers().get(name)?.to_str().ok()
+    }
+
+    pub fn validators(&self) -> Validators {
+        let modified = self.header("last-modified").and_then(|date| {
+            let time = httpdate::parse_http_date(date).ok()?;
+            Some(time.duration_since(SystemTime::UNIX_EPOCH).ok()?.as_secs())
+        });
+        Validators {
+            etag: self.header("etag").map(str::to_owned),
+            modified,
+        }
+    }
+
+    pub fn retry_after(&self) -> Option<Duration> {
+        let value = self.header("retry-after")?.trim();
+        value.parse().map(Duration::from_secs).ok().or_else(|| {
+            let date = httpdate::parse_http_date(value).ok()?;
+            date.duration_since(SystemTime::now()).ok()
+        })
+    }
+
+    /// Whether a body that was cut short would show as such.
+    pub fn is_framed(&self) -> bool {
+        self.header("content-length").is_some() || self.header("transfer-encoding").is_some()
+    }
+
+    pub(super) fn redirect(&self) -> Option<&str> {
+        let redirects = matches!(self.status(), 301..=303 | 307 | 308);
+        self.header("location").filter(|_| redirects)
+    }
+
+    /// Reads the body away, so that the connection can serve again.
+    pub(super) fn discard(mut self) {
+        self.excerpt();
+    }
+
+    /// The start of a body that is not content, or as much of that as comes.
+    pub fn excerpt(&mut self) -> Vec<u8> {
+        let mut excerpt = Vec::new();
+        let _ = self.copy(&mut excerpt, ERROR_BYTES);
+        excerpt
+    }
+
+    /// Itself if it carries content, else the fault that it tells of.
+    pub(super) fn successful(mut self) -> Result<Self, Fault> {
+        let status = self.status();
+        if matches!(status, 200 | 206 | 416) {
+            return Ok(self);
+        }
+        let body = self.excerpt();
+        let text = String::from_utf8_lossy(&body);
+        let s3_code = element(&text, "Code");
+        let reason = self.response.status().canonical_reason();
+        let mut cause = format!("HTTP {status}");
+        for words in [s3_code.or(reason), element(&text, "Message")] {
+            cause.extend(words.map(|words| format!(": {words}")));
+        }
+        let region = self.header("x-amz-bucket-region");
+        let region = region.or(element(&text, "Region")).map(str::to_owned);
+        let expired = matches!(s3_code, Some("ExpiredToken" | "InvalidToken"));
+        let fault = match (Fault::of_code(status, cause.clone()), error_document(&body)) {
+            (Fault::Missing, _) if s3_code == Some("NoSuchBucket") => Fault::Lasting(cause),
+            (Fault::Refused(_) | Fault::Lasting(_), Some(told @ Fault::Refused(_))) => told,
+            (Fault::Lasting(_), _) if expired || region.is_some() => Fault::Refused(Refusal {
+                cause,
+                code: status,
+                denies_access: expired,
+                region,
+            }),
+            (fault, _) => fault,
+        };
+        Err(fault.after(self.retry_after()))
+    }
+
+    /// Copies the whole body, of at most `limit` bytes.
+    pub fn copy(&mut self, to: &mut impl Write, limit: u64) -> Result<(), Fault> {
+        let too_large = || {
+            let limit = limit.div_ceil(1 << 20);
+            Fault::Wrong(format!("larger than the limit of {limit} MiB for a reply"))
+        };
+        if self.response.body().content_length() > Some(limit) {
+            return Err(too_large());
+        }
+        let mut body = self.response.body_mut().as_reader();
+        let (started, mut received) = (Instant::now(), 0);
+        let mut buffer = [0; 32 << 10];
+        loop {
+            let count = body.read(&mut buffer)?;
+            if count == 0 {
+                return Ok(());
+            }
+            received += count as u64;
+            if received > limit {
+                return Err(too_large());
+            }
+            to.write_all(&buffer[..count])
+                .map_err(|cause| Fault::Lasting(format!("no room for the reply: {cause}")))?;
+            let earned = Duration::from_secs(received / LEAST_BYTES_A_SECOND);
+            if started.elapsed() > self.timeout.saturating_add(earned) {
+                return Err(Fault::Stalled);
+            }
+        }
+    }
+}
+
+/// The text of an element of S3's error document. The rest of it can quote the signature.
+fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
+    let (_, rest) = xml.split_once(&format!("<{name}>"))?;
+    Some(rest.split_once('<')?.0)
+}
