@@ -23,8 +23,16 @@ pub const NODES: u64 = 20_000_000;
 /// Levels of a layer's tree of nodes.
 pub const NODE_LEVELS: u32 = 1024;
 /// Children of one node.
-pub const NODE_CHILDREN: u64 = 100_000;
-/// Fields with attribute buffers in one layer.
+pub const NODE_CHILDREN: usize = 100_000;
+/// Nodes in one page.
+pub const PAGE_NODES: usize = 16_384;
+/// Objects in one I3S document. Each may take a hundred times its text in memory.
+pub const DOCUMENT_OBJECTS: usize = 1_000_000;
+/// Values in one I3S document.
+pub const DOCUMENT_VALUES: usize = 8_000_000;
+/// Buffers in a geometry definition, and formats in a texture set.
+pub const ENCODINGS: usize = 16;
+/// Fields in one layer.
 pub const FIELDS: usize = 4096;
 /// Vertices in one mesh that is decoded.
 pub const MESH_VERTICES: u64 = 12_000_000;

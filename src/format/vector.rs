@@ -26,6 +26,12 @@ pub fn cross(a: Vector, b: Vector) -> Vector {
     ]
 }
 
+/// As long as twice the triangle's area.
+pub fn face_normal(corners: [[f32; 3]; 3]) -> Vector {
+    let [a, b, c] = corners.map(|corner| corner.map(f64::from));
+    cross(sub(b, a), sub(c, a))
+}
+
 pub fn length(a: Vector) -> f64 {
     dot(a, a).sqrt()
 }

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Mesh, Mode, Primitive};
-use crate::format::vector::{cross, sub, unit};
+use crate::format::vector::{add, face_normal, unit};
 
 const VERTICES: u32 = 34962;
 const INDICES: u32 = 34963;
@@ -114,11 +114,10 @@ pub fn unit_normals(mesh: &Mesh) -> Vec<[f32; 3]> {
         .filter(|primitive| primitive.mode == Mode::Triangles)
         .flat_map(|primitive| primitive.indices.as_chunks::<3>().0);
     for corners in triangles {
-        let [a, b, c] = corners.map(|index| mesh.positions[index as usize].map(f64::from));
-        let normal = cross(sub(b, a), sub(c, a));
+        let normal = face_normal(corners.map(|index| mesh.positions[index as usize]));
         for &index in corners {
             let sum = &mut of_faces[index as usize];
-            *sum = [0, 1, 2].map(|axis| sum[axis] + normal[axis]);
+            *sum = add(*sum, normal);
         }
     }
     (mesh.normals.iter().zip(of_faces))

@@ -8,9 +8,9 @@ use super::layer::Link;
 use super::material::{ALPHA_CUTOFF, factor};
 use super::node::{Children, Content, Node, NodeId, Obb, Resource};
 use super::{href, loose};
+use crate::format::Result;
 use crate::format::glb::{self, Alpha};
 use crate::format::keys::Role;
-use crate::format::{Error, Result};
 use crate::limits;
 
 #[derive(Default, Deserialize)]
@@ -45,12 +45,7 @@ impl NodeDocument {
     /// The node whose document is at `nodes/<name>`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Node> {
         let document: Self = loose::parse(bytes)?;
-        if document.children.len() as u64 > limits::NODE_CHILDREN {
-            let limit = limits::NODE_CHILDREN;
-            return Err(Error::new(format!(
-                "more than the limit of {limit} children"
-            )));
-        }
+        loose::at_most(limits::NODE_CHILDREN, document.children.len(), "children")?;
         let key = format!("nodes/{name}");
         let mut bad_hrefs = Vec::new();
         let mut follow = |reference: &Reference| {

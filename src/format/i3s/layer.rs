@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::material::{MaterialDefinition, TextureSet};
 use super::schema::{AttributeStorage, GeometryDefinition, GeometrySchema};
 use super::{NodeId, Paging, href, loose};
-use crate::format::{Error, Result};
+use crate::format::Result;
 use crate::limits;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -133,10 +133,18 @@ pub struct SublayerEntry {
 impl Layer {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let layer: Self = loose::parse(bytes)?;
-        if layer.attribute_storage_info.len() > limits::FIELDS {
-            let limit = limits::FIELDS;
-            return Err(Error::new(format!("more than the limit of {limit} fields")));
-        }
+        let fields = layer.fields.len().max(layer.attribute_storage_info.len());
+        loose::at_most(limits::FIELDS, fields, "fields")?;
+        let buffers = layer
+            .geometry_definitions
+            .iter()
+            .map(|each| each.geometry_buffers.len());
+        let formats = layer
+            .texture_set_definitions
+            .iter()
+            .map(|each| each.formats.len());
+        let most = buffers.chain(formats).max().unwrap_or(0);
+        loose::at_most(limits::ENCODINGS, most, "encodings of one resource")?;
         Ok(layer)
     }
 

@@ -48,6 +48,7 @@ impl Paging {
     pub fn parse(&self, index: u64, bytes: &[u8]) -> Result<Vec<Node>> {
         let page: Page = loose::parse(bytes)?;
         let nodes = page.nodes.ok_or_else(|| Error::new("has no `nodes`"))?;
+        loose::at_most(limits::PAGE_NODES, nodes.len(), "nodes in a page")?;
         (self.first_of(index)..u64::MAX)
             .zip(nodes.into_iter().take(self.size as usize))
             .map(|(index, node)| node.into_node(index, self.is_cloud))
@@ -99,12 +100,8 @@ fn unsigned(id: Option<i64>) -> Option<u64> {
 
 impl PageNode {
     fn into_node(self, index: u64, is_cloud: bool) -> Result<Node> {
-        if self.child_count.max(self.children.len() as u64) > limits::NODE_CHILDREN {
-            return Err(Error::new(format!(
-                "node {index} has more than the limit of {} children",
-                limits::NODE_CHILDREN
-            )));
-        }
+        let count = self.children.len().max(self.child_count as usize);
+        loose::at_most(limits::NODE_CHILDREN, count, "children of a node")?;
         let children = match unsigned(self.first_child) {
             Some(first) => Children::Run(first..first + self.child_count),
             None => Children::Listed(self.children.into_iter().map(NodeId::Index).collect()),

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::LayerSubject;
 use super::nodes::start_collection;
+use super::subject::Attributes;
 use crate::format::earth::unwrap_longitude;
 use crate::format::i3s::{LayerType, NodeId};
 use crate::format::vector::{self, Vector};
@@ -26,8 +27,9 @@ pub const GEOJSON: View<LayerSubject> = View {
 
 /// The columns after the layer's own fields.
 const ADDED: [&str; 7] = ["_id", "_node", "_x", "_y", "_z", "_longitude", "_latitude"];
-/// Nodes whose rows are in memory at once.
-const BATCH: usize = 32;
+/// Nodes whose buffers are in memory at once.
+const BATCH: usize = 16;
+const OVERLAP: usize = 64;
 
 struct Feature {
     id: Option<u64>,
@@ -88,13 +90,16 @@ fn each_feature(layer: &LayerSubject, mut visit: impl FnMut(Feature) -> Result<(
         Ok(())
     })?;
     nodes.sort_by_key(|(level, _)| std::cmp::Reverse(*level));
+    let object_ids = layer.document().object_id_field();
     let mut seen = HashSet::default();
     for batch in nodes.chunks(BATCH) {
-        for features in layer
+        for loaded in layer
             .reader
-            .in_parallel(batch, |(_, id)| features_of(layer, id))
+            .in_parallel(batch, |(_, id)| Loaded::read(layer, id))
         {
-            for feature in features? {
+            let loaded = loaded?;
+            for at in 0..loaded.shapes.len().max(loaded.attributes.count) {
+                let feature = loaded.feature(layer, object_ids, at);
                 if feature.id.is_none_or(|id| seen.insert(id)) {
                     visit(feature)?;
                 }
@@ -104,33 +109,59 @@ fn each_feature(layer: &LayerSubject, mut visit: impl FnMut(Feature) -> Result<(
     Ok(())
 }
 
-fn features_of(layer: &LayerSubject, id: &NodeId) -> Result<Vec<Feature>> {
-    let node = layer.required(&layer.reader.key_of(id), layer.reader.node(id))?;
-    let (geometry, attributes) = (layer.geometry(&node)?, layer.attributes(&node)?);
-    let folder = layer.folder_of(&node).unwrap_or_default();
-    let (shapes, rows) = (geometry.features.len(), attributes.count);
-    if shapes != rows && shapes > 0 && layer.has_attributes(&node) {
-        let cause = format!("its geometry has {shapes} features and its attributes {rows}");
-        return Err(layer.damaged(&format!("nodes/{folder}"), cause));
+/// What one node knows of its features.
+struct Loaded {
+    folder: String,
+    /// The id and the middle of each feature of its geometry.
+    shapes: Vec<(Option<u64>, Option<Vector>)>,
+    attributes: Attributes,
+}
+
+impl Loaded {
+    fn read(layer: &LayerSubject, id: &NodeId) -> Result<Self> {
+        let node = layer.required(&layer.reader.key_of(id), layer.reader.node(id))?;
+        let (geometry, attributes) = (layer.geometry(&node)?, layer.attributes(&node)?);
+        let folder = layer.folder_of(&node).unwrap_or_default();
+        let (shapes, rows) = (geometry.features.len(), attributes.count);
+        if shapes != rows && shapes > 0 && layer.has_attributes(&node) {
+            let cause = format!("its geometry has {shapes} features and its attributes {rows}");
+            return Err(layer.damaged(&format!("nodes/{folder}"), cause));
+        }
+        // Face ranges may overlap, but only so far: each is read through.
+        let covered: usize = geometry
+            .features
+            .iter()
+            .map(|shape| shape.elements.len())
+            .sum();
+        if covered > OVERLAP * geometry.positions.len() {
+            let cause = "its features claim the same faces over and over";
+            return Err(layer.damaged(&format!("nodes/{folder}"), cause));
+        }
+        let shapes = geometry.features.iter();
+        let shapes = shapes.map(|shape| (shape.id, middle(geometry.positions_of(shape))));
+        Ok(Self {
+            folder,
+            shapes: shapes.collect(),
+            attributes,
+        })
     }
-    let object_ids = layer.document().object_id_field();
-    let feature = |at: usize| {
-        let shape = geometry.features.get(at);
-        let mut row = attributes.row(at);
-        // Some converters number the features of each node's geometry afresh.
-        let id = (object_ids.and_then(|field| row[field].as_u64())).or(shape.and_then(|s| s.id));
-        let place = shape.and_then(|shape| middle(geometry.positions_of(shape)));
+
+    fn feature(&self, layer: &LayerSubject, object_ids: Option<usize>, at: usize) -> Feature {
+        let (in_geometry, place) = self.shapes.get(at).copied().unwrap_or_default();
+        let mut row = self.attributes.row(at);
+        let id = object_ids
+            .and_then(|field| row[field].as_u64())
+            .or(in_geometry);
         let wgs84 = place.and_then(|[x, y, _]| layer.crs.to_wgs84([x, y]));
         let wgs84 = wgs84.map(|[longitude, latitude]| match longitude {
             -180.0..=180.0 => [longitude, latitude],
             _ => [unwrap_longitude(longitude, 0.0), latitude],
         });
-        row.extend([id.into(), folder.as_str().into()]);
+        row.extend([id.into(), self.folder.as_str().into()]);
         row.extend([0, 1, 2].map(|axis| place.map(|place| place[axis]).into()));
         row.extend([0, 1].map(|axis| wgs84.map(|place| place[axis]).into()));
         Feature { id, wgs84, row }
-    };
-    Ok((0..shapes.max(rows)).map(feature).collect())
+    }
 }
 
 fn middle(positions: &[Vector]) -> Option<Vector> {

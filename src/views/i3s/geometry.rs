@@ -1,5 +1,6 @@
 //! `geometry.json`: what a node's geometry holds.
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::NodeSubject;
@@ -12,6 +13,21 @@ pub const JSON: View<NodeSubject> = View {
     applies: |subject| subject.layer.has_geometry(&subject.node),
     make,
 };
+
+#[derive(Serialize)]
+struct Document {
+    #[serde(flatten)]
+    facts: Value,
+    /// Typed, since there may be millions.
+    features: Vec<Feature>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Feature {
+    id: Option<u64>,
+    face_range: Option<[usize; 2]>,
+}
 
 fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
     let geometry = subject.geometry()?;
@@ -26,11 +42,14 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
     let features = geometry.features.iter().map(|feature| {
         let faces = &feature.elements;
         let has_faces = !geometry.is_points && !faces.is_empty();
-        json!({"id": feature.id, "faceRange": has_faces.then(|| [faces.start, faces.end - 1])})
+        Feature {
+            id: feature.id,
+            face_range: has_faces.then(|| [faces.start, faces.end - 1]),
+        }
     });
     let bounds = vector::bounds(geometry.positions.iter().copied());
     let vertices = geometry.positions.len();
-    out.json(&json!({
+    let facts = json!({
         "type": if geometry.is_points { "points" } else { "triangles" },
         "encoding": geometry.encoding,
         "vertexCount": vertices,
@@ -38,6 +57,7 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
         "featureCount": geometry.features.len(),
         "attributes": present.map(|(name, _)| *name).collect::<Value>(),
         "bounds": bounds.map(|[min, max]| json!({"min": min, "max": max})),
-        "features": features.collect::<Value>(),
-    }))
+    });
+    let features = features.collect();
+    out.json(&Document { facts, features })
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{LayerSubject, NodeSubject};
 use crate::format::earth::{self, Horizon};
 use crate::format::glb::{self, Material, Mesh, Mode, Model, Primitive, Slot, Texture, Wrap};
-use crate::format::i3s::{Geometry, LayerType, MaterialDefinition, SharedResource};
+use crate::format::i3s::{LayerType, MaterialDefinition, SharedResource};
 use crate::format::keys::Role;
 use crate::format::texture;
 use crate::format::vector::{self, Vector};
@@ -44,13 +44,12 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
         model.textures.push(Texture { image, wrap });
     }
     model.materials.push(material);
+    let positions = geometry.positions.iter().map(|&at| frame.position(at));
+    let positions: Vec<_> = positions.collect();
+    let normal_frame = &layer.document().store.normal_reference_frame;
     model.meshes.push(Mesh {
-        positions: geometry
-            .positions
-            .iter()
-            .map(|&at| frame.position(at))
-            .collect(),
-        normals: frame.normals(layer, &geometry),
+        normals: frame.normals(normal_frame, &geometry.normals, &positions),
+        positions,
         uvs: std::mem::take(&mut geometry.uvs),
         colors: std::mem::take(&mut geometry.colors),
         primitives: vec![Primitive {
@@ -126,17 +125,49 @@ impl Frame {
 
     /// Zero, which the writer replaces by the face's own, where they are absent or of no known
     /// frame: the standard advises that for a global layer that names none.
-    fn normals(&self, layer: &LayerSubject, geometry: &Geometry) -> Vec<[f32; 3]> {
-        let stored = geometry.normals.iter().map(|normal| normal.map(f64::from));
-        let frame = layer.document().store.normal_reference_frame.as_str();
-        let mut normals: Vec<_> = match (frame, self.across) {
-            ("earth-centered", None) => stored.map(|n| glb::y_up(self.horizon.local(n))).collect(),
-            ("earth-centered", Some(_)) | ("", None) => Vec::new(),
-            _ => stored.map(glb::y_up).collect(),
+    fn normals(&self, stated: &str, stored: &[[f32; 3]], positions: &[[f32; 3]]) -> Vec<[f32; 3]> {
+        let stored = stored.iter().map(|normal| normal.map(f64::from));
+        let local = || stored.clone().map(glb::y_up).collect::<Vec<_>>();
+        let centered = || {
+            stored
+                .clone()
+                .map(|n| glb::y_up(self.horizon.local(n)))
+                .collect::<Vec<_>>()
         };
-        normals.resize(geometry.positions.len(), [0.0; 3]);
+        // loaders.gl writes earth-centered normals and calls them east-north-up.
+        let truer = |stated: Vec<[f32; 3]>, other: Vec<[f32; 3]>| {
+            let is_misnamed =
+                agreement(&other, positions) > 0.9 && agreement(&stated, positions) < 0.8;
+            if is_misnamed { other } else { stated }
+        };
+        let mut normals = match (stated, self.across) {
+            ("earth-centered", Some(_)) | ("", None) => Vec::new(),
+            ("earth-centered", None) => centered(),
+            (_, None) => truer(local(), centered()),
+            (_, Some(_)) => local(),
+        };
+        normals.resize(positions.len(), [0.0; 3]);
         normals
     }
+}
+
+/// The share of a mesh's area whose normals are within 25 degrees of square to it.
+fn agreement(normals: &[[f32; 3]], positions: &[[f32; 3]]) -> f64 {
+    let (mut agreeing, mut whole) = (0.0, 0.0);
+    for (corners, normal) in positions
+        .as_chunks::<3>()
+        .0
+        .iter()
+        .zip(normals.iter().step_by(3))
+    {
+        let (face, normal) = (vector::face_normal(*corners), normal.map(f64::from));
+        let area = vector::length(face);
+        if vector::dot(face, normal).abs() > 0.9 * area * vector::length(normal) {
+            agreeing += area;
+        }
+        whole += area;
+    }
+    agreeing / whole
 }
 
 /// Each texture of a material, by the keys of its formats.

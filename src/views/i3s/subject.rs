@@ -1,6 +1,7 @@
 //! What the views describe, a layer and a node, and the reading of their buffers.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde_json::Value;
 
@@ -12,6 +13,7 @@ use crate::source::layers::LayerReader;
 use crate::source::walk::{Found, Step, walk};
 use crate::source::{Error, Kind, Optional, Result};
 use crate::views::table;
+use crate::{format, limits};
 
 /// A layer or sublayer at one revision.
 pub struct LayerSubject {
@@ -161,9 +163,18 @@ impl LayerSubject {
             attributes.elevations = positions.iter().map(|[_, _, z]| *z).collect();
             count = Some(positions.len());
         }
+        let held = AtomicU64::new(0);
         let columns = self.reader.in_parallel(storages, |storage| {
             let key = node.attribute_key(storage)?;
-            let decode = |bytes: &[u8]| Column::decode(self.document(), storage, bytes);
+            let decode = |bytes: &[u8]| {
+                let size = bytes.len() as u64;
+                if held.fetch_add(size, Ordering::Relaxed) + size > limits::BUFFER_BYTES {
+                    let limit = limits::BUFFER_BYTES >> 20;
+                    let cause = format!("its node's attributes pass the limit of {limit} MiB");
+                    return Err(format::Error::new(cause));
+                }
+                Column::decode(self.document(), storage, bytes)
+            };
             Some((self.reader.decode(&key, decode), key))
         });
         for column in columns {
