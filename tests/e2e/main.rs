@@ -7,3 +7,4 @@ mod points;
 mod reading;
 mod serving;
 mod support;
+mod views;

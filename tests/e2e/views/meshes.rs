@@ -1,0 +1,218 @@
+//! `mesh.glb` and `geometry.json`.
+
+use serde_json::json;
+
+use super::fixture::{Fixture, TRIANGLE, floats};
+use super::*;
+
+fn validate(files: impl IntoIterator<Item = PathBuf>) {
+    node("views/validate.mjs").args(files).succeeds();
+}
+
+fn meshes_of(mount: &Mount) -> Vec<PathBuf> {
+    let found = shell("find \"$1\" -name mesh.glb")
+        .arg(view(mount, ""))
+        .succeeds();
+    found.lines().map(PathBuf::from).collect()
+}
+
+/// The floats of an attribute of the first primitive.
+fn attribute(mount: &Mount, name: &str) -> Vec<f64> {
+    let (document, binary) = read_glb(view(mount, "nodes/0/mesh.glb"));
+    let at = |index: &Value| index.as_u64().unwrap() as usize;
+    let accessor = at(&document["meshes"][0]["primitives"][0]["attributes"][name]);
+    let range = &document["bufferViews"][at(&document["accessors"][accessor]["bufferView"])];
+    let bytes = &binary[at(&range["byteOffset"])..][..at(&range["byteLength"])];
+    let values = bytes.as_chunks::<4>().0.iter();
+    values
+        .map(|value| f32::from_le_bytes(*value).into())
+        .collect()
+}
+
+#[test]
+fn every_mesh_is_valid_gltf_and_lies_where_proj_puts_it() {
+    let scratch = Scratch::new();
+    for package in all_packages(&scratch) {
+        let mount = Mount::new(&package, "ro");
+        let layer_type = &read_json(mount.layer("index.json"))["layerType"];
+        let meshes = meshes_of(&mount);
+        assert_eq!(
+            meshes.is_empty(),
+            layer_type.as_str().unwrap().starts_with("Point")
+        );
+        if meshes.is_empty() {
+            continue;
+        }
+        validate(meshes);
+        let mut oracle = python("views/placement.py");
+        // FME's own normals are off on a fifth of the area; in the wrong frame nearly all are.
+        let along = oracle.arg(&package).arg(view(&mount, "")).succeeds();
+        assert!(
+            along.trim().parse::<f64>().unwrap() > 0.8,
+            "{package:?}: {along}"
+        );
+    }
+}
+
+#[test]
+fn draco_agrees_with_the_raw_buffer() {
+    let scratch = Scratch::new();
+    for (name, nodes) in [
+        ("DA12_subset", 31),
+        ("Frankfurt_modules_cli", 3),
+        ("tum_campus", 1),
+    ] {
+        let Some(package) = scratch.real(&format!("packages/{name}.slpk")) else {
+            return;
+        };
+        let folder = scratch.join(name);
+        let extract = "unzip -q \"$1\" -d \"$2\" -x '*/geometries/0.bin.gz'";
+        shell(extract).arg(&package).arg(&folder).succeeds();
+        let (raw, draco) = (Mount::new(&package, "ro"), Mount::new(&folder, "ro"));
+        validate(meshes_of(&draco));
+        let folders = [view(&raw, "nodes"), view(&draco, "nodes")];
+        let compared = python("views/draco.py").args(folders).succeeds();
+        assert_eq!(compared.trim(), nodes.to_string());
+    }
+}
+
+#[test]
+fn a_projected_mesh_is_in_metres_with_y_up() {
+    let raised = floats(&[0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 1.0, 3.0]);
+    let foot = 1200.0 / 3937.0;
+    let local = json!({"wkt": "LOCAL_CS[\"site\",UNIT[\"Foot\",0.3048]]"});
+    for (reference, y, height_unit, across, up) in [
+        (json!({"wkid": 25832}), 5e6, None, 1.0, 1.0),
+        (
+            json!({"wkid": 102_718, "latestWkid": 2263}),
+            2e5,
+            None,
+            foot,
+            foot,
+        ),
+        (json!({"wkid": 2263}), 2e5, Some("meter"), foot, 1.0),
+        // At 60° north, Web Mercator's metres are half as long as the ground's.
+        (json!({"wkid": 102_100}), 8_399_737.89, None, 0.5, 1.0),
+        (local, 0.0, None, 0.3048, 0.3048),
+    ] {
+        let mut fixture = Fixture::new(reference, [500_000.0, y, 10.0]);
+        fixture.layer["heightModelInfo"] = json!({"heightUnit": height_unit});
+        fixture.geometry(0, &[&raised]);
+        let mount = fixture.mount();
+        let expected = [
+            0.0,
+            0.0,
+            0.0,
+            2.0 * across,
+            0.0,
+            0.0,
+            0.0,
+            3.0 * up,
+            -across,
+        ];
+        assert_near(&attribute(&mount, "POSITION"), &expected, 1e-6);
+        let (document, _) = read_glb(view(&mount, "nodes/0/mesh.glb"));
+        assert_eq!(
+            document["scenes"][0]["extras"]["center"],
+            json!([500_000.0, y, 10.0])
+        );
+        let bounds = json!({"min": [500_000.0, y, 10.0], "max": [500_002.0, y + 1.0, 13.0]});
+        assert_eq!(view_json(&mount, "nodes/0/geometry.json")["bounds"], bounds);
+    }
+}
+
+#[test]
+fn normals_are_turned_from_each_reference_frame() {
+    // On the equator at 90° east, the earth's x points west, its y up and its z north.
+    for (wkid, frame, expected) in [
+        (4326, "earth-centered", [-0.6, 0.0, -0.8]),
+        (4326, "east-north-up", [0.6, 0.8, 0.0]),
+        (25832, "vertex-reference-frame", [0.6, 0.8, 0.0]),
+        (4326, "", [0.0, 1.0, 0.0]),
+    ] {
+        let mut fixture = Fixture::new(json!({"wkid": wkid}), [90.0, 0.0, 0.0]);
+        fixture.layer["store"]["normalReferenceFrame"] = frame.into();
+        fixture.declare("normal", "Float32", 3);
+        let small = TRIANGLE.map(|offset| offset / 1e5);
+        fixture.geometry(0, &[&floats(&small), &floats(&[3.0, 0.0, 4.0].repeat(3))]);
+        assert_near(&attribute(&fixture.mount(), "NORMAL")[..3], &expected, 1e-5);
+    }
+}
+
+#[test]
+fn a_repeated_region_becomes_a_texture_of_its_own() {
+    let png = |image: image::RgbaImage| {
+        let mut png = std::io::Cursor::new(Vec::new());
+        image.write_to(&mut png, image::ImageFormat::Png).unwrap();
+        png.into_inner()
+    };
+    let pixels = |left: u32, width| {
+        png(image::RgbaImage::from_fn(width, 8, |x, y| {
+            [30 * (left + x) as u8, 30 * y as u8, 0, 255].into()
+        }))
+    };
+    let mut fixture = Fixture::projected();
+    fixture.declare("uv0", "Float32", 2);
+    fixture.declare("uvRegion", "UInt16", 4);
+    fixture.texture("0.png", &pixels(0, 8));
+    let uvs = [0.0, 0.0, 3.0, 0.0, 0.0, 2.0];
+    let right_half = [0, 0x80, 0, 0, 255, 255, 255, 255].repeat(3);
+    fixture.geometry(0, &[&floats(&TRIANGLE), &floats(&uvs), &right_half]);
+    let expected = fixture.write("expected.png", pixels(4, 4));
+    let mount = fixture.mount();
+    let glb = view(&mount, "nodes/0/mesh.glb");
+    assert_eq!(attribute(&mount, "TEXCOORD_0"), uvs.map(f64::from));
+    python("views/same_pixels.py")
+        .args([&glb, &expected])
+        .succeeds();
+    validate([glb]);
+}
+
+#[test]
+fn dds_becomes_png_and_ktx2_alone_is_left_out_with_a_note() {
+    let node = "rest-fragments/SanFrancisco_3DObjects_1_7/SceneServer/layers/0/nodes/1";
+    let Some(textures) = real_data(&format!("{node}/textures")) else {
+        return;
+    };
+    let mounted_with = |name: &str, key: &str| {
+        let mut fixture = Fixture::projected();
+        fixture.texture(name, &fs::read(textures.join(key)).unwrap());
+        (fixture.mount(), fixture)
+    };
+    let ((dds, _kept), (ktx2, _also_kept)) = (
+        mounted_with("0_0_1.bin.dds", "0_0_1"),
+        mounted_with("1.ktx2", "1"),
+    );
+    let [dds, ktx2] = [&dds, &ktx2].map(|mount| view(mount, "nodes/0/mesh.glb"));
+    python("views/same_pixels.py")
+        .args([&dds, &textures.join("0_0_1")])
+        .succeeds();
+    let notes = &read_glb(&ktx2).0["scenes"][0]["extras"]["notes"];
+    assert!(notes[0].as_str().unwrap().contains("KTX2"), "{notes}");
+    validate([dds, ktx2]);
+}
+
+#[test]
+fn the_colour_factors_of_converters_do_not_white_out_a_mesh() {
+    let mut fixture = Fixture::projected();
+    fixture.layer["materialDefinitions"] = json!([{
+        "emissiveFactor": [255, 255, 255],
+        "pbrMetallicRoughness": {"baseColorFactor": [255, 128, 0, 255]},
+    }]);
+    let (document, _) = read_glb(view(&fixture.mount(), "nodes/0/mesh.glb"));
+    let material = &document["materials"][0];
+    assert_eq!(numbers(&material["emissiveFactor"]), [0.0; 3]);
+    let color = numbers(&material["pbrMetallicRoughness"]["baseColorFactor"]);
+    assert_near(&color, &[1.0, 0.2159, 0.0, 1.0], 1e-4);
+}
+
+#[test]
+fn a_geometry_that_is_cut_short_fails_with_its_name() {
+    let fixture = Fixture::projected();
+    fixture.write("nodes/0/geometries/0.bin", [0; 20]);
+    let mount = fixture.mount();
+    let why = "nodes/0/geometries/0.bin: 20 bytes where its 3 vertices need 52";
+    assert_fails(&mount, "nodes/0/mesh.glb", why);
+    assert_fails(&mount, "nodes/0/geometry.json", why);
+    assert_eq!(view_json(&mount, "nodes/0/node.json")["level"], 1);
+}
