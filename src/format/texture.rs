@@ -17,6 +17,9 @@ pub enum Dxt {
     Five,
 }
 
+/// From a block to its four rows of RGBA, which lie this many bytes apart.
+type DecodeBlock = fn(&[u8], &mut [u8], usize);
+
 /// A JPEG or PNG as it is, and DDS or a JPEG with Esri's alpha channel as PNG.
 /// `None` for the formats that only a GPU transcoder reads.
 pub fn to_portable(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -58,7 +61,7 @@ pub fn to_png(image: &RgbaImage) -> Result<Vec<u8>> {
 /// The first mipmap level of bare blocks.
 pub fn decode_dxt(kind: Dxt, width: u32, height: u32, blocks: &[u8]) -> Result<RgbaImage> {
     check_size(width, height)?;
-    let (decode_block, block_size): (fn(&[u8], &mut [u8], usize), _) = match kind {
+    let (decode_block, block_size): (DecodeBlock, _) = match kind {
         Dxt::One => (bcdec_rs::bc1, 8),
         Dxt::Three => (bcdec_rs::bc2, 16),
         Dxt::Five => (bcdec_rs::bc3, 16),

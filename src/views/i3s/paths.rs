@@ -13,14 +13,16 @@ use crate::views::{Output, View, Views};
 
 pub struct SceneViews {
     scene: Scene,
-    /// By layer id and key, each with the revision that it was opened at.
-    open: Mutex<HashMap<(u64, String), (u64, Arc<LayerSubject>)>>,
+    /// By layer id and key.
+    open: Mutex<HashMap<(u64, String), AtRevision>>,
 }
+
+type AtRevision = (u64, Arc<LayerSubject>);
 
 enum Folder<'a> {
     Top,
     Layers,
-    Layer(Arc<LayerSubject>),
+    Layer,
     Sublayers(&'a Layer, Arc<LayerSubject>),
     All(Arc<LayerSubject>),
     Nodes(Arc<LayerSubject>),
@@ -69,7 +71,7 @@ impl SceneViews {
         };
         let has_nodes = subject.document().root().is_some();
         match *within {
-            [] => Ok(Folder::Layer(subject)),
+            [] => Ok(Folder::Layer),
             ["all"] if has_nodes => Ok(Folder::All(subject)),
             ["nodes"] if has_nodes => Ok(Folder::Nodes(subject)),
             ["nodes", name] if has_nodes && subject.has_folder(name)? => {
@@ -136,7 +138,7 @@ impl Views for SceneViews {
                         .map(|layer| folder_named(&layer.id)),
                 );
             }
-            Folder::Layer(_) => {
+            Folder::Layer => {
                 for name in ["all", "nodes", "sublayers"] {
                     if self.folder(&keys::join(folder, name)).optional()?.is_some() {
                         children.push(folder_named(&name));

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from oracle import Package
+from readers import Package
 
 CODES = {"Oid32": "I", "Float32": "f", "Float64": "d"}
 for bits, code in [(8, "b"), (16, "h"), (32, "i"), (64, "q")]:

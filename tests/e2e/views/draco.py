@@ -8,7 +8,7 @@ import math
 import sys
 from pathlib import Path
 
-from oracle import Glb, Vector, area
+from readers import Glb, Vector, area
 
 
 def bounds(triangles: list[list[Vector]]) -> list[Vector]:

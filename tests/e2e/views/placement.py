@@ -9,8 +9,8 @@ import struct
 import sys
 from pathlib import Path
 
-from oracle import Glb, Package, area, face_normal
 from pyproj import Transformer
+from readers import Glb, Package, area, face_normal
 
 
 def main(package: Package, views: Path) -> None:

@@ -4,8 +4,8 @@ import io
 import sys
 from pathlib import Path
 
-from oracle import Glb
 from PIL import Image
+from readers import Glb
 
 glb = Glb(Path(sys.argv[1]))
 embedded = Image.open(io.BytesIO(glb.view(glb.document["images"][0]["bufferView"])))
