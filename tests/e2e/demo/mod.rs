@@ -31,7 +31,7 @@ fn the_demo_mounts_a_valid_town_and_its_suggestions_work() {
     let output = sandbox
         .as_user(&commands.collect::<Vec<_>>().join("\n"))
         .succeeds();
-    for shown in ["nodepages", "3DObject", "JPEG image data", "Quay"] {
+    for shown in ["nodepages", "3DObject", "JPEG image data", "Meadow Lane"] {
         assert!(output.contains(shown), "no {shown} in {output}");
     }
     wait_until("the daemon has gone", || sandbox.daemons().is_empty());

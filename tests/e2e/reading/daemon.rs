@@ -1,5 +1,7 @@
 //! The daemon's life: starting, showing in the mount table, and ending.
 
+use std::os::unix::net::UnixDatagram;
+
 use rustix::process::{Signal, kill_process};
 
 use super::*;
@@ -123,4 +125,42 @@ fn a_mistake_is_refused_with_its_cause() {
         .args([&package, &scratch.join("nowhere")])
         .fails();
     assert!(message.contains("nowhere"), "{message}");
+}
+
+#[test]
+fn once_detached_it_logs_to_syslog() {
+    let Some(sandbox) = Sandbox::new() else {
+        return;
+    };
+    sample_with(
+        &sandbox.scratch,
+        "stored",
+        &[(
+            "nodes/90/geometries/0.bin.gz",
+            &gzip(&numbered_bytes(9999))[..40],
+        )],
+    );
+    let syslog = UnixDatagram::bind(sandbox.scratch.join("syslog")).unwrap();
+    syslog.set_read_timeout(Some(TIMEOUT)).unwrap();
+    let script = r#"
+        mkdir mnt dev
+        mount -t tmpfs tmpfs dev
+        cp -a /dev/null /dev/fuse dev
+        ln -s "$PWD/syslog" dev/log
+        mount --bind dev /dev
+        slpkfs mount objects.slpk "$PWD/mnt"
+        cat mnt/SceneServer/layers/0/nodes/90/geometries/0
+    "#;
+    assert!(
+        sandbox
+            .as_root(script)
+            .fails()
+            .contains("Input/output error")
+    );
+    wait_until("the damage is logged", || {
+        let mut datagram = [0; 2048];
+        let length = syslog.recv(&mut datagram).unwrap();
+        let line = String::from_utf8_lossy(&datagram[..length]);
+        line.starts_with('<') && line.contains("slpkfs[") && line.contains("nodes/90/geometries/0")
+    });
 }
