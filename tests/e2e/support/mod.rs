@@ -43,7 +43,8 @@ pub fn skip(why: &str) {
     assert!(std::env::var_os("CI").is_none(), "CI may not skip: {why}");
     let thread = std::thread::current();
     let test = thread.name().unwrap_or("a test");
-    writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+    let line = format!("SKIPPED {test}: {why}\n");
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 #[track_caller]
