@@ -6,5 +6,6 @@ import sys
 from pyproj import CRS, Transformer
 
 crs = CRS.from_epsg(int(sys.argv[1]))
-place = Transformer.from_crs(4326, crs, always_xy=True).transform(*map(float, sys.argv[2:4]))
+longitude, latitude = map(float, sys.argv[2:4])
+place = Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
 print(json.dumps({"x": place[0], "y": place[1], "wkt": crs.to_wkt("WKT1_ESRI")}))
