@@ -6,6 +6,7 @@ mod i3s;
 mod problems;
 mod report;
 mod run;
+mod s3m;
 mod text;
 
 use std::ffi::OsStr;
@@ -45,6 +46,11 @@ fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Rep
                     i3s::check(&layer.source, run)
                 }));
             }
+        }
+        Opened::S3m(data_set) => {
+            each(report(&data_set.label, progress, |run| {
+                s3m::check(&data_set, run)
+            }));
         }
         Opened::Catalog(catalog) => match catalog.members() {
             Ok(members) => {

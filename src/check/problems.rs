@@ -117,3 +117,25 @@ pub const BAD_NORMALS: Problem = Problem::warning(
     "bad-normals",
     "Normals are not of unit length, which spoils the lighting",
 );
+
+// S3M.
+
+const REBUILD: &str = "generate the data set again";
+
+pub const MISSING_TILE: Problem = Problem::error("missing-tile", "A tile is named but missing")
+    .remedy("copy the data set's whole folder");
+pub const BAD_TILE: Problem = Problem::error("bad-tile", "A tile does not parse").remedy(REBUILD);
+pub const SIZE_MISMATCH: Problem =
+    Problem::error("size-mismatch", "A header misstates a size").remedy(REBUILD);
+pub const TILE_CYCLE: Problem =
+    Problem::error("tile-cycle", "Tiles name one another as children").remedy(REBUILD);
+pub const BAD_INDEX: Problem =
+    Problem::error("bad-index-tree", "An index tree cannot be read").remedy(REBUILD);
+pub const BAD_RECORDS: Problem =
+    Problem::error("bad-attribute-file", "An attribute file does not parse").remedy(REBUILD);
+pub const UNREACHABLE_TILE: Problem =
+    Problem::warning("unreachable-tile", "No path leads from a root to a tile");
+pub const UNCHECKED: Problem = Problem::warning(
+    "unchecked",
+    "A tile holds something that slpkfs does not decode",
+);

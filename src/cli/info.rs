@@ -9,7 +9,8 @@ use super::options::OptionArguments;
 use super::{Failure, Outcome, print};
 use crate::format::text::printable;
 use crate::source::{self, Opened};
-use crate::views::i3s::summary::{LayerSummary, Summary};
+use crate::views::i3s::summary::{LayerSummary, Resources, Summary};
+use crate::views::s3m::summary::Summary as S3mSummary;
 
 /// Lists are cut here, to keep to one screen. The JSON has them whole.
 const LISTED: usize = 16;
@@ -18,7 +19,7 @@ const LABEL_WIDTH: usize = 16;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// A package, an extracted package, or the URL of a package or a scene service
+    /// A package, an extracted package, an S3M data set, or the URL of one or of a scene service
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     source: OsString,
     /// Print the document that a mount has as views/summary.json
@@ -42,6 +43,13 @@ pub fn run(arguments: Arguments) -> Outcome {
                 describe(layer, &mut text);
             }
             print(text)
+        }
+        Opened::S3m(data_set) => {
+            let summary = S3mSummary::of(&data_set)?;
+            if arguments.json {
+                return print(serde_json::to_string_pretty(&summary).map_err(Failure::new)?);
+            }
+            print(describe_data_set(&summary))
         }
         Opened::Catalog(catalog) if arguments.json => Err(Failure::at(
             &catalog.label,
@@ -70,7 +78,6 @@ fn describe(layer: &LayerSummary, text: &mut String) {
         [layer.layer_type.clone()].into_iter().chain(version),
     );
     row(text, "CRS", crs(&layer.spatial_reference));
-    let rounded = |bound: f64| ((bound * 1e6).round() / 1e6).to_string();
     row(
         text,
         "extent",
@@ -97,7 +104,62 @@ fn describe(layer: &LayerSummary, text: &mut String) {
             .iter()
             .map(|each| format!("{} {}", each.id, each.name)),
     );
-    if let Some(resources) = &layer.resources {
+    tallies(text, layer.resources.as_ref());
+}
+
+fn describe_data_set(summary: &S3mSummary) -> String {
+    let (name, about) = (printable(summary.name), summary.description);
+    let mut text = format!("{}\n\nData set {name}", printable(summary.source));
+    let version = about.version.map_or("S3M".into(), |it| format!("S3M {it}"));
+    let numbers = |numbers: Vec<f64>| numbers.into_iter().map(rounded).collect();
+    let fields = summary.fields.iter().flatten();
+    let rows: [(&str, Vec<String>); 9] = [
+        (
+            "type",
+            about
+                .data_type
+                .clone()
+                .into_iter()
+                .chain([version])
+                .collect(),
+        ),
+        ("CRS", Vec::from_iter(about.crs.clone())),
+        (
+            "position",
+            numbers(about.position.into_iter().flatten().collect()),
+        ),
+        (
+            "extent",
+            numbers(about.extent.into_iter().flatten().collect()),
+        ),
+        (
+            "heights",
+            numbers(about.height_range.into_iter().flatten().collect()),
+        ),
+        (
+            "root tiles",
+            vec![HumanCount(about.root_tiles.len() as u64).to_string()],
+        ),
+        ("geometry", Vec::from_iter(about.vertex_compression.clone())),
+        (
+            "texture formats",
+            Vec::from_iter(about.texture_compression.clone()),
+        ),
+        ("fields", fields.map(|field| field.name.clone()).collect()),
+    ];
+    for (label, items) in rows {
+        row(&mut text, label, items);
+    }
+    tallies(&mut text, summary.resources.as_ref());
+    text
+}
+
+fn rounded(number: f64) -> String {
+    ((number * 1e6).round() / 1e6).to_string()
+}
+
+fn tallies(text: &mut String, resources: Option<&Resources>) {
+    if let Some(resources) = resources {
         *text += &format!(
             "\n\n  {:LABEL_WIDTH$} {:>11} {:>12}",
             "entries", "count", "stored"

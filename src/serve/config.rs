@@ -90,6 +90,8 @@ fn urls_to_paths(site: &Site, out: &mut Writer) {
             out.lines(format!(
                 "rewrite \"^(?:{PREFIX})?/{name}(/.*[^/])/?$\" $1 last;"
             ));
+            // An S3M key has its data set's name in it already.
+            out.lines("rewrite \"^(/rest/realspace/.*[^/])/?$\" $1 last;");
             if let Some(viewer) = site.page() {
                 out.lines(format!("if ($uri = /) {{ return 302 {viewer}; }}"));
             }

@@ -5,7 +5,7 @@
 
 use super::syntax::Writer;
 use crate::format::media::{self, Media};
-use crate::tree::typed;
+use crate::tree::{realspace, typed};
 use crate::views::viewer;
 
 /// For a key that may be a directory, which nginx would otherwise redirect.
@@ -30,7 +30,12 @@ pub struct Routes<'a> {
 
 impl Routes<'_> {
     pub fn write(&self, out: &mut Writer) {
-        for route in [Self::scene_server, Self::textures_by_name, Self::views] {
+        for route in [
+            Self::scene_server,
+            Self::textures_by_name,
+            Self::realspace,
+            Self::views,
+        ] {
             out.lines("");
             route(self, out);
         }
@@ -82,6 +87,19 @@ impl Routes<'_> {
                 format.mime_type()
             ));
         }
+    }
+
+    fn realspace(&self, out: &mut Writer) {
+        let data_set = format!("{}/{}/[^/]+", self.base, realspace::DATAS);
+        out.lines("# S3M. Clients inflate its tiles themselves.");
+        out.plain_block(
+            location(&format!("{data_set}/config$")),
+            "default_type application/json;",
+        );
+        out.plain_block(
+            location(&format!("{data_set}/data/path/")),
+            "default_type application/octet-stream;",
+        );
     }
 
     fn views(&self, out: &mut Writer) {

@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::{Error, Result};
 use crate::format::json;
 use crate::format::text::url_component;
+use crate::tree::realspace;
 
 /// A mount in the `rest` layout, or a copy of one.
 pub struct Site {
@@ -77,6 +78,9 @@ impl Site {
     pub fn addresses(&self) -> Result<Vec<(&'static str, String)>> {
         let page = self.page().map(|path| ("Viewer", path));
         let for_clients = match &self.kind {
+            Kind::Single { name } if let Some(own) = s3m_name(&self.root) => {
+                vec![("Config", format!("/{}", realspace::config_url(name, &own)))]
+            }
             Kind::Single { name } => {
                 let service = format!("/{}/SceneServer", url_component(name));
                 let layers = document(&self.root.join("SceneServer/index.json"))?;
@@ -107,10 +111,22 @@ impl Kind {
             let name = service["serviceName"].as_str().unwrap_or_default();
             return Ok(Self::Single { name: name.into() });
         }
+        if let Some(name) = s3m_name(root) {
+            return Ok(Self::Single { name });
+        }
         let cause = "no slpkfs mount in the rest layout; mount one with \
                      `slpkfs mount SOURCE DIR -o ro,allow_other`, or use `slpkfs serve SOURCE`";
         Err(Error::about(root, cause))
     }
+}
+
+/// The name of the S3M data set in a mount, if it holds one.
+fn s3m_name(root: &Path) -> Option<String> {
+    let only = fs::read_dir(root.join(realspace::DATAS))
+        .ok()?
+        .next()?
+        .ok()?;
+    only.file_name().into_string().ok()
 }
 
 /// A name that can be one component of a URL's path.

@@ -8,7 +8,8 @@ use std::time::{Duration, SystemTime};
 
 use rustix::fs::{AtFlags, CWD, FileType, StatxFlags};
 
-use super::{Error, Opened, Result, Settings};
+use super::folder::Folder;
+use super::{Error, Opened, Result, Settings, s3m};
 use crate::format::keys;
 use crate::format::zip::names;
 
@@ -17,10 +18,11 @@ pub const DOCUMENT: &str = "index.json";
 pub const PAGE: &str = "index.html";
 
 /// The files that are members, by extension. The first gets a name that several could have.
-const FILES: [(&str, Shape); 3] = [
+const FILES: [(&str, Shape); 4] = [
     ("slpk", Shape::Package),
     ("spk", Shape::Package),
     ("zip", Shape::Unknown),
+    ("scp", Shape::Unknown),
 ];
 
 pub struct Catalog {
@@ -37,12 +39,21 @@ pub struct Member {
     stamp: Stamp,
 }
 
+/// What a client finds under a member's name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Service {
+    Scene,
+    /// With the data set's own name, which is a part of its keys.
+    S3m(String),
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Shape {
     Package,
-    /// Only opening it tells whether it is a scene layer.
+    /// Only opening it tells what it is.
     Unknown,
     Extracted,
+    S3mFolder,
 }
 
 /// Of a file, or of the file that makes a folder a data set.
@@ -115,12 +126,16 @@ impl Catalog {
         Ok(opened)
     }
 
-    /// Whether a member is a scene layer, and no part of one. A package is not opened for this.
-    pub fn is_scene(&self, member: &Member) -> bool {
+    /// `None` for what is no data set, or only a part of one. A package is not opened for this.
+    pub fn service(&self, member: &Member) -> Option<Service> {
         match member.shape {
-            Shape::Package => ends_like_a_zip(&member.path),
-            Shape::Unknown => matches!(self.open_member("", member), Ok(Opened::Scene(_))),
-            Shape::Extracted => true,
+            Shape::Package => ends_like_a_zip(&member.path).then_some(Service::Scene),
+            Shape::Extracted => Some(Service::Scene),
+            Shape::Unknown | Shape::S3mFolder => match self.open_member("", member).ok()? {
+                Opened::Scene(_) => Some(Service::Scene),
+                Opened::S3m(data_set) => Some(Service::S3m(data_set.name)),
+                Opened::Catalog(_) => None,
+            },
         }
     }
 }
@@ -147,7 +162,7 @@ impl Member {
     /// The names that it could have, the better first.
     fn names(&self) -> [String; 2] {
         let whole = self.path.file_name();
-        let is_bare_folder = self.shape == Shape::Extracted && !has_extension(&self.path, "eslpk");
+        let is_bare_folder = self.shape >= Shape::Extracted && !has_extension(&self.path, "eslpk");
         let short = if is_bare_folder {
             whole
         } else {
@@ -200,7 +215,15 @@ fn folder_shape(folder: &Path) -> Option<(Shape, Metadata)> {
     let layer = ["json.gz", "json"].into_iter().find_map(|extension| {
         fs::metadata(folder.join(keys::LAYER_DOCUMENT).with_extension(extension)).ok()
     });
-    layer.map(|document| (Shape::Extracted, document))
+    if let Some(document) = layer {
+        return Some((Shape::Extracted, document));
+    }
+    let [description] = &s3m::descriptions(&Folder::open(folder).ok()?).ok()?[..] else {
+        return None;
+    };
+    // A name in a code page is not the name on disk.
+    let marker = fs::metadata(folder.join(description)).or_else(|_| fs::metadata(folder));
+    Some((Shape::S3mFolder, marker.ok()?))
 }
 
 fn has_extension(path: &Path, wanted: &str) -> bool {

@@ -182,6 +182,12 @@ fn same_stem<'a>(items: &'a [Item], stem: &'a str) -> impl Iterator<Item = &'a I
         .take_while(move |item| keys::stem(&item.child.name) == stem)
 }
 
+/// What a file or folder with this name on disk is listed as.
+pub fn shown_name(real: &[u8]) -> String {
+    let text = std::str::from_utf8(real).map_or_else(|_| decode_name(real), str::to_owned);
+    names::clean_component(&text).into_owned()
+}
+
 /// `unzip` leaves a name in the archive's code page.
 fn decode_name(real: &[u8]) -> String {
     let mut evidence = names::CodePageEvidence::default();

@@ -100,17 +100,13 @@ impl LayerReader {
         })
     }
 
-    /// Maps in parallel and keeps the order: on every core, or on more threads if they will wait
-    /// on the network.
+    /// See [`in_parallel`].
     pub fn in_parallel<T: Sync, U: Send>(
         &self,
         items: &[T],
         work: impl Fn(&T) -> U + Sync,
     ) -> Vec<U> {
-        if self.source.origin().remote {
-            return super::waiting::map(items, work);
-        }
-        items.par_iter().map(&work).collect()
+        in_parallel(&*self.source, items, work)
     }
 }
 
@@ -127,4 +123,17 @@ fn parse<T>(
         None => decode(&bytes.to_vec(&name, limit)?),
     }
     .map_err(|cause| Error::damaged(name, cause))
+}
+
+/// Maps in parallel and keeps the order: on every core, or on more threads if they will wait on
+/// the network.
+pub fn in_parallel<T: Sync, U: Send>(
+    source: &dyn Source,
+    items: &[T],
+    work: impl Fn(&T) -> U + Sync,
+) -> Vec<U> {
+    if source.origin().remote {
+        return super::waiting::map(items, work);
+    }
+    items.par_iter().map(&work).collect()
 }

@@ -11,6 +11,7 @@ pub mod package;
 pub mod recent;
 pub mod remote;
 pub mod resources;
+pub mod s3m;
 mod scene;
 pub mod spill;
 mod waiting;
@@ -36,6 +37,12 @@ pub trait Source: Send + Sync {
     /// The files and folders in `folder` whose name up to its first dot is `stem`; none if there is
     /// no such folder. Every lookup is one of these, so its cost must not grow with the folder.
     fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>>;
+
+    /// Those of [`Self::with_stem`] that a lookup of this very name needs. A source that can ask for
+    /// a name but not for a stem gives only what has the name.
+    fn namesakes(&self, folder: &str, name: &str) -> Result<Vec<Child>> {
+        self.with_stem(folder, keys::stem(name))
+    }
 
     /// An entry's content, at its exact size. Asking again soon is cheap.
     fn read(&self, name: &str, form: Form) -> Result<Content>;

@@ -8,10 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::catalog::Catalog;
-use super::folder::Folder;
+use super::folder::{self, Folder};
 use super::package::Package;
+use super::s3m::{self, DataSet};
 use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, resources};
 use crate::format::keys;
+use crate::format::s3m::names;
 
 /// The mount options that concern reaching a source.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -26,6 +28,7 @@ pub struct Settings {
 
 pub enum Opened {
     Scene(Scene),
+    S3m(DataSet),
     Catalog(Catalog),
 }
 
@@ -34,6 +37,7 @@ impl Opened {
     pub fn label(&self) -> &str {
         match self {
             Self::Scene(scene) => &scene.label,
+            Self::S3m(data_set) => &data_set.label,
             Self::Catalog(catalog) => &catalog.label,
         }
     }
@@ -67,20 +71,16 @@ pub fn open(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
     if path.is_dir() {
         return open_folder(&path, name, settings);
     }
-    if let Some(folder) = path.parent().filter(|_| {
-        path.file_name()
-            .and_then(OsStr::to_str)
-            .is_some_and(is_layer_document)
-    }) {
-        return open_folder(
-            folder,
-            folder
-                .file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
-            settings,
-        );
+    let folder = path.parent().unwrap_or(&path);
+    let file = folder::shown_name(path.file_name().unwrap_or_default().as_encoded_bytes());
+    if is_layer_document(&file) {
+        let name = folder.file_stem().unwrap_or_default().to_string_lossy();
+        return open_folder(folder, name.into_owned(), settings);
+    }
+    if names::is_description(&file) {
+        let data_set = DataSet::open(Arc::new(Folder::open(folder)?), &file, whole_name(folder))?;
+        let label = path.display().to_string();
+        return Ok(Opened::S3m(DataSet { label, ..data_set }));
     }
     from_package(open_package(&path)?, name)
 }
@@ -90,13 +90,20 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
     if resources::find(&folder, "").optional()?.is_some() {
         return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
     }
+    if let [description] = &s3m::descriptions(&folder)?[..] {
+        return DataSet::open(Arc::new(folder), description, whole_name(path)).map(Opened::S3m);
+    }
     if let Some(catalog) = Catalog::open(path, settings)? {
         return Ok(Opened::Catalog(catalog));
     }
     Err(Error::damaged(
         path.display(),
-        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, and no packages",
+        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages",
     ))
+}
+
+fn whole_name(folder: &Path) -> String {
+    folder::shown_name(folder.file_name().map_or(b"data", OsStr::as_encoded_bytes))
 }
 
 /// Indexes a local zip, whatever it holds.
@@ -127,9 +134,18 @@ pub fn from_package(package: Package, name: String) -> Result<Opened> {
     for warning in package.warnings() {
         log::warn!("{}: {warning}", package.origin().label);
     }
-    match package.marker() {
-        Some(_) => Scene::of_layer(name, Arc::new(package)).map(Opened::Scene),
-        None => Err(no_layer(&package)),
+    if package.marker().is_some_and(is_layer_document) {
+        return Scene::of_layer(name, Arc::new(package)).map(Opened::Scene);
+    }
+    match &s3m::descriptions(&package)?[..] {
+        [] => Err(no_layer(&package)),
+        [description] => DataSet::open(Arc::new(package), description, name).map(Opened::S3m),
+        [first, second, ..] => Err(Error::damaged(
+            &package.origin().label,
+            format!(
+                "holds more than one data set ({first} and {second}); unzip it and mount that folder"
+            ),
+        )),
     }
 }
 
@@ -139,14 +155,23 @@ fn no_layer(package: &Package) -> Error {
         child.kind == Kind::File && child.name.to_ascii_lowercase().ends_with(".slpk")
     }) {
         Some(child) => format!("a zip around a package; unzip it and use {}", child.name),
-        None => "no scene layer: the zip has no 3dSceneLayer.json.gz".to_owned(),
+        None => {
+            "no scene layer: the zip has no 3dSceneLayer.json.gz, and no S3M description".to_owned()
+        }
     };
     Error::damaged(&package.origin().label, cause)
 }
 
 /// The files that mark the root of a zip's content.
 pub fn root_rule(name: &str) -> Option<u8> {
-    is_layer_document(name).then_some(0)
+    let marks = [
+        is_layer_document(name),
+        names::is_scp(name),
+        name == names::CONFIG,
+    ];
+    (0..)
+        .zip(marks)
+        .find_map(|(priority, is_one)| is_one.then_some(priority))
 }
 
 fn is_layer_document(name: &str) -> bool {

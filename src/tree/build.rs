@@ -4,13 +4,16 @@ use std::sync::Arc;
 
 use super::catalog::CatalogTree;
 use super::entries::Entries;
+use super::realspace::Realspace;
 use super::rest::Rest;
 use super::typed::TypedTextures;
 use super::views::ViewTree;
 use super::{Editor, Layout, Tree, WithViews};
-use crate::source::{Error, Layer, Opened, Result, Scene};
+use crate::source::s3m::DataSet;
+use crate::source::{Error, Layer, Opened, Result, Scene, Source};
 use crate::staging::Stage;
 use crate::views::i3s::SceneViews;
+use crate::views::s3m::DataSetViews;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Options {
@@ -41,6 +44,7 @@ pub fn build(opened: Opened, options: &Options) -> Result<Arc<dyn Tree>> {
                 _ => tree,
             })
         }
+        Opened::S3m(data_set) => Ok(data_set_tree(data_set, options)),
         Opened::Catalog(catalog) => Ok(Arc::new(CatalogTree::new(catalog, options))),
     }
 }
@@ -65,7 +69,7 @@ pub fn build_editable(
         ..scene.clone()
     };
     let (tree, layer_path) = scene_tree(&edited, vec![entries.clone()], options)?;
-    let views_beside = layer_path.is_empty() && has_views(&edited, options);
+    let views_beside = layer_path.is_empty() && has_views(&*edited.layers[0].source, options);
     Ok((
         tree,
         Editor::new(stage, options.layout, layer_path, views_beside),
@@ -95,30 +99,42 @@ fn scene_tree(
             ));
         }
     };
-    if !has_views(scene, options) {
+    if !has_views(&*scene.layers[0].source, options) {
         return Ok((main, layer_path));
     }
     let views = Arc::new(ViewTree::new(SceneViews::new(scene.clone())));
     Ok((Arc::new(WithViews { main, views }), layer_path))
 }
 
+fn data_set_tree(data_set: DataSet, options: &Options) -> Arc<dyn Tree> {
+    // Clients inflate tiles themselves, so every layout has the stored bytes.
+    let mut main: Arc<dyn Tree> = Arc::new(Entries::new(data_set.source.clone(), Layout::Eslpk));
+    if options.layout == Layout::Rest {
+        main = Arc::new(Realspace::new(&data_set, main));
+    }
+    if !has_views(&*data_set.source, options) {
+        return main;
+    }
+    let views = Arc::new(ViewTree::new(DataSetViews::new(data_set)));
+    Arc::new(WithViews { main, views })
+}
+
 /// Where the layer is the root, an entry of the views' name comes before them.
-fn has_views(scene: &Scene, options: &Options) -> bool {
+fn has_views(source: &dyn Source, options: &Options) -> bool {
     let name_is_free = |stem| {
-        scene.layers[0]
-            .source
-            .with_stem("", stem)
-            .is_ok_and(|found| {
-                found.iter().all(|child| {
-                    !WithViews::covers(
-                        crate::format::keys::strip_gz(&child.name).unwrap_or(&child.name),
-                    )
-                })
+        source.with_stem("", stem).is_ok_and(|found| {
+            found.iter().all(|child| {
+                !WithViews::covers(
+                    crate::format::keys::strip_gz(&child.name).unwrap_or(&child.name),
+                )
             })
+        })
     };
     options.views
         && match options.layout {
             Layout::Rest => true,
+            // Asking a server could take a walk of all that it holds.
+            Layout::Files if source.origin().remote => true,
             Layout::Files => name_is_free("views") && name_is_free(""),
             Layout::Eslpk => false,
         }

@@ -105,7 +105,7 @@ impl Layout {
         self.place(
             source,
             folder,
-            &source.with_stem(folder, keys::stem(name))?,
+            &source.namesakes(folder, name)?,
             &mut placed,
         )?;
         Ok(placed.into_iter().find(|placed| placed.name == name))

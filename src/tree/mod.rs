@@ -5,6 +5,7 @@ mod catalog;
 mod editor;
 mod entries;
 mod layout;
+pub mod realspace;
 mod rest;
 pub mod typed;
 pub mod views;

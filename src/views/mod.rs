@@ -6,6 +6,7 @@
 pub mod cache;
 pub mod i3s;
 mod output;
+pub mod s3m;
 pub mod table;
 pub mod viewer;
 

@@ -5,6 +5,7 @@ mod demo;
 mod install;
 mod points;
 mod reading;
+mod s3m;
 mod serving;
 mod support;
 mod views;

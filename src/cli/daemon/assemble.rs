@@ -51,7 +51,12 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     {
         appearance.size = (package.bytes().size(), package.entry_count());
     }
-    ensure_apart(directory, place.as_ref(), scene.is_some(), options)?;
+    let own_folder = match &opened {
+        Opened::Scene(_) => place.as_ref().and_then(|place| place.local.as_deref()),
+        Opened::S3m(data_set) => Some(Path::new(&data_set.source.origin().label)),
+        Opened::Catalog(_) => None,
+    };
+    ensure_apart(directory, place.as_ref(), own_folder, options)?;
 
     let (mut staged, mut read_only_because) = (None, None);
     match (scene.filter(|scene| scene.layers.len() == 1), place) {
@@ -161,7 +166,7 @@ fn await_commit_under_way(place: &Place) {
 fn ensure_apart(
     directory: &Path,
     place: Option<&Place>,
-    is_layer: bool,
+    own_folder: Option<&Path>,
     options: &MountOptions,
 ) -> Outcome {
     let local = place.and_then(|place| place.local.as_deref());
@@ -186,7 +191,7 @@ fn ensure_apart(
             ),
         ));
     }
-    match local.filter(|folder| is_layer && directory.starts_with(folder)) {
+    match own_folder.filter(|folder| directory.starts_with(folder)) {
         Some(folder) => Err(Failure::at(
             directory,
             format_args!(

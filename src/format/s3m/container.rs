@@ -194,11 +194,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 32,
-            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-            ..Default::default()
-        })]
+        #![proptest_config(crate::testing::seeded(32))]
 
         #[test]
         fn every_header_gives_the_payload_and_every_cut_an_error(

@@ -17,6 +17,10 @@ pub fn is_scp(name: &str) -> bool {
     has_extension(name, "scp")
 }
 
+pub fn is_description(name: &str) -> bool {
+    is_scp(name) || name == CONFIG
+}
+
 pub fn is_tile(name: &str) -> bool {
     has_extension(name, "s3mb") || has_extension(name, "s3m")
 }

@@ -9,7 +9,7 @@ use super::material::{self, Material};
 use super::patch::Patch;
 use super::skeleton::{self, Skeleton};
 use super::texture::{Encoding, Texture};
-use crate::format::{Error, Result};
+use crate::format::Result;
 
 const HAS_FEATURE_IDS: u32 = 1;
 const BINARY_FEATURE_IDS: u32 = 1;
@@ -103,7 +103,9 @@ impl<'a> Tile<'a> {
         let read = skeleton::read_all(sections.skeletons, sections.version, &mut tile.lacking)?;
         tile.skeletons = read.skeletons;
         if read.is_complete {
-            tile.check_geodes()?;
+            if tile.names_absent_skeletons() {
+                tile.lacking.push("skeletons kept outside the tile".into());
+            }
             if let Some(stream) = sections.feature_ids {
                 stream.whole(|stream| tile.read_feature_ids(stream, sections.version))?;
             }
@@ -117,15 +119,10 @@ impl<'a> Tile<'a> {
         names.zip(0..).collect()
     }
 
-    fn check_geodes(&self) -> Result<()> {
+    fn names_absent_skeletons(&self) -> bool {
         let held = self.skeletons_by_name();
         let geodes = self.patches.iter().flat_map(|patch| &patch.geodes);
-        match (geodes.flat_map(|geode| &geode.skeletons)).find(|name| !held.contains_key(*name)) {
-            Some(name) => Err(Error::new(format!(
-                "a geode names the skeleton {name:?}, which the tile does not hold"
-            ))),
-            None => Ok(()),
-        }
+        (geodes.flat_map(|geode| &geode.skeletons)).any(|name| !held.contains_key(name))
     }
 
     fn read_feature_ids(&mut self, stream: &mut Cursor, version: Version) -> Result<()> {

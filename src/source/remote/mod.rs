@@ -5,6 +5,7 @@
 //! | `address`, `access`, `http` | a URL, its credentials, and requests that end in bytes or a cause |
 //! | `cache`, `server` | the disk cache, and a host together with it |
 //! | `body`, `site`, `service` | whole resources, and a scene service made of them |
+//! | `s3m` | an S3M data set made of whole resources |
 //! | `object`, `blocks` | byte ranges, and a package's bytes made of them |
 
 mod access;
@@ -15,6 +16,7 @@ mod cache;
 mod flight;
 mod http;
 mod object;
+mod s3m;
 mod server;
 mod service;
 mod site;
@@ -35,6 +37,9 @@ const CHANGED: &str = "it has changed on the server since it was opened; mount o
 
 pub fn open(url: &str, settings: &Settings) -> Result<Opened> {
     let server = Server::open(url, settings)?;
+    if let Some(place) = s3m::Place::of(&server.address.path) {
+        return s3m::open(server, place).map(Opened::S3m);
+    }
     match Place::of(&server.address.path) {
         Some(place) => service::open(server, &place).map(Opened::Scene),
         None => open_package(server),

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 use parking_lot::{Mutex, RwLock};
 
 use super::clock::Clock;
-use crate::source::catalog::{Catalog, Member};
+use crate::source::catalog::{Catalog, Member, Service};
 use crate::source::{Error, Result};
 use crate::tree::{Node, Tree};
 
@@ -27,7 +27,7 @@ pub struct Edition {
     /// A damaged package is remembered as such, so that each request does not index it anew.
     opened: RwLock<Option<Result<Arc<dyn Tree>>>>,
     used: Mutex<Instant>,
-    is_scene: OnceLock<bool>,
+    service: OnceLock<Option<Service>>,
 }
 
 impl Edition {
@@ -39,7 +39,7 @@ impl Edition {
             lineage,
             opened: RwLock::new(None),
             used: Mutex::new(Instant::now()),
-            is_scene: OnceLock::new(),
+            service: OnceLock::new(),
         }
     }
 
@@ -77,8 +77,10 @@ impl Edition {
         }
     }
 
-    pub fn is_scene(&self, catalog: &Catalog) -> bool {
-        *self.is_scene.get_or_init(|| catalog.is_scene(&self.member))
+    pub fn service(&self, catalog: &Catalog) -> Option<Service> {
+        self.service
+            .get_or_init(|| catalog.service(&self.member))
+            .clone()
     }
 
     /// The version of this edition's node that has `inner` for its own.

@@ -7,11 +7,12 @@ use serde_json::json;
 
 use super::clock::Clock;
 use crate::format::text::{html_text, url_component};
-use crate::tree::{Body, Lifetime, Node};
+use crate::source::catalog::Service;
+use crate::tree::{Body, Lifetime, Node, realspace};
 
 /// Both files, as of one list of services.
 pub struct Index {
-    services: Vec<String>,
+    services: Vec<(String, Service)>,
     clock: Clock,
     pub document: Node,
     pub page: Node,
@@ -19,7 +20,7 @@ pub struct Index {
 
 impl Index {
     /// `previous` itself if the services are the same, or else its next version.
-    pub fn of(services: Vec<String>, mtime: SystemTime, previous: Option<Self>) -> Self {
+    pub fn of(services: Vec<(String, Service)>, mtime: SystemTime, previous: Option<Self>) -> Self {
         let (clock, version) = match previous {
             Some(same) if same.services == services => return same,
             Some(old) => (old.clock, old.document.version + 1),
@@ -44,10 +45,15 @@ impl Index {
     }
 }
 
-fn document(services: &[String]) -> String {
+fn document(services: &[(String, Service)]) -> String {
     let services: Vec<_> = services
         .iter()
-        .map(|name| json!({"name": name, "type": "SceneServer"}))
+        .map(|(name, service)| match service {
+            Service::Scene => json!({"name": name, "type": "SceneServer"}),
+            Service::S3m(own) => {
+                json!({"name": name, "type": "S3M", "url": realspace::config_url(name, own)})
+            }
+        })
         .collect();
     let catalog = json!({
         "currentVersion": crate::tree::rest::CURRENT_VERSION,
@@ -57,12 +63,18 @@ fn document(services: &[String]) -> String {
     format!("{catalog:#}\n")
 }
 
-fn page(services: &[String]) -> String {
-    let row = |name: &String| {
+fn page(services: &[(String, Service)]) -> String {
+    let row = |(name, service): &(String, Service)| {
         let (text, path) = (html_text(name), url_component(name));
+        let (title, url) = match service {
+            Service::Scene => (
+                format!("<a href=\"{path}/views/viewer.html\">{text}</a>"),
+                format!("{path}/SceneServer"),
+            ),
+            Service::S3m(own) => (format!("{text} (S3M)"), realspace::config_url(name, own)),
+        };
         format!(
-            "<li><a href=\"{path}/views/viewer.html\">{text}</a> \
-             <small><a href=\"{path}/SceneServer\">service</a> \
+            "<li>{title} <small><a href=\"{url}\">service</a> \
              <a href=\"{path}/views/summary.json\">summary</a></small></li>\n"
         )
     };

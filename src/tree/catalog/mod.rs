@@ -66,9 +66,10 @@ impl CatalogTree {
         let catalog = &self.shelf.catalog;
         let mut kept = self.index.lock();
         let editions = self.shelf.current()?;
-        let scenes = editions.iter().filter(|(_, it)| it.is_scene(catalog));
-        let mut services: Vec<String> = scenes.map(|(name, _)| name.clone()).collect();
-        services.sort_by(|a, b| natural::compare(a, b));
+        let mut services: Vec<_> = (editions.iter())
+            .filter_map(|(name, edition)| Some((name.clone(), edition.service(catalog)?)))
+            .collect();
+        services.sort_by(|(a, _), (b, _)| natural::compare(a, b));
         let index = Index::of(services, catalog.mtime(), kept.take());
         let index = kept.insert(index);
         Ok(if name == PAGE {

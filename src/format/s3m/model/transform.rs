@@ -17,11 +17,16 @@ pub fn product(outer: &Matrix, inner: &Matrix) -> Matrix {
     std::array::from_fn(|at| *product[at / 4].get(at % 4).unwrap_or(&IDENTITY[at]))
 }
 
-/// A glTF node can move, turn and scale, but not shear or flatten.
+/// A glTF node can move, turn and scale, but not shear or flatten. Readers take its matrix apart in
+/// single precision, which an extreme scale does not survive.
 pub fn fits_a_node(matrix: &Matrix) -> bool {
-    let [x, y, z, _] = columns(matrix);
+    let [x, y, z, origin] = columns(matrix);
+    let is_moderate = |axis| (1e-4..=100.0).contains(&length(axis));
     let is_square = |a, b| dot(a, b).abs() < 1e-5 * length(a).min(length(b));
-    is_square(x, y) && is_square(y, z) && is_square(z, x)
+    length(origin) < 1e12
+        && [(x, y), (y, z), (z, x)]
+            .into_iter()
+            .all(|(a, b)| is_moderate(a) && is_square(a, b))
 }
 
 /// Moves the vertices themselves.
