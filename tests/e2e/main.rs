@@ -2,6 +2,7 @@
 
 mod check;
 mod demo;
+mod editing;
 mod install;
 mod points;
 mod reading;

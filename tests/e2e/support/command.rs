@@ -42,7 +42,7 @@ pub fn node_modules() -> PathBuf {
     installed_tool("node_modules")
 }
 
-fn installed_tool(name: &str) -> PathBuf {
+pub fn installed_tool(name: &str) -> PathBuf {
     let home = || Path::new(&std::env::var_os("HOME").unwrap()).join(".cache/slpkfs-test-tools");
     let path = std::env::var_os("SLPKFS_TEST_TOOLS")
         .map_or_else(home, PathBuf::from)

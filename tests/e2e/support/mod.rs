@@ -10,7 +10,9 @@ mod scratch;
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-pub use command::{Background, Outcome, Run, SLPKFS, node, node_modules, python, shell, slpkfs};
+pub use command::{
+    Background, Outcome, Run, SLPKFS, installed_tool, node, node_modules, python, shell, slpkfs,
+};
 pub use data::{SAMPLES, real_data, real_packages, test_file};
 pub use mount::{Mount, is_mounted};
 pub use nginx::{Nginx, free_port};
