@@ -1,6 +1,6 @@
 //! Changes that are recorded together: all of them or none.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use parking_lot::MutexGuard;
 use rustix::fs::OFlags;
@@ -16,7 +16,10 @@ pub struct Batch<'a> {
     overlay: &'a Overlay,
     books: MutexGuard<'a, Books>,
     changes: Vec<Change>,
-    touched: HashSet<String>,
+    /// For each file that it changes, whether that is by putting it rather than removing it.
+    files: HashMap<String, bool>,
+    /// It is only shown, and not written to the journal.
+    provisional: bool,
 }
 
 impl<'a> Batch<'a> {
@@ -25,17 +28,34 @@ impl<'a> Batch<'a> {
             overlay,
             books,
             changes: Vec::new(),
-            touched: HashSet::new(),
+            files: HashMap::new(),
+            provisional: false,
         }
     }
 
     fn push(&mut self, change: Change) {
-        self.touched.insert(change.name().to_owned());
+        if let Change::Put { name, .. } | Change::Remove { name, .. } = &change {
+            self.files
+                .insert(name.clone(), matches!(change, Change::Put { .. }));
+        }
         self.changes.push(change);
     }
 
-    pub fn touches(&self, name: &str) -> bool {
-        self.touched.contains(name)
+    pub fn puts(&self, name: &str) -> bool {
+        self.files.get(name) == Some(&true)
+    }
+
+    pub fn removes(&self, name: &str) -> bool {
+        self.files.get(name) == Some(&false)
+    }
+
+    /// The files and folders that it removes.
+    pub fn removed(&self) -> impl Iterator<Item = &str> {
+        let removals = self
+            .changes
+            .iter()
+            .filter(|change| matches!(change, Change::Remove { .. } | Change::RemoveFolder { .. }));
+        removals.map(Change::name)
     }
 
     pub fn remove(&mut self, name: &str) {
@@ -110,9 +130,9 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    /// Applies the batch with a draft as its last change. A draft that a failed write has torn is
-    /// only shown, so that the journal keeps the whole version before it.
-    pub fn save_draft(mut self, name: &str, gzip: bool, draft: &Draft) -> Result<()> {
+    /// A draft that a failed write has torn is only shown, so that the journal keeps the whole
+    /// version before it.
+    pub fn put_draft(&mut self, name: &str, gzip: bool, draft: &Draft) {
         let file = StagedFile {
             data: Data::File(draft.id),
             gunzip: false,
@@ -120,24 +140,20 @@ impl<'a> Batch<'a> {
             mtime: draft.mtime,
             torn_at: draft.torn_at,
         };
-        let writer = self.books.writer();
-        if draft.torn_at.is_some() && !writer.recorded.refers_to(draft.id) {
-            self.changes.push(Change::Put {
-                name: name.to_owned(),
-                file,
-            });
-            writer.show(self.overlay, &self.changes);
-            return Ok(());
-        }
+        self.provisional =
+            draft.torn_at.is_some() && !self.books.writer().recorded.refers_to(draft.id);
         self.push(Change::Put {
             name: name.to_owned(),
             file,
         });
-        self.apply()
     }
 
     pub fn apply(mut self) -> Result<()> {
         let writer = self.books.writer();
+        if self.provisional {
+            writer.show(self.overlay, &self.changes);
+            return Ok(());
+        }
         let mut has_new_data = false;
         for change in &self.changes {
             if let Change::Put {

@@ -1,5 +1,6 @@
 //! Turns changes to paths into changes to entries, such that the layout shows just what was done.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::layout::{self, Layout, NewEntry, Placed};
@@ -94,23 +95,21 @@ impl Editor {
     pub fn save(&self, path: &str, draft: &Draft) -> Result<()> {
         let within = self.within(path)?;
         let present = self.existing(within)?;
-        let entry = self.layout.entry_for(
-            within,
-            &draft.bytes().head(media::HEAD_BYTES)?,
-            Some(&present),
-        );
+        let head = draft.bytes().head(media::HEAD_BYTES)?;
+        let entry = self.layout.entry_for(within, &head, Some(&present));
         let mut batch = self.stage.batch()?;
+        batch.put_draft(&entry.name, entry.gzip, draft);
         if entry.name != present.archive_name {
-            self.remove_entry(&mut batch, &present)?;
+            batch.remove(&present.archive_name);
         }
-        batch.save_draft(&entry.name, entry.gzip, draft)
+        self.apply(batch)
     }
 
     pub fn unlink(&self, path: &str) -> Result<()> {
         let within = self.within(path)?;
         let mut batch = self.stage.batch()?;
-        self.remove_file(&mut batch, within, &self.existing(within)?)?;
-        batch.apply()
+        remove_file(&mut batch, within, &self.existing(within)?);
+        self.apply(batch)
     }
 
     pub fn make_directory(&self, path: &str) -> Result<()> {
@@ -125,14 +124,13 @@ impl Editor {
         self.ensure_empty(within)?;
         let mut batch = self.stage.batch()?;
         batch.remove_folder(within);
-        batch.apply()
+        self.apply(batch)
     }
 
     fn ensure_empty(&self, within: &str) -> Result<()> {
-        if self.layout.list(&*self.source, within)?.is_empty() {
-            Ok(())
-        } else {
-            Err(Error::NotEmpty)
+        match self.layout.list(&*self.source, within)?.is_empty() {
+            true => Ok(()),
+            false => Err(Error::NotEmpty),
         }
     }
 
@@ -144,79 +142,80 @@ impl Editor {
             self.ensure_empty(to)?;
         }
         let mut batch = self.stage.batch()?;
-        self.move_to(&mut batch, from, &moved, to, replaced.as_ref())?;
-        batch.apply()
+        self.move_to(&mut batch, (from, &moved), (to, replaced.as_ref()))?;
+        self.apply(batch)
     }
 
     fn move_to(
         &self,
         batch: &mut Batch<'_>,
-        from: &str,
-        moved: &Placed,
+        (from, moved): (&str, &Placed),
+        (to, replaced): (&str, Option<&Placed>),
+    ) -> Result<()> {
+        check_name(to)?;
+        if moved.kind == Kind::File {
+            remove_file(batch, from, moved);
+            return self.copy_to(batch, moved, to, replaced);
+        }
+        batch.make_folder(to);
+        for child in self.layout.list(&*self.source, from)? {
+            let (from, to) = (keys::join(from, &child.name), keys::join(to, &child.name));
+            self.move_to(batch, (&from, &child), (&to, None))?;
+        }
+        batch.remove_folder(from);
+        Ok(())
+    }
+
+    fn copy_to(
+        &self,
+        batch: &mut Batch<'_>,
+        file: &Placed,
         to: &str,
         replaced: Option<&Placed>,
     ) -> Result<()> {
-        check_name(to)?;
-        if moved.kind == Kind::Folder {
-            batch.make_folder(to);
-            for child in self.layout.list(&*self.source, from)? {
-                self.move_to(
-                    batch,
-                    &keys::join(from, &child.name),
-                    &child,
-                    &keys::join(to, &child.name),
-                    None,
-                )?;
-            }
-            batch.remove_folder(from);
-            return Ok(());
-        }
-        let head = match self
-            .source
-            .read(&moved.archive_name, moved.form)
-            .and_then(|content| content.bytes.head(media::HEAD_BYTES))
-        {
+        let content = self.source.read(&file.archive_name, file.form);
+        let head = match content.and_then(|content| content.bytes.head(media::HEAD_BYTES)) {
             Err(source::Error::Damaged(_)) => Vec::new(),
             other => other?,
         };
         let NewEntry { name, form, gzip } = self.layout.entry_for(to, &head, replaced);
-        self.remove_file(batch, from, moved)?;
         if let Some(replaced) = replaced.filter(|replaced| replaced.archive_name != name) {
-            self.remove_entry(batch, replaced)?;
+            batch.remove(&replaced.archive_name);
         }
-        batch.copy((&moved.archive_name, moved.form), (&name, form), gzip)
+        batch.copy((&file.archive_name, file.form), (&name, form), gzip)
     }
 
-    fn remove_file(&self, batch: &mut Batch<'_>, within: &str, file: &Placed) -> Result<()> {
-        self.remove_entry(batch, file)?;
-        if keys::split(&file.archive_name).0 == within {
-            batch.remove_folder(within);
+    /// A file that had lost its name to one that goes must not step into its place, so it is
+    /// stored under the name that it shows.
+    fn apply(&self, mut batch: Batch<'_>) -> Result<()> {
+        let mut stems = BTreeSet::new();
+        for (folder, name) in batch.removed().map(keys::split) {
+            let is_document = keys::DOCUMENTS.contains(&keys::stem(name));
+            let names = [name]
+                .into_iter()
+                .chain(is_document.then_some(layout::INDEX));
+            stems.extend(names.map(|name| (folder.to_owned(), keys::stem(name).to_owned())));
         }
-        Ok(())
-    }
-
-    /// The entries that had lost the key to this one must not step into its place.
-    fn remove_entry(&self, batch: &mut Batch<'_>, file: &Placed) -> Result<()> {
-        batch.remove(&file.archive_name);
-        if self.layout != Layout::Rest || file.form != Form::Plain {
-            return Ok(());
-        }
-        let (folder, name) = keys::split(&file.archive_name);
-        for loser in self.source.with_stem(folder, keys::stem(name))? {
-            let loser_name = keys::join(folder, &loser.name);
-            if loser.kind == Kind::File
-                && keys::rank(folder, &loser.name).is_some()
-                && !batch.touches(&loser_name)
-            {
-                batch.remove(&loser_name);
-                batch.copy(
-                    (&loser_name, Form::Stored),
-                    (&layout::as_own_file(&loser_name), Form::Stored),
-                    false,
-                )?;
+        for (folder, stem) in stems {
+            for file in self.layout.displaced(&*self.source, &folder, &stem)? {
+                if batch.removes(&file.archive_name) {
+                    continue;
+                }
+                if !batch.puts(&file.archive_name) {
+                    batch.remove(&file.archive_name);
+                }
+                self.copy_to(&mut batch, &file, &keys::join(&folder, &file.name), None)?;
             }
         }
-        Ok(())
+        batch.apply()
+    }
+}
+
+/// A file that stands for a folder, as `shared` does, takes that with it.
+fn remove_file(batch: &mut Batch<'_>, within: &str, file: &Placed) {
+    batch.remove(&file.archive_name);
+    if keys::split(&file.archive_name).0 == within {
+        batch.remove_folder(within);
     }
 }
 

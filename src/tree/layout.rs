@@ -111,6 +111,26 @@ impl Layout {
         Ok(placed.into_iter().find(|placed| placed.name == name))
     }
 
+    /// The files of a stem that have their name only because another has the one they would get.
+    pub fn displaced(self, source: &dyn Source, folder: &str, stem: &str) -> Result<Vec<Placed>> {
+        let mut placed = Vec::new();
+        self.place(
+            source,
+            folder,
+            &source.with_stem(folder, stem)?,
+            &mut placed,
+        )?;
+        placed.retain(|file| {
+            let lost_its_key = self == Self::Rest
+                && file.form == Form::Stored
+                && keys::key_of(&file.archive_name).is_some();
+            let is_shadowed =
+                file.name.ends_with(SHADOWED) && !file.archive_name.contains(&file.name);
+            file.kind == Kind::File && (lost_its_key || is_shadowed)
+        });
+        Ok(placed)
+    }
+
     /// All that is shown in a folder.
     pub fn list(self, source: &dyn Source, folder: &str) -> Result<Vec<Placed>> {
         let mut children = source.list(folder)?;
@@ -304,7 +324,7 @@ fn resource_name(path: &str, head: &[u8], present: Option<&Placed>) -> Option<St
 }
 
 /// The archive name under which the REST layout shows a file at this very path, as it is.
-pub fn as_own_file(path: &str) -> String {
+fn as_own_file(path: &str) -> String {
     if needs_literal(path) {
         [path, LITERAL].concat()
     } else {

@@ -28,7 +28,13 @@ DISK_CALLS = {
     "x86_64": {1, 18, 74, 75, 77, 285, 91, 93, 280, 258, 263, 264, 316, 265, 83, 84, 87, 82, 86},
     "aarch64": {64, 68, 82, 83, 46, 47, 52, 55, 88, 34, 35, 38, 276, 37},
 }[platform.machine()]
-SEIZE, INTERRUPT, NEXT_CALL, CALL_INFO, MARK_CALLS_AND_FOLLOW_THREADS = 0x4206, 0x4207, 24, 0x420E, 9
+SEIZE, INTERRUPT, NEXT_CALL, CALL_INFO, MARK_CALLS_AND_FOLLOW_THREADS = (
+    0x4206,
+    0x4207,
+    24,
+    0x420E,
+    9,
+)
 EVERY_THREAD = 0x40000000
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 300
 
@@ -66,7 +72,9 @@ class Trial:
 
     @contextlib.contextmanager
     def expecting(self, changes: State) -> Iterator[None]:
-        after = {name: data for name, data in (self.history[-1] | changes).items() if data is not None}
+        after = {
+            name: data for name, data in (self.history[-1] | changes).items() if data is not None
+        }
         self.in_flight = [dict(after)]
         yield
         self.history.append(dict(after))
@@ -109,7 +117,11 @@ class Trial:
         assert left <= {self.package.name, self.package.name + ".staging"}, left
         assert self.run("commit", self.package) == 0
         found = plain_entries(self.package)
-        lost = {name for name in found | self.history[-1] if found.get(name) != self.history[-1].get(name)}
+        lost = {
+            name
+            for name in found | self.history[-1]
+            if found.get(name) != self.history[-1].get(name)
+        }
         assert found in [self.history[-1], *self.in_flight], lost
         assert list(self.folder.iterdir()) == [self.package]
 
@@ -163,7 +175,9 @@ def at_random(new_trial: Callable[[], Trial], count: int) -> int:
     for _ in range(count + 1):
         trial = new_trial()
         trial.mount()
-        killer = threading.Timer(moments.uniform(0, duration) if duration else 600, trial.daemon.kill)
+        killer = threading.Timer(
+            moments.uniform(0, duration) if duration else 600, trial.daemon.kill
+        )
         start = time.monotonic()
         killer.start()
         trial.edit()

@@ -255,7 +255,7 @@ fn run_model(layout: &str, seed: u64) {
         cases,
         rng_seed: RngSeed::Fixed(seed),
         failure_persistence: None,
-        max_shrink_iters: 400,
+        max_shrink_time: 20_000,
         ..Config::default()
     };
     let sequences = prop::collection::vec(operation(), 0..200);

@@ -12,7 +12,7 @@ fn the_usual_tools_just_work() {
     let script = r#"
         jq '.name = "jq"' index.json > t && mv t index.json
         sed -i 's/"jq"/"sed"/' index.json
-        vi -u NONE -e -s -c 'set backup backupcopy=no' -c '%s/"sed"/"vim"/' -c wq index.json
+        vi -u NONE -e -s -c 'set backup backupskip= backupcopy=no' -c '%s/"sed"/"vim"/' -c wq index.json
         [ -f index.json~ ]
         cp -a "$1" nodes/900
         rsync -a "$1/" nodes/901/

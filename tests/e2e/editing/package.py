@@ -26,7 +26,9 @@ def check_rules(path: Path) -> None:
         for entry in entries:
             assert entry.header_offset == offset, f"a gap before {entry.filename}"
             raw.seek(offset)
-            flags, method, crc, packed, size, name, extra = struct.unpack("<6xHH4xIIIHH", raw.read(30))
+            flags, method, crc, packed, size, name, extra = struct.unpack(
+                "<6xHH4xIIIHH", raw.read(30)
+            )
             assert (method, flags & 8, crc) == (zipfile.ZIP_STORED, 0, entry.CRC), entry.filename
             assert packed == size == min(entry.file_size, 0xFFFFFFFF), entry.filename
             assert "\\" not in entry.orig_filename and not entry.is_dir(), entry.filename
@@ -34,7 +36,10 @@ def check_rules(path: Path) -> None:
         assert entries[-1].filename == HASH_INDEX
         assert len({entry.filename for entry in entries}) == len(entries)
         assert index_records(archive) == sorted(
-            (*struct.unpack("<QQ", hashlib.md5(entry.filename.encode()).digest()), entry.header_offset)
+            (
+                *struct.unpack("<QQ", hashlib.md5(entry.filename.encode()).digest()),
+                entry.header_offset,
+            )
             for entry in entries[:-1]
         )
         assert archive.testzip() is None
