@@ -15,7 +15,7 @@ pub use command::{
 };
 pub use data::{SAMPLES, real_data, real_packages, test_file};
 pub use mount::{Mount, is_mounted};
-pub use nginx::{Nginx, free_port};
+pub use nginx::Nginx;
 pub use sandbox::Sandbox;
 pub use scratch::Scratch;
 

@@ -94,7 +94,7 @@ fn has_children(process: &Background) -> bool {
     })
 }
 
-pub fn free_port() -> u16 {
+fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0")
         .unwrap()
         .local_addr()
