@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::{LAYER_VIEWS, LayerSubject, NODE_VIEWS, NodeSubject, SCENE_VIEWS};
+use crate::format::i3s::SublayerEntry;
 use crate::format::keys;
 use crate::source::layers::LayerReader;
 use crate::source::{Child, Error, Kind, Layer, Optional, Origin, Result, Revision, Scene};
@@ -13,8 +14,8 @@ use crate::views::{Output, View, Views};
 
 pub struct SceneViews {
     scene: Scene,
-    /// By layer id and key.
-    open: Mutex<HashMap<(u64, String), AtRevision>>,
+    /// By the ids of the layer and the sublayer.
+    open: Mutex<HashMap<(u64, Option<u64>), AtRevision>>,
 }
 
 type AtRevision = (u64, Arc<LayerSubject>);
@@ -35,16 +36,20 @@ impl SceneViews {
         Self { scene, open }
     }
 
-    fn subject(&self, layer: &Layer, base: String) -> Result<Arc<LayerSubject>> {
+    fn subject(&self, layer: &Layer, sublayer: Option<SublayerEntry>) -> Result<Arc<LayerSubject>> {
         let revision = layer.source.revision().number;
-        let key = (layer.id, base);
+        let key = (layer.id, sublayer.map(|entry| entry.id));
         if let Some((opened_at, subject)) = self.open.lock().get(&key)
             && *opened_at == revision
         {
             return Ok(subject.clone());
         }
-        let reader = LayerReader::open(layer.source.clone(), &key.1)?;
-        let subject = Arc::new(LayerSubject::new(layer.id, reader));
+        let reader = match sublayer {
+            Some(entry) => self.subject(layer, None)?.reader.sublayer(entry.id)?,
+            None => LayerReader::open(layer.source.clone(), "")?,
+        };
+        let is_empty = sublayer.is_some_and(|entry| entry.is_empty);
+        let subject = Arc::new(LayerSubject::new(layer.id, reader, is_empty));
         self.open.lock().insert(key, (revision, subject.clone()));
         Ok(subject)
     }
@@ -60,12 +65,16 @@ impl SceneViews {
         let layers = &self.scene.layers;
         let named = layers.iter().find(|layer| layer.id.to_string() == id);
         let layer = (named.or(layers.first().filter(|_| id == "0"))).ok_or(Error::NotFound)?;
-        let top = self.subject(layer, String::new())?;
+        let top = self.subject(layer, None)?;
         let sublayers = top.document().sublayers();
         let (subject, within) = match within {
             ["sublayers"] if !sublayers.is_empty() => return Ok(Folder::Sublayers(layer, top)),
-            ["sublayers", id, within @ ..] if sublayers.iter().any(|s| s.id.to_string() == *id) => {
-                (self.subject(layer, format!("sublayers/{id}"))?, within)
+            ["sublayers", id, within @ ..] => {
+                let entry = sublayers.iter().find(|entry| entry.id.to_string() == *id);
+                (
+                    self.subject(layer, Some(*entry.ok_or(Error::NotFound)?))?,
+                    within,
+                )
             }
             _ => (top, within),
         };
@@ -147,7 +156,7 @@ impl Views for SceneViews {
             }
             Folder::Sublayers(layer, building) => {
                 for sublayer in building.document().sublayers() {
-                    let opened = self.subject(layer, format!("sublayers/{}", sublayer.id));
+                    let opened = self.subject(layer, Some(sublayer));
                     if !matches!(opened, Err(Error::NotFound)) {
                         children.push(folder_named(&sublayer.id));
                     }

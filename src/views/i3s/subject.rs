@@ -24,6 +24,8 @@ pub struct LayerSubject {
     /// One for each entry of `attributeStorageInfo`, and no two alike.
     pub field_names: Vec<String>,
     pub lookup: Lookup,
+    /// Its Building declares that it has no features.
+    is_empty: bool,
 }
 
 pub struct NodeSubject {
@@ -55,7 +57,7 @@ impl Attributes {
 }
 
 impl LayerSubject {
-    pub fn new(id: u64, reader: LayerReader) -> Self {
+    pub fn new(id: u64, reader: LayerReader, is_empty: bool) -> Self {
         let storages = reader.document.attribute_storage_info.iter();
         let names = storages.map(|s| if s.name.is_empty() { &s.key } else { &s.name });
         Self {
@@ -63,6 +65,7 @@ impl LayerSubject {
             path: keys::join(&format!("SceneServer/layers/{id}"), &reader.base),
             field_names: table::distinct(names.cloned()),
             lookup: Lookup::default(),
+            is_empty,
             reader,
         }
     }
@@ -105,17 +108,12 @@ impl LayerSubject {
             steps.iter().try_for_each(|step| match &step.found {
                 Found::Node(node) => visit(step, node),
                 Found::Again => Ok(()),
-                Found::Unreadable(Error::NotFound) if step.level == 0 && self.is_empty() => Ok(()),
+                Found::Unreadable(Error::NotFound) if step.level == 0 && self.is_empty => Ok(()),
                 Found::Unreadable(error) => {
                     self.required(&self.reader.key_of(&step.id), Err(error.clone()))
                 }
             })
         })
-    }
-
-    fn is_empty(&self) -> bool {
-        let nodes = self.reader.source.with_stem(&self.reader.base, "nodes");
-        nodes.is_ok_and(|found| found.is_empty())
     }
 
     fn points_document<'a>(&self, node: &'a Node) -> Option<&'a str> {

@@ -33,11 +33,12 @@ pub struct LayerSummary {
     pub version: Option<String>,
     pub spatial_reference: Value,
     pub extent: Option<[f64; 4]>,
-    /// `None` for a remote layer, like `resources`.
+    /// `None` for a remote layer.
     pub node_count: Option<u64>,
     pub fields: Vec<Field>,
     pub texture_formats: Vec<String>,
     pub geometry_formats: Vec<String>,
+    /// `None` for a service.
     pub resources: Option<Resources>,
     pub sublayers: Vec<LayerSummary>,
 }
@@ -67,8 +68,8 @@ impl Summary {
     pub fn of(scene: &Scene) -> Result<Self> {
         let layers = scene.layers.iter().map(|layer| {
             let reader = LayerReader::open(layer.source.clone(), "")?;
-            let is_local = !layer.source.origin().remote;
-            let mut tallies = is_local.then(|| tally(&*layer.source)).transpose()?;
+            let is_listed = !layer.source.origin().remote || layer.source.as_package().is_some();
+            let mut tallies = is_listed.then(|| tally(&*layer.source)).transpose()?;
             let mut summary = describe(layer.id, &reader, tallies.as_mut())?;
             let entries = reader.document.sublayers();
             for opened in
@@ -95,7 +96,7 @@ type Tallies = BTreeMap<String, Resources>;
 
 fn describe(id: u64, reader: &LayerReader, tallies: Option<&mut Tallies>) -> Result<LayerSummary> {
     let layer = &reader.document;
-    let node_count = tallies.is_some().then(|| count_nodes(reader));
+    let node_count = (!reader.source.origin().remote).then(|| count_nodes(reader));
     Ok(LayerSummary {
         id,
         name: layer.name.clone(),

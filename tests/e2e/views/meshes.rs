@@ -140,6 +140,20 @@ fn normals_are_turned_from_each_reference_frame() {
 }
 
 #[test]
+fn a_jpeg_is_embedded_as_it_is_with_or_without_node_pages() {
+    let scratch = Scratch::new();
+    for kind in ["objects", "objects-1.6"] {
+        let mount = Mount::new(scratch.sample(kind), "ro");
+        let texture = &view_json(&mount, "nodes/0/node.json")["resources"]["textures"][0];
+        let texture = fs::read(mount.join(texture.as_str().unwrap())).unwrap();
+        let (document, binary) = read_glb(view(&mount, "nodes/0/mesh.glb"));
+        let slot = &document["materials"][0]["pbrMetallicRoughness"]["baseColorTexture"];
+        assert_eq!(slot["index"], 0, "{kind}");
+        assert!(memchr::memmem::find(&binary, &texture).is_some(), "{kind}");
+    }
+}
+
+#[test]
 fn a_repeated_region_becomes_a_texture_of_its_own() {
     let png = |image: image::RgbaImage| {
         let mut png = std::io::Cursor::new(Vec::new());

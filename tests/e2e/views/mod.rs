@@ -6,6 +6,7 @@ mod fixture;
 mod layers;
 mod meshes;
 mod nodes;
+mod sources;
 
 use std::fs;
 use std::path::{Path, PathBuf};
