@@ -26,8 +26,10 @@ impl ViewTree {
 impl Tree for ViewTree {
     fn node(&self, path: &str) -> Result<Node> {
         let revision = self.0.views.revision();
-        let (body, version) = match self.0.get(path, revision.number)? {
-            Some(bytes) => (Body::File { bytes, entry: None }, revision.number),
+        let input = self.0.views.input(path)?;
+        let (input, mtime) = input.map_or((0, revision.mtime), |it| (it.version, it.mtime));
+        let (body, version) = match self.0.get(path, revision.number, input)? {
+            Some(bytes) => (Body::File { bytes, entry: None }, revision.number ^ input),
             None => {
                 let subdirectories = None;
                 (Body::Directory { subdirectories }, 0)
@@ -35,7 +37,7 @@ impl Tree for ViewTree {
         };
         Ok(Node {
             version,
-            ..Node::new(body, revision.mtime, self.lifetime())
+            ..Node::new(body, mtime, self.lifetime())
         })
     }
 

@@ -16,8 +16,8 @@ const DISK_DISCOUNT: u64 = 128;
 const FILE_WEIGHT: u64 = 1 << 20;
 const ENTRY_WEIGHT: u64 = 256;
 
-/// The owner, its revision, and the path.
-type Key = (u64, u64, String);
+/// The owner, its revision, the version of the input, and the path.
+type Key = (u64, u64, u64, String);
 /// A view, or why it can never be made.
 type Made = Result<Bytes>;
 
@@ -65,11 +65,11 @@ impl Cached {
     }
 
     /// The view at a path, or `None` for a folder.
-    pub fn get(&self, path: &str, revision: u64) -> Result<Option<Bytes>> {
+    pub fn get(&self, path: &str, revision: u64, input: u64) -> Result<Option<Bytes>> {
         if self.newest.fetch_max(revision, Ordering::Relaxed) < revision {
-            MADE.retain(|&(owner, made_at, _), _| owner != self.owner || made_at >= revision);
+            MADE.retain(|&(owner, made_at, ..), _| owner != self.owner || made_at >= revision);
         }
-        let key = (self.owner, revision, path.to_owned());
+        let key = (self.owner, revision, input, path.to_owned());
         if let Some(made) = MADE.get(&key) {
             return made.map(Some);
         }

@@ -12,7 +12,7 @@ pub mod viewer;
 
 pub use output::Output;
 
-use crate::source::{Child, Error, Kind, Origin, Result, Revision};
+use crate::source::{Child, Content, Error, Kind, Origin, Result, Revision};
 
 /// The folders and views of one source. Paths are relative to `views/`.
 pub trait Views: Send + Sync {
@@ -20,6 +20,11 @@ pub trait Views: Send + Sync {
 
     /// Views are kept until this moves on.
     fn revision(&self) -> Revision;
+
+    /// The one entry that a view is made from, where others may change it and there is just one.
+    fn input(&self, _path: &str) -> Result<Option<Content>> {
+        Ok(None)
+    }
 
     /// What is at a path, without making it.
     fn kind(&self, path: &str) -> Result<Kind>;

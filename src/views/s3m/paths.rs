@@ -6,7 +6,7 @@ use crate::format::keys;
 use crate::format::s3m::names;
 use crate::source::decode::Key;
 use crate::source::s3m::DataSet;
-use crate::source::{Child, Error, Kind, Origin, Result, Revision};
+use crate::source::{Child, Content, Error, Form, Kind, Origin, Result, Revision};
 use crate::views::{Output, View, Views};
 
 const TILES: &str = "tiles";
@@ -89,6 +89,20 @@ impl Views for DataSetViews {
 
     fn revision(&self) -> Revision {
         self.data_set.source.revision()
+    }
+
+    fn input(&self, path: &str) -> Result<Option<Content>> {
+        if self.origin().fixed {
+            return Ok(None);
+        }
+        match self.place(path)? {
+            Place::OfFile(subject, _) | Place::Texture(subject, _) => self
+                .data_set
+                .source
+                .read(&subject.path, Form::Stored)
+                .map(Some),
+            _ => Ok(None),
+        }
     }
 
     fn kind(&self, path: &str) -> Result<Kind> {

@@ -1,7 +1,10 @@
 //! S3M data sets: the three real samples, and generated ones for all that they lack.
 
 mod checks;
+mod damage;
 mod faces;
+mod meshes;
+mod remote;
 mod sources;
 mod views;
 
@@ -11,9 +14,10 @@ use std::path::{Path, PathBuf};
 
 use crate::support::*;
 
-/// The generated data set of several levels: its folder, its name, and two of its tiles.
+/// The generated data set of several levels: its folder, name and description, and two of its tiles.
 const CAMPUS: &str = "园区";
 const CAMPUS_NAME: &str = "园区@一期";
+const DESCRIPTION: &str = "园区@一期.scp";
 const INDEXED_ROOT: &str = "楼_+001/楼_+001.s3mb";
 const PLAIN_ROOT: &str = "Tile_-002/Tile_-002.s3mb";
 
@@ -88,4 +92,26 @@ fn data_path(mount: &Mount, name: &str) -> PathBuf {
 
 fn view(mount: &Mount, tile: &str, name: &str) -> PathBuf {
     mount.join("views/tiles").join(tile).join(name)
+}
+
+fn validate(mount: &Mount, tiles: &[String]) {
+    let files = tiles.iter().map(|tile| view(mount, tile, "mesh.glb"));
+    node("views/validate.mjs").args(files).succeeds();
+}
+
+fn encoded(path: &str) -> String {
+    let byte = |byte: u8| match byte {
+        b'/' | b'.' | b'_' | b'-' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => {
+            char::from(byte).to_string()
+        }
+        other => format!("%{other:02X}"),
+    };
+    path.bytes().map(byte).collect()
+}
+
+fn get(url: &str) -> Vec<u8> {
+    let mut reply = ureq::get(url)
+        .call()
+        .unwrap_or_else(|cause| panic!("{url}: {cause}"));
+    reply.body_mut().read_to_vec().unwrap()
 }

@@ -196,12 +196,21 @@ impl Source for Remote {
 
     /// Nothing in a data set is stored gzipped, so both forms are the same.
     fn read(&self, name: &str, _: Form) -> Result<Content> {
-        let body = if name == self.place.description_file {
-            self.site.document.clone()
+        let path = if name == self.place.description_file {
+            self.place.description_path.clone()
         } else {
-            self.site
-                .get(&keys::join(&self.place.files, name), Expect::Any)?
+            keys::join(&self.place.files, name)
         };
+        let body = self
+            .site
+            .get(&path, Expect::Any)
+            .map_err(|error| match error {
+                // A bucket that may not be listed refuses what it lacks, and only tiles must be there.
+                Error::Denied(_) if !names::is_tile(name) && self.site.confirm().is_ok() => {
+                    Error::NotFound
+                }
+                other => other,
+            })?;
         Ok(Content {
             bytes: body.plain,
             mtime: self.origin.mtime,
