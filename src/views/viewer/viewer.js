@@ -9,6 +9,16 @@
  * @property {string} [layerType]
  * @property {{version?: string}} [store]
  * @property {{wkid?: number}} [spatialReference]
+ * @property {Layer[]} [sublayers]
+ * @property {string} [modelName]
+ * @property {boolean} [isEmpty]
+ * @property {boolean} [visibility]
+ * @property {Material[]} [materialDefinitions]
+ * @property {object[]} [textureSetDefinitions]
+ * @typedef {object} Material
+ * @property {number[]} [emissiveFactor]
+ * @property {{baseColorFactor?: number[]}} [pbrMetallicRoughness]
+ * @typedef {{url: string, inBuilding: boolean}} Part
  */
 
 const SERVICE = new URL("../SceneServer", location.href).href;
@@ -53,10 +63,73 @@ function obstacle({ layerType, spatialReference }) {
     return `CesiumJS cannot draw this ${layerType} layer: it draws only ${drawn} layers. ${elsewhere}`;
   }
   if (spatialReference?.wkid !== 4326) {
-    const system = spatialReference?.wkid ? `wkid ${spatialReference.wkid}` : "a system with no wkid";
+    const system = spatialReference?.wkid
+      ? `wkid ${spatialReference.wkid}`
+      : "a system with no wkid";
     return `CesiumJS cannot draw this layer: it is in ${system}, not WGS 84 (wkid 4326). ${elsewhere}`;
   }
   return undefined;
+}
+
+/**
+ * What to load of a layer. A Building is taken apart, as CesiumJS gives up on one that has an
+ * empty sublayer, and its full model is shown rather than its overview.
+ * @param {Layer} layer
+ * @returns {Part[]}
+ */
+function parts({ id, layerType, sublayers = [] }) {
+  const url = `${SERVICE}/layers/${id ?? 0}`;
+  if (layerType !== "Building") return [{ url, inBuilding: false }];
+  /** @type {(group: Layer[]) => Layer[]} */
+  const leaves = (group) =>
+    group
+      .filter((it) => !it.isEmpty && it.visibility !== false)
+      .flatMap((it) => (it.layerType === "3DObject" ? it : leaves(it.sublayers ?? [])));
+  const full = leaves(sublayers.find((it) => it.modelName === "FullModel")?.sublayers ?? []);
+  const shown = full.length ? full : leaves(sublayers);
+  return shown.map((it) => ({ url: `${url}/sublayers/${it.id}`, inBuilding: true }));
+}
+
+/**
+ * @param {CesiumJS} Cesium
+ * @param {Part} part
+ */
+async function load(Cesium, { url, inBuilding }) {
+  const provider = await Cesium.I3SDataProvider.fromUrl(url, {
+    showFeatures: true,
+    ...(inBuilding && {
+      applySymbology: true,
+      adjustMaterialAlphaMode: true,
+      calculateNormals: true,
+    }),
+    // An environment map costs each tileset many frames, and a Building has dozens of tilesets.
+    cesium3dTilesetOptions: { environmentMapOptions: { enabled: false } },
+  }).catch((fault) => {
+    throw new Error(`CesiumJS could not read ${url}: ${describe(fault)}`);
+  });
+  const layer = /** @type {Layer} */ (provider.data);
+  layer.materialDefinitions?.forEach(mendColors);
+  // Photographs hold their own light, and such meshes often have no usable normals.
+  const { tileset } = provider.layers[0] ?? {};
+  if (tileset && layer.layerType === "IntegratedMesh" && layer.textureSetDefinitions?.length) {
+    tileset.customShader = new Cesium.CustomShader({ lightingModel: Cesium.LightingModel.UNLIT });
+  }
+  return provider;
+}
+
+/**
+ * Some converters give colours up to 255 instead of 1, and a glow that hides the texture. Either
+ * would be drawn plain white.
+ * @param {Material} material
+ */
+function mendColors(material) {
+  /** @param {number[]} color */
+  const isInBytes = (color) => color.slice(0, 3).some((channel) => channel > 1);
+  if (isInBytes(material.emissiveFactor ?? [])) delete material.emissiveFactor;
+  const surface = material.pbrMetallicRoughness;
+  if (surface?.baseColorFactor && isInBytes(surface.baseColorFactor)) {
+    surface.baseColorFactor = surface.baseColorFactor.map((it) => (it > 1 ? it / 255 : it));
+  }
 }
 
 /** @returns {Promise<CesiumJS>} */
@@ -99,14 +172,18 @@ function createScene(Cesium) {
   });
   scene.renderError.addEventListener((_, fault) => say(`CesiumJS stopped: ${describe(fault)}`));
   scene.backgroundColor = Cesium.Color.fromCssColorString("#bcd4e6");
-  scene.globe.baseColor = Cesium.Color.fromCssColorString("#dfe3e0");
+  scene.globe.baseColor = Cesium.Color.fromCssColorString("#5d6b73");
   scene.globe.showGroundAtmosphere = false;
   scene.fog.enabled = false;
-  const light = new Cesium.DirectionalLight({ direction: Cesium.Cartesian3.UNIT_X, intensity: 2.2 });
+  const light = new Cesium.DirectionalLight({ direction: Cesium.Cartesian3.UNIT_X, intensity: 3 });
   const fromCamera = new Cesium.Cartesian3(0.45, -0.4, -0.8);
   scene.light = light;
   scene.preRender.addEventListener(() => {
-    Cesium.Matrix4.multiplyByPointAsVector(scene.camera.inverseViewMatrix, fromCamera, light.direction);
+    Cesium.Matrix4.multiplyByPointAsVector(
+      scene.camera.inverseViewMatrix,
+      fromCamera,
+      light.direction,
+    );
   });
   return scene;
 }
@@ -116,14 +193,17 @@ function createScene(Cesium) {
  * @param {Scene} scene
  * @param {import("cesium").BoundingSphere} bounds
  */
-function flyTo(Cesium, { camera }, bounds) {
-  /** @type {(heading: number, pitch: number, radii: number) => object} */
-  const view = (heading, pitch, radii) => ({
-    offset: new Cesium.HeadingPitchRange(heading, pitch, radii * bounds.radius),
+function flyTo(Cesium, { camera, canvas }, bounds) {
+  // The field of view is fixed along the longer side, and the layer must fit the shorter.
+  const reach =
+    bounds.radius * Math.max(canvas.width / canvas.height, canvas.height / canvas.width);
+  /** @type {(heading: number, pitch: number, reaches: number) => object} */
+  const view = (heading, pitch, reaches) => ({
+    offset: new Cesium.HeadingPitchRange(heading, pitch, reaches * reach),
   });
   const still = matchMedia("(prefers-reduced-motion: reduce)").matches;
-  camera.flyToBoundingSphere(bounds, { ...view(0, -1.2, 6), duration: 0 });
-  camera.flyToBoundingSphere(bounds, { ...view(0.5, -0.6, 2.2), duration: still ? 0 : 2 });
+  camera.flyToBoundingSphere(bounds, { ...view(0, -1.2, 4), duration: 0 });
+  camera.flyToBoundingSphere(bounds, { ...view(0.4, -0.55, 1.5), duration: still ? 0 : 2 });
 }
 
 /** @param {Record<string, unknown>} attributes */
@@ -180,21 +260,20 @@ async function main() {
 
   const Cesium = await loadCesium();
   const scene = createScene(Cesium);
-  const tilesets = [];
-  for (const { id } of drawable) {
-    const url = `${SERVICE}/layers/${id ?? 0}`;
-    const provider = await Cesium.I3SDataProvider.fromUrl(url, { showFeatures: true }).catch((fault) => {
-      throw new Error(`CesiumJS could not read ${url}: ${describe(fault)}`);
-    });
-    scene.primitives.add(provider);
-    tilesets.push(...provider.layers.flatMap(({ tileset }) => tileset ?? []));
-  }
-  if (!tilesets.length) throw new Error("CesiumJS cannot draw this layer: it has no 3DObject sublayer.");
+  const loaded = await Promise.all(drawable.flatMap(parts).map((part) => load(Cesium, part)));
+  for (const provider of loaded) scene.primitives.add(provider);
+  const tilesets = loaded.flatMap(({ layers }) => layers.flatMap(({ tileset }) => tileset ?? []));
+  if (!tilesets.length)
+    throw new Error("CesiumJS cannot draw this layer: it has no 3DObject sublayer.");
   for (const { tileFailed } of tilesets) {
     tileFailed.addEventListener(({ message }) => say(`CesiumJS could not draw a node: ${message}`));
   }
   say("");
-  flyTo(Cesium, scene, Cesium.BoundingSphere.fromBoundingSpheres(tilesets.map((it) => it.boundingSphere)));
+  flyTo(
+    Cesium,
+    scene,
+    Cesium.BoundingSphere.fromBoundingSpheres(tilesets.map((it) => it.boundingSphere)),
+  );
   pickOnClick(Cesium, scene);
 }
 

@@ -9,7 +9,6 @@ import puppeteer from "puppeteer-core";
 /** @typedef {import("puppeteer-core").Page} Page */
 
 const PATIENCE_MS = 240_000;
-const [width, height] = (process.env.SLPKFS_TEST_WINDOW ?? "640x400").split("x").map(Number);
 
 /**
  * Runs in the page. Measures a screenshot below the page's heading, against its last pixel.
@@ -89,7 +88,8 @@ async function visit(page, url, picture) {
   page.on("console", (line) => line.type() === "error" && failures.push(line.text()));
   page.on("requestfailed", (it) => failures.push(`${it.failure()?.errorText} ${it.url()}`));
   page.on("response", (reply) => {
-    if (![200, 204, 304].includes(reply.status())) failures.push(`${reply.status()} ${reply.url()}`);
+    if (![200, 204, 304].includes(reply.status()))
+      failures.push(`${reply.status()} ${reply.url()}`);
     if (reply.url().startsWith("http")) requests.push(reply.url());
   });
   await page.emulateMediaFeatures([{ name: "prefers-reduced-motion", value: "reduce" }]);
@@ -110,7 +110,7 @@ const browser = await puppeteer.launch({
   pipe: true,
   timeout: PATIENCE_MS,
   protocolTimeout: PATIENCE_MS,
-  defaultViewport: { width, height },
+  defaultViewport: { width: 640, height: 400 },
   args: [
     "--no-sandbox",
     "--use-angle=swiftshader",

@@ -42,6 +42,10 @@ fn browse<const N: usize>(urls: [String; N], pictures: &str) -> [Visit; N] {
     visits.try_into().unwrap()
 }
 
+fn viewer(nginx: &Nginx, name: &str) -> String {
+    nginx.url(&format!("/{name}/views/viewer.html"))
+}
+
 fn cesium() -> String {
     node_modules().join("cesium").display().to_string()
 }
@@ -62,7 +66,7 @@ fn elsewhere() -> Nginx {
 fn draw(name: &str, nginx: &Nginx, elsewhere: &Nginx) -> [Visit; 2] {
     let service = nginx.url(&format!("/arcgis/rest/services/{name}/SceneServer"));
     let urls = [
-        nginx.url(&format!("/{name}/views/viewer.html")),
+        viewer(nginx, name),
         elsewhere.url(&format!("/elsewhere.html#{service}")),
     ];
     let visits = browse(urls, name);
@@ -97,10 +101,10 @@ fn cesium_draws_a_real_layer() {
         return;
     };
     let served = Served::new(&package, &["--cesium", &cesium()]);
-    let [viewer, _] = draw("DA12_subset", &served.nginx, &elsewhere());
+    let [visit, _] = draw("DA12_subset", &served.nginx, &elsewhere());
     expect_feature(
         &served.mount,
-        &viewer.attributes,
+        &visit.attributes,
         &["OBJECTID", "BIN", "DOITT_ID"],
     );
 }
@@ -127,7 +131,26 @@ fn cesium_draws_the_textured_town() {
             .requests
             .contains(&elsewhere.url("/cesium/Cesium.js"))
     );
-    expect_feature(&mount, &visits[0].attributes, &["OBJECTID"]);
+    expect_feature(&mount, &visits[0].attributes, &["OBJECTID", "NAME"]);
+}
+
+#[test]
+fn the_viewer_draws_what_cesium_alone_does_not() {
+    let scratch = Scratch::new();
+    // One has an empty sublayer; the other has zero normals and a glow of 255.
+    scratch.sample("building");
+    if scratch
+        .real("packages/Frankfurt_modules_cli.slpk")
+        .is_none()
+    {
+        return;
+    }
+    let served = Served::new(scratch.path(), &["--cesium", &cesium()]);
+    let urls = ["building", "Frankfurt_modules_cli"].map(|name| viewer(&served.nginx, name));
+    for visit in browse(urls, "mended") {
+        assert_eq!(visit.message, "");
+        assert!(visit.colors > 200, "{} colors", visit.colors);
+    }
 }
 
 #[test]
@@ -137,8 +160,7 @@ fn the_viewer_says_why_cesium_cannot_draw_a_layer() {
     let layer = json!({"id": 0, "layerType": "3DObject", "spatialReference": {"wkid": "<b>25832"}});
     scratch.write("projected/3dSceneLayer.json", layer.to_string());
     let served = Served::new(scratch.path(), &["--cesium", &cesium()]);
-    let urls =
-        ["cloud", "projected"].map(|name| served.nginx.url(&format!("/{name}/views/viewer.html")));
+    let urls = ["cloud", "projected"].map(|name| viewer(&served.nginx, name));
     let [cloud, projected] = browse(urls, "refusals");
     assert!(
         cloud.message.contains("cannot draw this PointCloud layer"),

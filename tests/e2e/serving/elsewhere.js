@@ -17,7 +17,9 @@ const service = new Cesium.Resource({
   queryParameters: { token: "abc" },
   headers: { "X-Esri-Authorization": "Bearer abc" },
 });
-const provider = await Cesium.I3SDataProvider.fromUrl(service, {});
+const provider = await Cesium.I3SDataProvider.fromUrl(service, {
+  cesium3dTilesetOptions: { environmentMapOptions: { enabled: false } },
+});
 const bounds = provider.layers[0].tileset?.boundingSphere;
 if (!bounds) throw new Error("the layer has no tiles");
 scene.primitives.add(provider);
