@@ -7,6 +7,7 @@ mod install;
 mod points;
 mod reading;
 mod s3m;
+mod remote;
 mod serving;
 mod support;
 mod views;

@@ -120,6 +120,11 @@ pub fn raw_pairs(url: &Url) -> impl Iterator<Item = (&str, &str)> {
         .map(|pair| (pair.split_once('=').map_or(pair, |(name, _)| name), pair))
 }
 
+/// Esri's `token=…`, if the query has it.
+pub fn token_pair(url: &Url) -> Option<&str> {
+    raw_pairs(url).find_map(|(name, pair)| (name == "token").then_some(pair))
+}
+
 pub fn is_grant(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     GRANT_NAMES.contains(&name.as_str()) || GRANT_PREFIXES.iter().any(|p| name.starts_with(p))

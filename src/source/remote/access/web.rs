@@ -10,7 +10,9 @@ use url::Url;
 use super::{Access, Outgoing};
 use crate::format::text;
 use crate::limits;
-use crate::source::remote::address::{decode, encode, encode_component, is_grant, raw_pairs};
+use crate::source::remote::address::{
+    decode, encode, encode_component, is_grant, raw_pairs, token_pair,
+};
 use crate::source::remote::http::{Ask, Expect, Refusal};
 use crate::source::remote::variable;
 use crate::source::{Error, Result, Settings};
@@ -40,7 +42,7 @@ impl Web {
     pub fn new(url: &Url, path: &str, settings: &Settings) -> Result<Self> {
         let text = match &settings.token_file {
             Some(file) => Some(read_token(file)?),
-            None if has_token(url) => None,
+            None if token_pair(url).is_some() => None,
             None => variable(&[TOKEN_VARIABLE])
                 .map(|text| clean_token(TOKEN_VARIABLE, &text))
                 .transpose()?,
@@ -72,7 +74,7 @@ impl Access for Web {
             .filter(|(name, _)| *name != "token" || token.text.is_none())
             .map(|(_, pair)| pair.to_owned())
             .collect();
-        if ask.expect == Expect::Json {
+        if matches!(ask.expect, Expect::Json | Expect::Symbol) {
             query.push("f=json".into());
         }
         let mut headers = Vec::from_iter(self.referer.clone().map(|referer| ("Referer", referer)));
@@ -112,7 +114,7 @@ impl Access for Web {
     fn advice(&self) -> &'static str {
         if self.token_file.is_some() {
             "put a valid token in the token file, with referer= if it is bound to one"
-        } else if self.token.lock().text.is_some() || has_token(&self.url) {
+        } else if self.token.lock().text.is_some() || token_pair(&self.url).is_some() {
             "check the token, and give referer= if it is bound to one"
         } else if raw_pairs(&self.url).any(|(name, _)| is_grant(name)) {
             "a signed URL may have expired"
@@ -127,10 +129,6 @@ impl Access for Web {
         let origin = self.url.origin().ascii_serialization();
         format!("{origin}?{}", query.join("&"))
     }
-}
-
-fn has_token(url: &Url) -> bool {
-    raw_pairs(url).any(|(name, _)| name == "token")
 }
 
 /// The password, and each value in the query that is long enough to be a secret.

@@ -39,6 +39,8 @@ pub struct Refusal {
 pub enum Expect {
     /// A JSON resource of a scene service, which is asked for with `f=json`.
     Json,
+    /// A style or a model. It is asked for as JSON, and may be anything but markup.
+    Symbol,
     /// Anything but markup.
     Binary,
     /// Anything but a web page.

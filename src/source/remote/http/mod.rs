@@ -13,6 +13,7 @@ use parking_lot::{Condvar, Mutex};
 use url::Url;
 
 use super::access::{Access, Outgoing};
+use super::address::token_pair;
 use crate::format::text;
 use crate::limits;
 use crate::source::{Error, Result};
@@ -137,7 +138,11 @@ impl Client {
             reply.discard();
             // Once away, a redirect back is the other host's choice of what we ask for.
             at_home &= shares_credentials(&url, &next);
-            url = next;
+            url = if at_home {
+                with_credentials_of(&outgoing.url, next)
+            } else {
+                next
+            };
         }
         Err(Fault::Lasting(format!(
             "more than the limit of {} redirects",
@@ -163,6 +168,20 @@ fn redirected(from: &Url, location: &str) -> std::result::Result<Url, Fault> {
 fn shares_credentials(from: &Url, to: &Url) -> bool {
     from.origin() == to.origin()
         || (from.host() == to.host() && from.port().is_none() && to.port().is_none())
+}
+
+/// A `Location` seldom repeats the password or the token that the URL had.
+fn with_credentials_of(first: &Url, mut next: Url) -> Url {
+    // Neither fails for a URL that has a host.
+    let _ = next.set_username(first.username());
+    let _ = next.set_password(first.password());
+    if let (Some(token), None) = (token_pair(first), token_pair(&next)) {
+        let query = next
+            .query()
+            .map_or(String::new(), |query| format!("{query}&"));
+        next.set_query(Some(&(query + token)));
+    }
+    next
 }
 
 /// Doubles with each failure, less up to half by chance, so that parallel requests spread out.
@@ -232,6 +251,13 @@ mod tests {
         assert!(redirected(&url("http://a.test/"), "file:///etc/hostname").is_err());
         let next = redirected(&url("https://a.test/x/y"), "z?q=1#top").ok();
         assert_eq!(next, Some(url("https://a.test/x/z?q=1")));
+    }
+
+    #[test]
+    fn the_urls_own_credentials_survive_a_redirect_at_home() {
+        let first = url("https://me:pw@a.test/x?token=t&f=json");
+        let next = with_credentials_of(&first, url("https://a.test/y?f=json"));
+        assert_eq!(next, url("https://me:pw@a.test/y?f=json&token=t"));
     }
 
     #[test]

@@ -77,7 +77,8 @@ impl ServiceLayer {
             path = keys::join(&path, INDEX);
         }
         let expect = match role {
-            Some(Role::Symbol) | None => Expect::Any,
+            Some(Role::Symbol) => Expect::Symbol,
+            None => Expect::Any,
             Some(role) if role.is_json() => Expect::Json,
             Some(_) => Expect::Binary,
         };

@@ -1,0 +1,154 @@
+//! `pack` of a service, and edits of a remote mount.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rustix::process::Signal;
+
+use super::layers::{Grid, plain_keys, serve_keys};
+use super::server::{Ending, Reply};
+use super::services::serve_folder;
+use super::*;
+
+#[test]
+fn a_killed_download_resumes_however_small_the_cache() {
+    let (grid, user) = (Grid(400), User::new());
+    let (server, packed) = (grid.serve(), user.home.join("city.slpk"));
+    let pack = || {
+        let mut command = user.pack(&server.service(), &packed);
+        command.args(["-o", "cache_size=64K,timeout=600"]);
+        command
+    };
+    let buffers = AtomicUsize::new(0);
+    server.misbehave(move |request| {
+        let is_buffer = request.key()?.ends_with("geometries/0");
+        let stalls = is_buffer && buffers.fetch_add(1, Ordering::SeqCst) >= 300;
+        stalls.then(|| grid.reply(request).unwrap().ending(Ending::Stalled))
+    });
+    let fetched = || {
+        (0..400)
+            .map(|id| server.count(&Grid::key(id)))
+            .sum::<usize>()
+    };
+    let mut first = pack().start();
+    // Only once it has stored its last body does each thread ask for the one that stalls.
+    wait_until("all of its 32 requests stall", || fetched() == 300 + 32);
+    first.signal(Signal::KILL);
+    first.finish();
+    assert!(!packed.exists());
+
+    server.behave();
+    server.take_requests();
+    pack().succeeds();
+    assert_eq!(fetched(), 100);
+    assert_same(&plain_keys(&packed), &grid.keys(), "the package");
+    assert!(!user.home.join("city.slpk.download").exists());
+    let metadata = shell(r#"unzip -tq "$1" >&2; unzip -p "$1" metadata.json"#)
+        .arg(&packed)
+        .succeeds();
+    assert_has(&metadata, r#""nodeCount":400"#);
+}
+
+#[test]
+fn what_fails_is_listed_and_no_package_is_written() {
+    let (grid, user) = (Grid(20), User::new());
+    let (server, packed) = (grid.serve(), user.home.join("city.slpk"));
+    server.misbehave(|request| match request.key()? {
+        "nodes/3/geometries/0" => Some(Reply::new(400, "")),
+        "nodes/9/geometries/0" => Some(Reply::error_inside_200(403, "Not yours")),
+        _ => None,
+    });
+    let message = user.pack(&server.service(), &packed).fails();
+    assert_has(&message, "nodes/3/geometries/0: HTTP 400");
+    assert_has(&message, "nodes/9/geometries/0: error 403: Not yours");
+    assert!(!packed.exists());
+    server.behave();
+    user.pack(&server.service(), &packed).succeeds();
+    assert_same(&plain_keys(&packed), &grid.keys(), "the package");
+    assert_eq!(server.count(&Grid::key(4)), 1);
+}
+
+#[test]
+fn a_server_that_refuses_everything_is_soon_left_alone() {
+    let (server, user) = (Grid(2000).serve(), User::new());
+    server.misbehave(|request| {
+        request
+            .key()?
+            .starts_with("nodes/")
+            .then(|| Reply::new(403, ""))
+    });
+    let message = user
+        .pack(&server.service(), &user.home.join("city.slpk"))
+        .fails();
+    assert_has(&message, "gave up");
+    assert!(server.take_requests().len() < 200);
+}
+
+#[test]
+fn a_dangling_link_is_a_warning_and_a_missing_buffer_is_not() {
+    let (scratch, user) = (Scratch::new(), User::new());
+    let mut keys = plain_keys(&scratch.sample("objects"));
+    let mut remove = |ending: &str| {
+        let key = keys
+            .keys()
+            .find(|key| key.ends_with(ending))
+            .unwrap()
+            .clone();
+        keys.remove(&key);
+        (key, serve_keys(keys.clone()), keys.clone())
+    };
+    let (key, server, _) = remove("statistics/f_1/0");
+    let outcome = user
+        .pack(&server.service(), &user.home.join("a.slpk"))
+        .run();
+    assert_eq!(outcome.code, Some(0), "{outcome:?}");
+    assert_has(&outcome.stderr, &key);
+
+    let (key, server, rest) = remove("attributes/f_1/0");
+    let packed = user.home.join("b.slpk");
+    assert_has(&user.pack(&server.service(), &packed).fails(), &key);
+    assert_same(&plain_keys(&packed), &rest, "the partial package");
+}
+
+#[test]
+fn a_layer_that_changes_during_its_download_is_not_packed() {
+    let (server, user) = (Grid(3).serve(), User::new());
+    let asked = AtomicUsize::new(0);
+    server.misbehave(move |request| {
+        let is_later = request.key()?.is_empty() && asked.fetch_add(1, Ordering::SeqCst) > 0;
+        is_later.then(|| Reply::new(200, Grid::document("second")))
+    });
+    let packed = user.home.join("city.slpk");
+    assert_has(
+        &user.pack(&server.service(), &packed).fails(),
+        "has changed on the server",
+    );
+    assert!(!packed.exists());
+}
+
+#[test]
+fn a_remote_mount_takes_edits_only_with_an_output() {
+    let (folder, user) = (Scratch::new(), User::new());
+    let mut keys = plain_keys(&folder.sample("objects"));
+    let (server, nginx) = (serve_keys(keys.clone()), serve_folder(&folder, ""));
+    let changed = keys
+        .keys()
+        .find(|key| key.ends_with("geometries/0"))
+        .unwrap()
+        .clone();
+    keys.insert(changed.clone(), Grid::geometry(1));
+    keys.remove("statistics/f_1/0").unwrap();
+    for (url, name) in [
+        (server.service(), "a.slpk"),
+        (nginx.url("/objects.slpk"), "b.slpk"),
+    ] {
+        let refused = fs::write(user.mount(&url, "").layer(&changed), "x").unwrap_err();
+        assert_eq!(refused.raw_os_error(), Some(libc::EROFS));
+
+        let output = user.home.join(name);
+        let mount = user.mount(&url, &format!("output={}", output.display()));
+        fs::write(mount.layer(&changed), Grid::geometry(1)).unwrap();
+        fs::remove_file(mount.layer("statistics/f_1/0")).unwrap();
+        mount.unmount();
+        assert_same(&plain_keys(&output), &keys, &url);
+    }
+}
