@@ -3,6 +3,11 @@
 //! The product is the `slpkfs` command; this library is its implementation and exposes only
 //! [`run`]. Each module uses only those declared after it.
 
+#[cfg(fuzzing)]
+pub mod fuzz;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzz;
+
 mod cli;
 
 mod demo;

@@ -37,7 +37,8 @@ pub fn check(
     Ok(())
 }
 
-fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Report)) {
+/// As [`check`], for a source that is open.
+pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Report)) {
     match opened {
         Opened::Scene(scene) => {
             for layer in &scene.layers {

@@ -13,7 +13,7 @@ mod logging;
 mod mount;
 mod mounts;
 mod nginx;
-mod options;
+pub mod options;
 mod pack;
 mod progress;
 mod serve;

@@ -5,7 +5,7 @@ mod batch;
 mod changes;
 mod commit;
 mod draft;
-mod journal;
+pub mod journal;
 mod metadata;
 mod overlay;
 pub mod pack;

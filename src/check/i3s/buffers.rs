@@ -16,7 +16,9 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
     let is_cloud = document.kind() == LayerType::PointCloud;
     let named_by = format_args!("node {}", node.id);
     let stated = |count: Option<u64>| Counts::from_iter(count.map(|n| (node_key.to_owned(), n)));
-    let (mut vertices, mut features) = (stated(node.vertex_count), stated(node.feature_count));
+    let mut vertices = stated(node.vertex_count);
+    // The standard has 0 for a mesh that makes no use of features.
+    let mut features = stated(node.feature_count.filter(|count| *count > 0));
 
     let mut geometries = Vec::new();
     for (key, buffer) in node.geometries(document) {
@@ -92,7 +94,7 @@ fn compare(layer: &LayerCheck, node: &Node, what: &str, counts: &Counts) {
     };
     let (id, witness) = (&node.id, layer.path_of(witness));
     for (key, count) in counts.iter().filter(|(_, count)| count != usual) {
-        let cause = format_args!("gives node {id} {count} {what}, where {witness} has {usual}");
+        let cause = format_args!("has {count} {what} for node {id}, where {witness} has {usual}");
         layer.add(&COUNT_MISMATCH, key, cause);
     }
 }

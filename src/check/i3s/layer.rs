@@ -96,6 +96,10 @@ impl LayerCheck {
         self.audit.path_of(&self.reader.key(key))
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        resources::find(&*self.audit, &self.reader.key(key)) != Err(Error::NotFound)
+    }
+
     pub fn add(&self, problem: &'static Problem, key: &str, cause: impl Display) {
         self.audit.run.add(problem, &self.path_of(key), cause);
     }

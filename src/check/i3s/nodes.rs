@@ -94,13 +94,15 @@ fn check_node(layer: &LayerCheck, key: &str, node: &Node, parent: Option<&NodeId
     }
     let is_defined = check_definitions(layer, key, node);
     // Writers leave out the buffers of a node with nothing in it.
-    if node.vertex_count == Some(0) {
+    let is_absent = |(key, _): &(String, _)| !layer.has(key);
+    let document = &layer.reader.document;
+    if node.vertex_count == Some(0) && node.geometries(document).iter().all(is_absent) {
         return;
     }
     if is_defined && node.center().is_some() && !is_beside_pages(layer, id) {
         buffers::check(layer, key, node);
     }
-    for resource in node.resources(&layer.reader.document) {
+    for resource in node.resources(document) {
         let named_by = format_args!("node {id}");
         if resource.role != Role::Shared {
             layer.require(&resource.key, named_by);

@@ -64,6 +64,12 @@ pub fn seal(kind: Kind, body: &[u8]) -> Vec<u8> {
     .concat()
 }
 
+/// Lets a fuzzer's input past the checksum.
+#[cfg(any(test, fuzzing))]
+pub fn sealed_as_each_kind(body: &[u8]) -> [Vec<u8>; 3] {
+    [POSITIONS, COLORS, INTENSITIES].map(|kind| seal(kind, body))
+}
+
 /// Over big-endian words, with zero written as 0xffff.
 fn fletcher32(bytes: &[u8]) -> u32 {
     let (mut low, mut high) = (0u64, 0u64);

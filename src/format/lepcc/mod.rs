@@ -12,6 +12,9 @@ mod tests;
 
 pub use encode::{encode_colors, encode_intensities, encode_positions};
 
+#[cfg(any(test, fuzzing))]
+pub use envelope::sealed_as_each_kind;
+
 use super::{Error, Result};
 use crate::limits;
 use bits::Input;

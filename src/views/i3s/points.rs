@@ -68,8 +68,9 @@ fn wkt(layer: &LayerSubject) -> Option<String> {
         "ESRI"
     };
     let unit = if metres == 1.0 { "metre" } else { "unknown" };
+    let name = horizontal.split('"').nth(1).unwrap_or_default();
     Some(format!(
-        "COMPD_CS[\"unknown\",{horizontal},VERT_CS[\"{authority}:{code}\",\
+        "COMPD_CS[\"{name} + {authority}:{code}\",{horizontal},VERT_CS[\"{authority}:{code}\",\
          VERT_DATUM[\"unknown\",2005],UNIT[\"{unit}\",{metres}],AXIS[\"Up\",UP],\
          AUTHORITY[\"{authority}\",\"{code}\"]]]"
     ))

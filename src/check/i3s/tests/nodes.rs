@@ -65,6 +65,16 @@ fn an_empty_sublayer_may_be_left_out() {
 }
 
 #[test]
+fn a_node_with_no_vertices_needs_no_buffers() {
+    let plot = paged().set(PAGE, "/nodes/2/mesh/geometry/vertexCount", json!(0));
+    plot.finds(&[(
+        "count-mismatch",
+        &format!("{PAGE}: has 0 vertices for node 2"),
+    )]);
+    plot.without("nodes/1/").finds(&[]);
+}
+
+#[test]
 fn missing_nodes() {
     paged().without("nodepages/1").finds(&[
         ("missing-node", "nodepages/1: node 4, a child of node 1"),

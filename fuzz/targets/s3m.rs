@@ -1,0 +1,2 @@
+#![no_main]
+slpkfs_fuzz::target!();
