@@ -50,9 +50,9 @@ impl Filesystem {
             return Err(staging::Error::Synthesized.into());
         }
         let keeps_pages = self.open(inode)?;
-        if truncates {
-            self.truncate_open(inode, 0)
-                .inspect_err(|_| drop(self.close(inode)))?;
+        if let Some(Err(errno)) = truncates.then(|| self.truncate_open(inode, 0)) {
+            let _ = self.close(inode);
+            return Err(errno);
         }
         Ok(keeps_pages)
     }

@@ -17,6 +17,8 @@ pub struct OpenFile {
     pub draft: Option<Draft>,
 }
 
+pub type SharedFile = Arc<Mutex<OpenFile>>;
+
 impl OpenFile {
     pub fn current(&mut self) -> Node {
         let mut node = self.node.clone();
@@ -41,7 +43,7 @@ fn bytes_of(node: &Node) -> Result<Bytes> {
 }
 
 impl Filesystem {
-    pub(super) fn open_file(&self, inode: u64) -> Option<Arc<Mutex<OpenFile>>> {
+    pub(super) fn open_file(&self, inode: u64) -> Option<SharedFile> {
         self.open_files
             .lock()
             .get(&inode)
@@ -64,7 +66,7 @@ impl Filesystem {
         })
     }
 
-    pub(super) fn hold(&self, inode: u64, node: Node) -> Arc<Mutex<OpenFile>> {
+    pub(super) fn hold(&self, inode: u64, node: Node) -> SharedFile {
         let mut open_files = self.open_files.lock();
         let (file, count) = open_files
             .entry(inode)

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 pub use attributes::{Appearance, Attributes, BLOCK_BYTES};
 pub use error::{Errno, Result};
-use files::OpenFile;
+use files::SharedFile;
 use inodes::{Inodes, Located};
 use parking_lot::{Mutex, RwLock};
 
@@ -44,7 +44,7 @@ pub struct Filesystem {
     kernel: OnceLock<Box<dyn Kernel>>,
     inodes: RwLock<Inodes>,
     /// With the number of opens.
-    open_files: Mutex<HashMap<u64, (Arc<Mutex<OpenFile>>, usize)>>,
+    open_files: Mutex<HashMap<u64, (SharedFile, usize)>>,
     open_listings: Mutex<HashMap<u64, Arc<Vec<Listed>>>>,
     fixed_listings: Recent<u64, Vec<Listed>>,
     next_handle: AtomicU64,

@@ -62,7 +62,7 @@ fn make_views(views: &SceneViews, folder: &str) {
             let made = out.finish().unwrap().to_vec(&path, u64::MAX).unwrap();
             match path.rsplit('.').next() {
                 Some("json" | "geojson") => {
-                    drop(serde_json::from_slice::<serde::de::IgnoredAny>(&made).expect(&path))
+                    serde_json::from_slice::<serde::de::IgnoredAny>(&made).expect(&path);
                 }
                 Some("csv") => assert!(
                     csv::Reader::from_reader(&made[..])

@@ -30,15 +30,6 @@ pub fn find(source: &dyn Source, key: &str) -> Result<String> {
     Err(Error::NotFound)
 }
 
-/// The gunzipped bytes at a key.
-pub fn read(source: &dyn Source, key: &str) -> Result<Vec<u8>> {
-    let name = find(source, key)?;
-    source
-        .read(&name, Form::Plain)?
-        .bytes
-        .to_vec(&name, limits::BUFFER_BYTES)
-}
-
 /// The JSON document at a key.
 pub fn read_json<T: DeserializeOwned>(source: &dyn Source, key: &str) -> Result<T> {
     parse_entry(source, &find(source, key)?)

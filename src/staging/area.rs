@@ -28,6 +28,15 @@ pub struct Holder {
     pub mount_point: Option<String>,
 }
 
+impl Holder {
+    pub fn this_process(mount_point: Option<&Path>) -> Self {
+        Self {
+            pid: std::process::id(),
+            mount_point: mount_point.map(|path| path.display().to_string()),
+        }
+    }
+}
+
 impl std::fmt::Display for Holder {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.mount_point {

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use parking_lot::MutexGuard;
 use rustix::fs::OFlags;
 
+use super::books::Books;
 use super::changes::{Change, Data, StagedFile, State};
 use super::overlay::Overlay;
-use super::stage::Books;
 use super::{At, Draft, Result, tick};
 use crate::source::{Form, Kind, Source};
 

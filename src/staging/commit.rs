@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::books::Books;
 use super::changes::{Change, Changes, Data, StagedFile, State};
 use super::journal::{Header, Record};
 use super::overlay::Layers;
@@ -13,7 +14,7 @@ use super::pack::Cleaner;
 use super::plan::{Plan, is_document};
 use super::replacement::{Existing, Replacement};
 use super::scratch::is_scratch;
-use super::stage::{Books, Stage};
+use super::stage::Stage;
 use super::writing::{Sink, stored_size, write_package};
 use super::{At, Error, Progress, Result, metadata, place, seconds, tick, time_at};
 use crate::format::keys;
@@ -197,9 +198,9 @@ impl Stage {
         leftovers: Vec<Change>,
     ) -> Result<()> {
         let mut changes = Changes::default();
-        leftovers
-            .iter()
-            .for_each(|change| drop(changes.apply(change)));
+        for change in &leftovers {
+            changes.apply(change);
+        }
         let writer = books.writer();
         let area = writer.area.clone();
         let kept = match leftovers.is_empty() {

@@ -43,6 +43,15 @@ pub enum Record {
     Committing { path: PathBuf, identity: String },
 }
 
+impl Record {
+    pub fn changes(&self) -> &[Change] {
+        match self {
+            Self::Changes(changes) => changes,
+            Self::Committing { .. } => &[],
+        }
+    }
+}
+
 pub struct Parsed {
     pub header: Header,
     pub records: Vec<Record>,

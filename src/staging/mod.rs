@@ -2,6 +2,7 @@
 
 mod area;
 mod batch;
+mod books;
 mod changes;
 mod commit;
 mod draft;
@@ -11,6 +12,7 @@ mod overlay;
 pub mod pack;
 mod place;
 mod plan;
+mod recovery;
 mod replacement;
 mod scratch;
 mod stage;

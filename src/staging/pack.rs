@@ -221,10 +221,9 @@ fn clean(
         && !head
             .first()
             .is_some_and(|first| first.is_ascii() && *first != 0 && head.get(1) != Some(&0))
+        && let Ok(utf8) = text::decode(&plain.to_vec(&name, limits::JSON_BYTES)?)
     {
-        if let Ok(utf8) = text::decode(&plain.to_vec(&name, limits::JSON_BYTES)?) {
-            (plain, found) = (Arc::new(utf8.into_owned().into_bytes()), Gzip::Loose);
-        }
+        (plain, found) = (Arc::new(utf8.into_owned().into_bytes()), Gzip::Loose);
     }
     // A rival of the same stem keeps its name, so this one must too, and go on outranking it.
     let has_rival = same_stem.iter().any(|child| {

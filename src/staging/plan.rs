@@ -57,12 +57,14 @@ impl<'a> Plan<'a> {
                 .any(|child| child.kind == Kind::File && child.name == leaf);
             match (state, in_base) {
                 (State::File(file), true) if !plan.is_as_before(&name, file)? => {
-                    drop(plan.modified.insert(name, file))
+                    plan.modified.insert(name, file);
                 }
                 (State::File(file), false) if !is_scratch(&name) => {
-                    drop(plan.added.insert(name, file))
+                    plan.added.insert(name, file);
                 }
-                (State::Gone, true) => drop(plan.deleted.insert(name)),
+                (State::Gone, true) => {
+                    plan.deleted.insert(name);
+                }
                 _ => {}
             }
         }
@@ -93,10 +95,6 @@ impl<'a> Plan<'a> {
 
     pub fn written(&self) -> impl Iterator<Item = (&String, &&'a StagedFile)> {
         self.modified.iter().chain(&self.added)
-    }
-
-    pub fn staged(&self, name: &str) -> Option<&'a StagedFile> {
-        self.modified.get(name).or(self.added.get(name)).copied()
     }
 
     pub fn edits(&self) -> Vec<Edit> {

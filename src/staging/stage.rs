@@ -1,4 +1,4 @@
-//! The edits of one source: taking the lock, recovering what a crash left, and recording more.
+//! The edits of one source: taking the lock, resuming what is staged, and recording more.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -8,14 +8,15 @@ use parking_lot::{Mutex, MutexGuard};
 use rustix::fs::OFlags;
 
 use super::area::{Area, Holder, try_flock};
+use super::books::{Books, Writer};
 use super::changes::{Change, Changes, Data, StagedFile, State};
-use super::draft::{self, Draft};
-use super::journal::{Header, Journal, Parsed, Record};
+use super::draft::Draft;
+use super::journal::{Parsed, Record};
 use super::overlay::{Layers, Overlay};
 use super::plan::{Edit, Plan};
-use super::{At, Batch, Error, Place, Result, replacement, tick};
+use super::{At, Batch, Error, Place, Result, tick};
 use crate::format::gzip;
-use crate::source::{self, Blob, Form, Kind, Source};
+use crate::source::{self, Form, Kind, Source};
 
 pub struct Stage {
     pub(super) overlay: Arc<Overlay>,
@@ -24,39 +25,10 @@ pub struct Stage {
     pub(super) books: Mutex<Books>,
 }
 
-pub(super) struct Books {
-    /// The package that the edits apply to, if it is a local file.
-    pub base_path: Option<PathBuf>,
-    /// Where a commit writes, if not there.
-    pub output: Option<PathBuf>,
-    /// The edits were staged for other content than the base has now.
-    pub outdated: bool,
-    /// The latest mtime shown before a discard, which the next edit must still pass.
-    pub mtime_floor: u64,
-    /// Present while we hold the lock.
-    pub writer: Option<Writer>,
-}
-
-pub(super) struct Writer {
-    pub area: Arc<Area>,
-    /// Keeps out a writer that stages somewhere else.
-    pub package_lock: Option<File>,
-    pub journal: Journal,
-    /// What the journal says. It lacks the drafts that were never closed or synced, so that a
-    /// crash halfway through rewriting a file leaves the version before.
-    pub recorded: Changes,
-    pub next_id: u64,
-    /// Data files to remove once the records that replace them are on disk.
-    pub garbage: Vec<u64>,
-}
-
 impl Stage {
     /// Takes the lock now only if edits are staged. Fails with [`Error::Locked`] if another has it.
     pub fn open(base: Arc<dyn Source>, place: Place, mount_point: Option<&Path>) -> Result<Self> {
-        let holder = Holder {
-            pid: std::process::id(),
-            mount_point: mount_point.map(|path| path.display().to_string()),
-        };
+        let holder = Holder::this_process(mount_point);
         let books = Books {
             base_path: place.local.clone().filter(|_| base.as_package().is_some()),
             output: place.output.clone(),
@@ -357,203 +329,5 @@ impl Stage {
         (books.outdated, layers.changes, layers.area) = (false, Changes::default(), None);
         self.overlay.note_edit();
         Ok(())
-    }
-}
-
-impl Place {
-    /// Locks the staging area and reads its journal, if edits are staged. What a crash left
-    /// behind is cleared away, a commit that it cut short after the rename included.
-    pub(super) fn recover(&self, holder: &Holder) -> Result<Option<(Area, Parsed)>> {
-        self.local
-            .iter()
-            .chain(&self.output)
-            .for_each(|target| replacement::sweep(target));
-        let Some(area) = self.lock(holder)? else {
-            return Ok(None);
-        };
-        if let Some(parsed) = area.read_journal()? {
-            let mut committed = false;
-            if let Some(Record::Committing { path, identity }) = parsed.records.last() {
-                replacement::sweep(path);
-                committed =
-                    source::open_package(path).is_ok_and(|package| package.identity() == *identity);
-            }
-            if !committed && !parsed.records.is_empty() {
-                return Ok(Some((area, parsed)));
-            }
-        }
-        area.remove()?;
-        Ok(None)
-    }
-
-    fn lock(&self, holder: &Holder) -> Result<Option<Area>> {
-        match Area::find(&self.area, self.trusted_owner())? {
-            Some(area) if area.try_lock(holder)? => Ok(Some(area)),
-            Some(area) if self.area.exists() => {
-                let package = self
-                    .local
-                    .as_ref()
-                    .or(self.output.as_ref())
-                    .unwrap_or(&self.area);
-                Err(Error::Locked {
-                    package: package.display().to_string(),
-                    holder: area.holder(),
-                })
-            }
-            _ => Ok(None),
-        }
-    }
-
-    /// The path or URL that the edits here apply to, if there are any.
-    pub fn staged_source(&self) -> Result<Option<String>> {
-        Ok(self
-            .recover(&Holder {
-                pid: std::process::id(),
-                mount_point: None,
-            })?
-            .map(|(_, parsed)| parsed.header.source))
-    }
-
-    /// Drops what is staged without reading it, so even if it is damaged.
-    pub fn discard(&self) -> Result<()> {
-        self.local
-            .iter()
-            .for_each(|target| replacement::sweep(target));
-        let area = self.lock(&Holder {
-            pid: std::process::id(),
-            mount_point: None,
-        })?;
-        area.map_or(Ok(()), |area| area.remove())
-    }
-
-    /// Who has the lock, if anyone has.
-    pub fn holder(&self) -> Option<Holder> {
-        let area = Area::find(&self.area, self.trusted_owner()).ok()??;
-        area.is_locked().then(|| area.holder())?
-    }
-}
-
-impl Books {
-    pub fn writer(&mut self) -> &mut Writer {
-        self.writer
-            .as_mut()
-            .expect("the books are handed on only while the lock is held")
-    }
-
-    /// Unlocks by name, since readers may keep the descriptors open.
-    pub fn release(&mut self) {
-        if let Some(writer) = self.writer.take() {
-            let _ = writer.package_lock.map(|package| package.unlock());
-            writer.area.unlock();
-        }
-    }
-
-    pub fn target(&self) -> Option<&PathBuf> {
-        self.output.as_ref().or(self.base_path.as_ref())
-    }
-
-    pub fn replaces_base(&self) -> bool {
-        self.base_path.is_some() && self.target() == self.base_path.as_ref()
-    }
-
-    pub fn header(&self, base: &dyn Source) -> Header {
-        let identity = base.as_package().map(|package| package.identity());
-        Header {
-            source: base.origin().label.clone(),
-            identity,
-            output: self.output.clone(),
-        }
-    }
-
-    /// Whether the package's path still holds what we opened. A copy or a `touch` changes nothing.
-    pub fn base_is_on_disk(&self, base: &dyn Source) -> bool {
-        use std::os::unix::fs::MetadataExt;
-        let (Some(path), Some(package)) = (&self.base_path, base.as_package()) else {
-            return false;
-        };
-        let untouched = match (
-            path.metadata(),
-            package.bytes().as_file().map(File::metadata),
-        ) {
-            (Ok(named), Some(Ok(held))) => {
-                (
-                    named.dev(),
-                    named.ino(),
-                    named.size(),
-                    named.modified().ok(),
-                ) == (
-                    held.dev(),
-                    held.ino(),
-                    package.bytes().size(),
-                    Some(base.origin().mtime),
-                )
-            }
-            _ => false,
-        };
-        untouched
-            || source::open_package(path).is_ok_and(|now| now.identity() == package.identity())
-    }
-}
-
-impl Writer {
-    pub fn new_data(&mut self, content: Option<&dyn Blob>) -> Result<(u64, File)> {
-        let id = self.next_id;
-        self.next_id += 1;
-        let file = self.area.create_data(id)?;
-        if let Some(content) = content {
-            draft::fill(&file, content)
-                .at(self.area.data_path(id))
-                .inspect_err(|_| self.area.remove_data(id))?;
-        }
-        Ok((id, file))
-    }
-
-    /// Writes changes to the journal, and then shows them.
-    pub fn record(&mut self, overlay: &Overlay, changes: Vec<Change>) -> Result<()> {
-        let record = Record::Changes(changes);
-        self.journal.append(&record).at(self.area.path())?;
-        let displaced: Vec<u64> = record
-            .changes()
-            .iter()
-            .filter_map(|change| self.recorded.apply(change))
-            .collect();
-        self.show(overlay, record.changes());
-        self.collect(&overlay.layers.read().changes, displaced);
-        Ok(())
-    }
-
-    pub fn show(&mut self, overlay: &Overlay, changes: &[Change]) {
-        let shown = &mut overlay.layers.write().changes;
-        let displaced = changes
-            .iter()
-            .filter_map(|change| shown.apply(change))
-            .collect();
-        self.collect(shown, displaced);
-        overlay.note_edit();
-    }
-
-    fn collect(&mut self, shown: &Changes, displaced: Vec<u64>) {
-        self.garbage.extend(
-            displaced
-                .into_iter()
-                .filter(|&id| !shown.refers_to(id) && !self.recorded.refers_to(id)),
-        );
-    }
-
-    pub fn sync(&mut self) -> Result<()> {
-        self.journal.sync().at(self.area.path())?;
-        self.garbage
-            .drain(..)
-            .for_each(|id| self.area.remove_data(id));
-        Ok(())
-    }
-}
-
-impl Record {
-    fn changes(&self) -> &[Change] {
-        match self {
-            Self::Changes(changes) => changes,
-            Self::Committing { .. } => &[],
-        }
     }
 }

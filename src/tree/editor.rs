@@ -53,9 +53,7 @@ impl Editor {
 
     fn within<'a>(&self, path: &'a str) -> Result<&'a str> {
         below(&self.layer_path, path)
-            .filter(|within| {
-                !within.is_empty() && !(self.views_beside && WithViews::covers(within))
-            })
+            .filter(|within| !(within.is_empty() || self.views_beside && WithViews::covers(within)))
             .ok_or(Error::Synthesized)
     }
 

@@ -108,4 +108,8 @@ impl Tree for TypedTextures {
     fn path_of(&self, id: u64) -> Option<String> {
         self.0.path_of(id)
     }
+
+    fn parent_of(&self, id: u64) -> Option<u64> {
+        self.0.parent_of(id)
+    }
 }

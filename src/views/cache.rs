@@ -140,7 +140,7 @@ mod tests {
             fixed: false,
         };
         let cached = Cached::new(Arc::new(Counting(origin, AtomicU64::new(0))));
-        let read = |path, revision| match cached.get(path, revision) {
+        let read = |path, revision| match cached.get(path, revision, 0) {
             Ok(bytes) => String::from_utf8(bytes.unwrap().to_vec(path, 9).unwrap()).unwrap(),
             Err(error) => error.to_string(),
         };
