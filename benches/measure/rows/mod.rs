@@ -1,0 +1,9 @@
+//! The rows of the table, a file for each kind of work.
+
+pub mod download;
+pub mod large;
+pub mod mounting;
+pub mod reading;
+pub mod scaling;
+pub mod serving;
+pub mod writing;

@@ -1,0 +1,146 @@
+//! `wrk` against nginx on a mount, nginx on the local disk, and `i3s-server`.
+
+use std::fs::{self, File};
+use std::net::TcpStream;
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::process::Command;
+
+use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
+
+use crate::tools::report::{Target, Unit, row};
+use crate::tools::{Bench, Client, Grown, Mount, Nginx, Resource, Running, SMALL, output};
+
+const KEYS: usize = 20_000;
+const TILE_CONVERTER: &str = "@loaders.gl/tile-converter@4.4.2";
+const I3S_SERVER: &str = "127.0.0.1:8082";
+
+/// Each of wrk's threads asks for random lines of the file that is its argument.
+const SCRIPT: &str = r#"
+local threads, requests = 0, {}
+function setup(thread) threads = threads + 1; thread:set("seed", threads) end
+function init(arguments)
+  math.randomseed(seed)
+  for key in io.lines(arguments[1]) do
+    requests[#requests + 1] = wrk.format("GET", wrk.path .. "/" .. key)
+  end
+end
+function request() return requests[math.random(#requests)] end
+"#;
+
+pub fn random_keys(bench: &Bench) {
+    let package = Grown::new(bench, SMALL);
+    let sample = Resource::sample(&package.resources(), KEYS);
+    let scratch = bench.scratch();
+    let keys: String = sample.iter().map(|it| it.key.clone() + "\n").collect();
+    fs::write(scratch.path().join("keys"), keys).unwrap();
+    fs::write(scratch.path().join("script.lua"), SCRIPT).unwrap();
+    // wrk would be the bottleneck if it checked bodies, so the pass that warms a server does that.
+    let warm = |layer: &str| {
+        let client = Client::new(layer);
+        sample.iter().for_each(|resource| client.check(resource));
+    };
+    let rate = |layer: &str| requests_a_second(scratch.path(), layer);
+
+    let mount = Mount::slpkfs(&package.path, "ro,allow_other");
+    let servers = [
+        Nginx::start(mount.path()),
+        Nginx::start(&package.extracted()),
+    ];
+    let peer = I3sServer::start(bench, &package.path);
+    servers.iter().for_each(|nginx| warm(&nginx.layer));
+    peer.beside(warm);
+    let [ours, disk, i3s_server] = bench.medians(|| {
+        [
+            rate(&servers[0].layer),
+            rate(&servers[1].layer),
+            peer.beside(rate),
+        ]
+    });
+    let work = "nginx, random keys, `wrk -c16`";
+    row(
+        work,
+        Unit::PerSecond,
+        ours,
+        ("nginx on the local disk", disk),
+        Target::AsFast(0.85),
+    );
+    row(
+        work,
+        Unit::PerSecond,
+        ours,
+        ("i3s-server", i3s_server),
+        Target::AsFast(10.0),
+    );
+}
+
+fn requests_a_second(folder: &Path, layer: &str) -> f64 {
+    let said = output(
+        Command::new("wrk")
+            .current_dir(folder)
+            .args(["-t2", "-c16", "-d5s", "-H", "Accept-Encoding: gzip"])
+            .args(["-s", "script.lua", layer, "--", "keys"]),
+    );
+    assert!(
+        !said.contains("Non-2xx") && !said.contains("Socket errors"),
+        "{said}"
+    );
+    let rate = said
+        .lines()
+        .find_map(|line| line.strip_prefix("Requests/sec:"));
+    rate.expect(&said).trim().parse().unwrap()
+}
+
+/// It listens on every interface, so it gets a network namespace that has only loopback.
+struct I3sServer(Running);
+
+impl I3sServer {
+    fn start(bench: &Bench, package: &Path) -> Self {
+        let prefix = bench.join("tile-converter");
+        let program = prefix.join("node_modules/.bin/i3s-server");
+        if !program.exists() {
+            let mut npm = Command::new("npm");
+            npm.args(["install", "--ignore-scripts", TILE_CONVERTER, "--prefix"]);
+            output(npm.arg(&prefix));
+        }
+        let mut process = Running::start(
+            Command::new("unshare")
+                .args([
+                    "--net",
+                    "sh",
+                    "-c",
+                    r#"ip link set lo up && exec node "$0""#,
+                ])
+                .arg(program)
+                .current_dir(package.parent().unwrap())
+                .env("SLPK_PATH", package.file_name().unwrap())
+                .env("PORT", I3S_SERVER.rsplit(':').next().unwrap()),
+        );
+        let link = namespace_link(&process);
+        let is_apart = || fs::read_link(&link).ok() != fs::read_link("/proc/self/ns/net").ok();
+        process.wait_until(is_apart);
+        process.wait_until(|| within(&link, || TcpStream::connect(I3S_SERVER).is_ok()));
+        Self(process)
+    }
+
+    /// Runs a client of the layer's URL in its namespace.
+    fn beside<T: Send>(&self, client: impl FnOnce(&str) -> T + Send) -> T {
+        let layer = format!("http://{I3S_SERVER}/SceneServer/layers/0");
+        within(&namespace_link(&self.0), || client(&layer))
+    }
+}
+
+fn namespace_link(process: &Running) -> String {
+    format!("/proc/{}/ns/net", process.pid().as_raw_nonzero())
+}
+
+fn within<T: Send>(namespace: &str, work: impl FnOnce() -> T + Send) -> T {
+    let namespace = File::open(namespace).expect("i3s-server runs");
+    std::thread::scope(|scope| {
+        let thread = scope.spawn(|| {
+            move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
+            work()
+        });
+        thread.join().unwrap()
+    })
+}

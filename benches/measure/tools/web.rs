@@ -1,0 +1,86 @@
+//! nginx with the configuration that slpkfs writes, and a client that checks what it sends.
+
+use std::io::Read;
+use std::net::{TcpListener, TcpStream};
+use std::path::Path;
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use super::{Resource, Running, output, slpkfs};
+
+pub struct Nginx {
+    /// The URL of layer 0 of the service `city`.
+    pub layer: String,
+    _process: Running,
+    _folder: TempDir,
+}
+
+impl Nginx {
+    /// `root` is a tree of REST keys, or a catalog that has `city`.
+    pub fn start(root: &Path) -> Self {
+        let address = TcpListener::bind("127.0.0.1:0")
+            .and_then(|listener| listener.local_addr())
+            .unwrap();
+        let folder = TempDir::new().unwrap();
+        let mut command = slpkfs();
+        command.env("XDG_RUNTIME_DIR", folder.path());
+        command.env("SLPKFS_LOG", "error").arg("nginx").arg(root);
+        command.args(["--standalone", "--listen", &address.to_string()]);
+        if root.join("SceneServer").exists() {
+            command.args(["--name", "city"]);
+        }
+        let file = folder.path().join("nginx.conf");
+        std::fs::write(&file, output(&mut command)).unwrap();
+        let mut process = Running::start(
+            Command::new("nginx")
+                .args(["-e", "stderr", "-g", "daemon off;", "-c"])
+                .arg(file),
+        );
+        process.wait_until(|| TcpStream::connect(address).is_ok());
+        Self {
+            layer: format!("http://{address}/city/SceneServer/layers/0"),
+            _process: process,
+            _folder: folder,
+        }
+    }
+}
+
+/// One connection that is kept alive. It takes gzip, as browsers do.
+pub struct Client {
+    agent: ureq::Agent,
+    layer: String,
+}
+
+impl Client {
+    pub fn new(layer: &str) -> Self {
+        let config = ureq::Agent::config_builder()
+            .proxy(None)
+            .timeout_global(Some(std::time::Duration::from_secs(120)));
+        Self {
+            agent: config.build().into(),
+            layer: layer.to_owned(),
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Vec<u8> {
+        let url = format!("{}/{key}", self.layer);
+        let request = self.agent.get(&url).header("Accept-Encoding", "gzip");
+        let mut reply = request
+            .call()
+            .unwrap_or_else(|cause| panic!("{url}: {cause}"));
+        let is_gzip = reply.headers().contains_key("Content-Encoding");
+        let (mut body, mut plain) = (reply.body_mut().as_reader(), Vec::new());
+        match is_gzip {
+            true => flate2::read::GzDecoder::new(body).read_to_end(&mut plain),
+            false => body.read_to_end(&mut plain),
+        }
+        .unwrap_or_else(|cause| panic!("{url}: {cause}"));
+        plain
+    }
+
+    pub fn check(&self, resource: &Resource) {
+        let found = crc32fast::hash(&self.get(&resource.key));
+        assert_eq!(found, resource.plain_crc, "wrong bytes at {}", resource.key);
+    }
+}
