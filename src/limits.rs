@@ -26,9 +26,9 @@ pub const NODE_LEVELS: u32 = 1024;
 pub const NODE_CHILDREN: usize = 100_000;
 /// Nodes in one page.
 pub const PAGE_NODES: usize = 16_384;
-/// Objects in one I3S document. Each may take a hundred times its text in memory.
+/// Objects in one JSON document. Each may take a hundred times its text in memory.
 pub const DOCUMENT_OBJECTS: usize = 1_000_000;
-/// Values in one I3S document.
+/// Values in one JSON document.
 pub const DOCUMENT_VALUES: usize = 8_000_000;
 /// Buffers in a geometry definition, and formats in a texture set.
 pub const ENCODINGS: usize = 16;

@@ -2,15 +2,32 @@
 
 use std::borrow::Cow;
 
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{Error, Result, text};
 use crate::limits;
 
 /// Parses JSON as writers and editors really leave it: with a byte-order mark, as UTF-16, padded
 /// with NULs, with `NaN` or `Infinity` (read as null), or with stray bytes of a code page
-/// (read as U+FFFD). Nesting is limited to 128 levels by `serde_json`.
+/// (read as U+FFFD).
 pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    for (mark, limit, what) in [
+        (b'{', limits::DOCUMENT_OBJECTS, "objects"),
+        (b',', limits::DOCUMENT_VALUES, "values"),
+    ] {
+        if bytes.len() > limit && memchr::memchr_iter(mark, bytes).count() > limit {
+            return Err(Error::new(format!("more than the limit of {limit} {what}")));
+        }
+    }
+    parse_bytes(bytes)
+}
+
+/// Whether it is JSON in the sense of [`parse`]. Nothing is kept, so the values are not counted.
+pub fn validate(bytes: &[u8]) -> Result<()> {
+    parse_bytes::<IgnoredAny>(bytes).map(drop)
+}
+
+fn parse_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     check_size(bytes)?;
     parse_text(&text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes)))
 }
@@ -19,7 +36,7 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 pub fn to_plain_utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
     check_size(bytes)?;
     let text = text::decode(bytes)?;
-    parse_text::<serde::de::IgnoredAny>(&text)?;
+    parse_text::<IgnoredAny>(&text)?;
     Ok(text)
 }
 
@@ -40,12 +57,13 @@ fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
             Some(mended) => serde_json::from_str(&mended),
             None => Err(strict),
         })
-        .map_err(|fault| {
-            Error::new(if fault.is_data() {
-                fault.to_string()
-            } else {
-                format!("not valid JSON: {fault}")
-            })
+        .map_err(|fault| match fault.to_string() {
+            said if fault.is_data() => Error::new(said),
+            // The limit is `serde_json`'s own.
+            said if said.starts_with("recursion limit") => {
+                Error::new("JSON nested deeper than the limit of 128 levels")
+            }
+            said => Error::new(format!("not valid JSON: {said}")),
         })
 }
 
@@ -107,6 +125,6 @@ mod tests {
     #[test]
     fn deep_nesting_is_refused() {
         let error = parse::<Value>("[".repeat(100_000).as_bytes()).unwrap_err();
-        assert!(error.to_string().contains("recursion limit"), "{error}");
+        assert!(error.to_string().contains("limit of 128"), "{error}");
     }
 }

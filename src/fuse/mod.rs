@@ -3,6 +3,8 @@
 mod pool;
 mod replies;
 mod requests;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};

@@ -61,13 +61,18 @@ pub fn walk(
                 Some(Err(error)) => Found::Unreadable(error),
                 None => Found::Again,
             });
+            // Counted before any is kept, as a few bytes can claim a long run of children.
+            for found in &found {
+                if let Found::Node(node) = found {
+                    links += node.children().count() as u64;
+                }
+                if links > limits::NODES {
+                    return past_limit(limits::NODES, "nodes");
+                }
+            }
             let mut steps = Vec::with_capacity(batch.len());
             for ((id, parent), found) in batch.iter().cloned().zip(found) {
                 if let Found::Node(node) = &found {
-                    links += node.children().count() as u64;
-                    if links > limits::NODES {
-                        return past_limit(limits::NODES, "nodes");
-                    }
                     next.extend(node.children().map(|child| (child, Some(id.clone()))));
                 }
                 steps.push(Step {

@@ -4,6 +4,8 @@ mod check;
 mod demo;
 mod editing;
 mod install;
+mod interface;
+mod limits;
 mod points;
 mod reading;
 mod remote;

@@ -39,7 +39,7 @@ fn check_json(name: &str, plain: &dyn Blob, run: &Run) -> Verdict {
     if let Ok(Ok(_)) = strict {
         return Ok(());
     }
-    json::parse::<IgnoredAny>(&bytes).map_err(|fault| (&BAD_JSON, fault.to_string()))?;
+    json::validate(&bytes).map_err(|fault| (&BAD_JSON, fault.to_string()))?;
     let cause = match (text::decode(&bytes), strict) {
         (Err(fault), _) => fault.to_string(),
         (Ok(text), Ok(Err(fault))) if text.as_bytes() == bytes => {

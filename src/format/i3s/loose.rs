@@ -8,15 +8,8 @@ use serde::de::{DeserializeOwned, Deserializer, Error as _, IntoDeserializer, Vi
 use serde_json::Value;
 
 use crate::format::{Error, Result, json};
-use crate::limits;
 
 pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    for (mark, limit, what) in [
-        (b'{', limits::DOCUMENT_OBJECTS, "objects"),
-        (b',', limits::DOCUMENT_VALUES, "values"),
-    ] {
-        at_most(limit, memchr::memchr_iter(mark, bytes).count(), what)?;
-    }
     // Nearly every document is strict, and is then read without a tree of values in between.
     let is_object = bytes.trim_ascii_start().starts_with(b"{");
     if is_object && let Ok(strict) = json::parse(bytes) {
@@ -195,7 +188,5 @@ mod tests {
             "\"many\" where a whole number belongs"
         );
         assert_eq!(error("[]"), "not a JSON object");
-        let swollen = format!(r#"{{"inner": [{}{{}}]}}"#, "{},".repeat(1_000_000));
-        assert_eq!(error(&swollen), "more than the limit of 1000000 objects");
     }
 }

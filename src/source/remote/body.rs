@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::cache::Key;
@@ -139,7 +138,7 @@ fn receive(mut reply: Reply, expect: Expect) -> std::result::Result<(Body, bool)
         && !checked
         && let Ok(text) = body.plain.to_vec("reply", limits::JSON_BYTES)
     {
-        json::parse::<IgnoredAny>(&text).map_err(|cause| Fault::passing(cause.to_string()))?;
+        json::validate(&text).map_err(|cause| Fault::passing(cause.to_string()))?;
         checked = true;
     }
     Ok((body, checked || reply.is_framed()))

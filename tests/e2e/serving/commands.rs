@@ -16,7 +16,7 @@ fn names_and_paths_stay_text() {
     let package = scratch.join("a.slpk");
     write_package(&package, &[]);
     let (mount, copy) = (Mount::new(&package, "ro"), scratch.join(ODD));
-    shell(r#"cp -rL "$1" "$2""#)
+    shell(r#"cp -r "$1" "$2"; mkdir "$2/.views"; cp "$1/views/viewer.html" "$2/.views""#)
         .arg(mount.path())
         .arg(&copy)
         .succeeds();
