@@ -41,7 +41,9 @@ const EXTENSIONS: [&str; 18] = [
 
 /// A path's folder and last component.
 pub fn split(path: &str) -> (&str, &str) {
-    path.rsplit_once('/').unwrap_or(("", path))
+    // Names are short, and on those a loop is several times as fast as `rsplit_once`.
+    let slash = path.bytes().rposition(|byte| byte == b'/');
+    slash.map_or(("", path), |at| (&path[..at], &path[at + 1..]))
 }
 
 pub fn join(folder: &str, name: &str) -> String {
@@ -53,7 +55,8 @@ pub fn join(folder: &str, name: &str) -> String {
 
 /// A component up to its first dot.
 pub fn stem(name: &str) -> &str {
-    name.split_once('.').map_or(name, |(stem, _)| stem)
+    let dot = name.bytes().position(|byte| byte == b'.');
+    dot.map_or(name, |at| &name[..at])
 }
 
 /// The name less a final `.gz`, in either case, if it has one.

@@ -29,10 +29,20 @@ impl Scalar {
     }
 
     /// The leading value, read as unsigned. `bytes` must hold one, here and below.
+    #[inline]
     pub fn bits(self, bytes: &[u8]) -> u64 {
-        let mut wide = [0; 8];
-        wide[..self.size()].copy_from_slice(&bytes[..self.size()]);
-        u64::from_le_bytes(wide)
+        // A copy of a length that is not a constant would cost a call for each value.
+        fn widen<const N: usize>(bytes: &[u8]) -> u64 {
+            let mut wide = [0; 8];
+            wide[..N].copy_from_slice(&bytes[..N]);
+            u64::from_le_bytes(wide)
+        }
+        match self.size() {
+            1 => widen::<1>(bytes),
+            2 => widen::<2>(bytes),
+            4 => widen::<4>(bytes),
+            _ => widen::<8>(bytes),
+        }
     }
 
     pub fn signed(self, bytes: &[u8]) -> i64 {
@@ -40,6 +50,7 @@ impl Scalar {
         (self.bits(bytes) << unused) as i64 >> unused
     }
 
+    #[inline]
     pub fn float(self, bytes: &[u8]) -> f64 {
         match self {
             Self::Float32 => f32::from_bits(self.bits(bytes) as u32).into(),

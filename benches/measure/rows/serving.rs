@@ -112,8 +112,7 @@ impl I3sServer {
                     r#"ip link set lo up && exec node "$0""#,
                 ])
                 .arg(program)
-                .current_dir(package.parent().unwrap())
-                .env("SLPK_PATH", package.file_name().unwrap())
+                .env("I3sLayerPath", package)
                 .env("PORT", I3S_SERVER.rsplit(':').next().unwrap()),
         );
         let link = namespace_link(&process);

@@ -5,8 +5,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 
-use super::index::{Condition, Id, Index, Link, Location, stem_order};
-use super::names::Interner;
+use super::index::{Condition, Id, Index, Link, Location};
+use super::names::Names;
 use crate::format::zip::directory::Record;
 use crate::format::zip::names::{self, CodePage, CodePageEvidence};
 use crate::format::{self, keys};
@@ -25,7 +25,7 @@ pub struct Builder {
     code_page: CodePage,
     wrapper: Option<Wrapper>,
     pub evidence: CodePageEvidence,
-    interner: Interner,
+    names: Names,
     folders: Vec<Link>,
     folder_table: FolderTable,
     files: Vec<Link>,
@@ -38,16 +38,16 @@ pub struct Builder {
 
 impl Builder {
     pub fn new(expected_entries: usize, code_page: CodePage, wrapper: Option<Wrapper>) -> Self {
-        let mut interner = Interner::default();
+        let mut names = Names::default();
         let root = Link {
             parent: 0,
-            name: interner.intern(""),
+            name: names.intern(""),
         };
         Self {
             code_page,
             wrapper,
             evidence: CodePageEvidence::default(),
-            interner,
+            names,
             folders: vec![root],
             folder_table: FolderTable::new(),
             files: Vec::with_capacity(expected_entries),
@@ -146,7 +146,7 @@ impl Builder {
 
     fn intern(&mut self, component: &str, path: &str) -> format::Result<u32> {
         // Only clean names are interned, and cleaning one changes nothing.
-        if let Some(id) = self.interner.find(component) {
+        if let Some(id) = self.names.find(component) {
             return Ok(id);
         }
         if component.len() > limits::COMPONENT_BYTES {
@@ -156,13 +156,13 @@ impl Builder {
             );
             return Err(past_limit(path.as_bytes(), cause));
         }
-        Ok(self.interner.intern(&names::clean_component(component)))
+        Ok(self.names.intern(&names::clean_component(component)))
     }
 
     /// `data_end` is where the zip directory starts.
     pub fn finish(self, data_end: u64) -> Index {
         let Self {
-            interner,
+            names,
             folders,
             files,
             mut locations,
@@ -170,18 +170,11 @@ impl Builder {
             ..
         } = self;
         drop(folder_table);
-        let names = interner.names;
         mark_overlaps(&mut locations, data_end);
-
-        let mut by_order: Vec<u32> = (0..names.count()).collect();
-        by_order.sort_by(|&a, &b| stem_order(names.get(a), names.get(b)));
-        let mut ranks = vec![0u32; by_order.len()];
-        for (rank, &name) in by_order.iter().enumerate() {
-            ranks[name as usize] = rank as u32;
-        }
 
         let (children, starts) = group_by_folder(&folders, &files);
         let mut index = Index {
+            ranks: names.ranks(),
             names,
             folders,
             files,
@@ -189,7 +182,7 @@ impl Builder {
             children,
             starts,
         };
-        sort_children(&mut index, &ranks);
+        sort_children(&mut index);
         index
     }
 }
@@ -308,7 +301,7 @@ fn group_by_folder(folders: &[Link], files: &[Link]) -> (Vec<Id>, Vec<u32>) {
 }
 
 /// Sorts each folder, and of files with one name keeps the last, as unzipping would.
-fn sort_children(index: &mut Index, ranks: &[u32]) {
+fn sort_children(index: &mut Index) {
     let mut children = std::mem::take(&mut index.children);
     let mut kept = 0;
     for folder in 0..index.folders.len() {
@@ -317,15 +310,9 @@ fn sort_children(index: &mut Index, ranks: &[u32]) {
             index.starts[folder + 1] as usize,
         );
         index.starts[folder] = kept as u32;
-        let order = |index: &Index, id: Id| {
-            (
-                index.link(id).map(|link| ranks[link.name as usize]),
-                id.kind(),
-            )
-        };
-        children[start..end].sort_unstable_by_key(|&id| (order(index, id), id));
+        children[start..end].sort_unstable_by_key(|&id| (index.order(id), id));
         for at in start..end {
-            if at + 1 < end && order(index, children[at]) == order(index, children[at + 1]) {
+            if at + 1 < end && index.order(children[at]) == index.order(children[at + 1]) {
                 index.locations[children[at].position()].condition = Condition::Superseded;
             } else {
                 children[kept] = children[at];

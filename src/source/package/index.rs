@@ -1,7 +1,5 @@
 //! A package's names as a tree in flat arrays: some 60 bytes an entry, and no heap object for any.
 
-use std::cmp::Ordering;
-
 use super::names::Names;
 use crate::format::zip::Method;
 use crate::format::{keys, natural};
@@ -66,20 +64,16 @@ pub enum Condition {
 
 pub struct Index {
     pub names: Names,
+    /// By name; see [`Names::ranks`].
+    pub ranks: Vec<u32>,
     pub folders: Vec<Link>,
     /// In the order of the zip directory, as is `locations`.
     pub files: Vec<Link>,
     pub locations: Vec<Location>,
-    /// Grouped by folder, and within it by [`stem_order`].
+    /// Grouped by folder, and within it by [`Self::order`].
     pub children: Vec<Id>,
     /// Where each folder's children start, and one more for the end.
     pub starts: Vec<u32>,
-}
-
-/// Keeps the names of one stem together, and is close enough to the order of a listing that
-/// sorting one is nearly free.
-pub fn stem_order(a: &str, b: &str) -> Ordering {
-    natural::compare(keys::stem(a), keys::stem(b)).then_with(|| a.cmp(b))
 }
 
 impl Index {
@@ -128,15 +122,21 @@ impl Index {
             .take_while(move |&id| keys::stem(self.name(id)) == stem)
     }
 
+    pub fn order(&self, id: Id) -> (u32, Kind) {
+        let rank = self
+            .link(id)
+            .map_or(0, |link| self.ranks[link.name as usize]);
+        (rank, id.kind())
+    }
+
     pub fn find(&self, path: &str, kind: Kind) -> Option<Id> {
         if path.is_empty() {
             return (kind == Kind::Folder).then_some(Id::ROOT);
         }
         let (folder, name) = keys::split(path);
+        let wanted = (self.ranks[self.names.find(name)? as usize], kind);
         let children = self.children(self.find(folder, Kind::Folder)?);
-        let at = children
-            .binary_search_by(|&id| stem_order(self.name(id), name).then(id.kind().cmp(&kind)))
-            .ok()?;
-        Some(children[at])
+        let at = children.binary_search_by_key(&wanted, |&id| self.order(id));
+        Some(children[at.ok()?])
     }
 }
