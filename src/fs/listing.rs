@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::inodes::{self, ROOT};
-use super::{Errno, Filesystem, Result};
+use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::natural;
 use crate::tree::{Listed, NodeKind};
 
@@ -74,6 +74,15 @@ impl Filesystem {
             }
         }
         Ok(())
+    }
+
+    /// The attributes of a listed name, if they take no reading and the kernel may hold on to the
+    /// inode without our counting that.
+    pub fn free_attributes(&self, entry: &DirectoryEntry<'_>) -> Option<Attributes> {
+        let is_subdirectory =
+            entry.kind == NodeKind::Directory && !matches!(entry.name, "." | "..");
+        inodes::id_of(entry.inode).filter(|_| is_subdirectory)?;
+        self.attributes(entry.inode).ok()
     }
 
     fn listing(&self, inode: u64, handle: u64, offset: u64) -> Result<Arc<Vec<Listed>>> {

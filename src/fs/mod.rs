@@ -15,10 +15,11 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-pub use attributes::{Appearance, Attributes, BLOCK_BYTES};
+pub use attributes::{Appearance, Attributes, BLOCK_BYTES, Usage};
 pub use error::{Errno, Result};
 use files::SharedFile;
 use inodes::{Inodes, Located};
+pub use listing::DirectoryEntry;
 use parking_lot::{Mutex, RwLock};
 
 use crate::format::keys;

@@ -1,5 +1,7 @@
 //! Requests in, replies out. The only user of `fuser`.
 
+mod dispatch;
+mod plus;
 mod pool;
 mod replies;
 mod requests;
@@ -11,8 +13,8 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::sync::Arc;
 
+use dispatch::Requests;
 use fuser::{Config, INodeNo, MountOption, Notifier, SessionACL};
-use requests::Requests;
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 use crate::fs::{Filesystem, Kernel};
@@ -72,7 +74,10 @@ pub fn mount(
     }
     config.n_threads =
         Some(std::thread::available_parallelism().map_or(4, |cores| cores.get().clamp(4, 16)));
-    let session = fuser::Session::new(Requests::new(fs.clone()), directory, &config)?;
+    let requests = Requests::new(fs.clone());
+    let shared = requests.device.clone();
+    let session = fuser::Session::new(requests, directory, &config)?;
+    let _ = shared.set(session.as_fd().try_clone_to_owned()?);
     fs.connect(Box::new(Connection {
         notifier: session.notifier(),
         device: session.as_fd().try_clone_to_owned()?,

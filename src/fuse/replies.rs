@@ -3,10 +3,12 @@
 use std::time::UNIX_EPOCH;
 
 use fuser::{
-    FileAttr, FileType, Generation, INodeNo, ReplyAttr, ReplyEmpty, ReplyEntry, ReplyXattr,
+    FileAttr, FileType, Generation, INodeNo, ReplyAttr, ReplyEmpty, ReplyEntry, ReplyStatfs,
+    ReplyXattr,
 };
 
-use crate::fs::{Attributes, BLOCK_BYTES, Errno, Lookup, Result};
+use crate::fs::{Attributes, BLOCK_BYTES, Errno, Lookup, Result, Usage};
+use crate::limits;
 use crate::tree::NodeKind;
 
 impl From<Errno> for fuser::Errno {
@@ -96,4 +98,18 @@ pub fn xattr(reply: ReplyXattr, room: u32, result: Result<Vec<u8>>) {
         Ok(_) => reply.error(fuser::Errno::ERANGE),
         Err(errno) => reply.error(errno.into()),
     }
+}
+
+pub fn usage(reply: ReplyStatfs, usage: &Usage) {
+    let (blocks, free) = (usage.blocks, usage.free_blocks);
+    reply.statfs(
+        blocks,
+        free,
+        free,
+        usage.files,
+        usage.free_files,
+        BLOCK_BYTES,
+        limits::COMPONENT_BYTES as u32,
+        BLOCK_BYTES,
+    );
 }

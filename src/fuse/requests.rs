@@ -2,72 +2,19 @@
 
 use std::ffi::OsStr;
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::Arc;
 use std::time::SystemTime;
 
 use fuser::{
     AccessFlags, BsdFileFlags, FileHandle, FopenFlags, Generation, INodeNo, InitFlags,
     KernelConfig, LockOwner, OpenFlags, Owner, RenameFlags, ReplyAttr, ReplyCreate, ReplyData,
-    ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr,
-    Request, TimeOrNow, WriteFlags,
+    ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite,
+    ReplyXattr, Request, TimeOrNow, WriteFlags,
 };
 
-use super::pool::Pool;
-use super::replies;
-use crate::fs::{BLOCK_BYTES, Errno, Filesystem, Lookup, Result};
-use crate::limits;
-
-pub struct Requests {
-    fs: Arc<Filesystem>,
-    pool: Arc<Pool>,
-    /// The kernel opens files and directories without asking.
-    skips_opens: bool,
-}
-
-impl Requests {
-    pub fn new(fs: Arc<Filesystem>) -> Self {
-        Self {
-            fs,
-            pool: Arc::default(),
-            skips_opens: false,
-        }
-    }
-
-    /// A panic drops the reply, which answers EIO, and costs nothing more.
-    fn serve(&self, is_slow: bool, request: impl FnOnce(&Filesystem) + Send + 'static) {
-        if is_slow {
-            let fs = self.fs.clone();
-            self.pool.run(Box::new(move || {
-                drop(catch_unwind(AssertUnwindSafe(|| request(&fs))))
-            }));
-        } else {
-            drop(catch_unwind(AssertUnwindSafe(|| request(&self.fs))));
-        }
-    }
-
-    fn reading(
-        &self,
-        inode: INodeNo,
-        name: Option<&str>,
-        request: impl FnOnce(&Filesystem) + Send + 'static,
-    ) {
-        let is_slow = catch_unwind(AssertUnwindSafe(|| self.fs.is_slow(inode.0, name)));
-        self.serve(is_slow.unwrap_or(false), request);
-    }
-
-    fn editing(&self, request: impl FnOnce(&Filesystem) + Send + 'static) {
-        self.serve(self.fs.edits_wait(), request);
-    }
-
-    fn saving(&self, inode: INodeNo, request: impl FnOnce(&Filesystem) + Send + 'static) {
-        self.serve(
-            self.fs.is_writable() && self.fs.edits_wait() && self.fs.has_unsaved(inode.0),
-            request,
-        );
-    }
-}
+use super::dispatch::Requests;
+use super::{plus, replies};
+use crate::fs::{Errno, Filesystem, Lookup, Result};
 
 /// A package's names are Unicode.
 fn text(name: &OsStr) -> Result<String> {
@@ -84,6 +31,10 @@ impl fuser::Filesystem for Requests {
             | InitFlags::FUSE_ATOMIC_O_TRUNC
             | InitFlags::FUSE_CACHE_SYMLINKS;
         let _ = config.add_capabilities(wanted & offered);
+        if self.fs.is_fixed() {
+            let plus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
+            let _ = config.add_capabilities(plus);
+        }
         // Reading ahead counts as background, and a slow file must not use up all of that.
         let _ = config.set_max_background(256);
         let _ = config.set_max_write(1 << 20);
@@ -414,6 +365,23 @@ impl fuser::Filesystem for Requests {
         });
     }
 
+    fn readdirplus(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        reply: ReplyDirectoryPlus,
+    ) {
+        let mut reply = plus::Reply::new(request, reply, self.device.clone());
+        self.reading(inode, None, move |fs| {
+            let listed = fs.read_directory(inode.0, handle.0, offset, |entry| {
+                reply.add(&entry, fs.free_attributes(&entry))
+            });
+            reply.send(listed);
+        });
+    }
+
     fn releasedir(
         &self,
         _: &Request,
@@ -438,18 +406,7 @@ impl fuser::Filesystem for Requests {
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let usage = self.fs.usage();
-        let (blocks, free) = (usage.blocks, usage.free_blocks);
-        reply.statfs(
-            blocks,
-            free,
-            free,
-            usage.files,
-            usage.free_files,
-            BLOCK_BYTES,
-            limits::COMPONENT_BYTES as u32,
-            BLOCK_BYTES,
-        );
+        replies::usage(reply, &self.fs.usage());
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
