@@ -5,6 +5,7 @@ mod batch;
 mod books;
 mod changes;
 mod commit;
+mod conveyor;
 mod draft;
 pub mod journal;
 mod metadata;

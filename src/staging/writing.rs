@@ -1,23 +1,19 @@
 //! Writes a package into a replacement file, syncs it, and reads it back.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::Write;
 use std::sync::Arc;
-use std::sync::mpsc::{self, SyncSender};
 use std::time::SystemTime;
 
+use super::conveyor::Conveyor;
 use super::replacement::Replacement;
 use super::{At, Error, Progress, Result};
 use crate::format::zip::writer::Writer;
 use crate::source::package::{Package, verify_crc};
 use crate::source::{self, Blob, FileBlob, Origin, Source, decode};
 
-/// The disk is set to work this often, so that it writes while we copy and not after.
-const SYNC_EVERY_BYTES: u64 = 32 << 20;
-
 /// Takes the entries of a new package.
 pub struct Sink<'a> {
-    writer: Writer<BufWriter<Counted<'a>>>,
+    writer: Writer<&'a mut dyn Write>,
     target: String,
     count: u64,
     /// Entries that are copied with the wrong CRC that they came with.
@@ -56,31 +52,6 @@ impl Sink<'_> {
     }
 }
 
-struct Counted<'a> {
-    file: &'a File,
-    written: u64,
-    expected: u64,
-    progress: Progress<'a>,
-    start_sync: SyncSender<()>,
-}
-
-impl Write for Counted<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.file.write(bytes)?;
-        let before = self.written;
-        self.written += count as u64;
-        if before / SYNC_EVERY_BYTES != self.written / SYNC_EVERY_BYTES {
-            let _ = self.start_sync.try_send(());
-        }
-        (self.progress)(self.written, self.expected.max(self.written));
-        Ok(count)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// Writes what `fill` adds, and gives the result as a package once every entry has been read back.
 pub fn write_package(
     replacement: &Replacement,
@@ -92,25 +63,11 @@ pub fn write_package(
     let Replacement { file, target, .. } = replacement;
     let label = target.display().to_string();
     std::thread::scope(|scope| {
-        let (start_sync, syncs) = mpsc::sync_channel(1);
-        let syncing = scope.spawn(move || {
-            syncs
-                .iter()
-                .try_for_each(|()| file.sync_data())
-                .and_then(|()| file.sync_all())
+        let mut output = Conveyor::start(scope, file, |written| {
+            progress(written, expected_bytes.max(written))
         });
-        let output = BufWriter::with_capacity(
-            1 << 20,
-            Counted {
-                file,
-                written: 0,
-                expected: expected_bytes,
-                progress,
-                start_sync,
-            },
-        );
         let mut sink = Sink {
-            writer: Writer::new(output),
+            writer: Writer::new(&mut output),
             target: label.clone(),
             count: 0,
             known_damaged: Vec::new(),
@@ -122,10 +79,10 @@ pub fn write_package(
             known_damaged,
             ..
         } = sink;
-        let output = writer.finish().at(target)?;
+        writer.finish().at(target)?;
         replacement.take_on_attributes()?;
         file.set_modified(mtime()).at(target)?;
-        drop(output);
+        let syncing = scope.spawn(|| output.sync());
 
         let mtime = file
             .metadata()

@@ -113,9 +113,16 @@ pub fn find(bench: &Bench) {
         assert_eq!(missing.map(|it| &it.entry), None, "find missed a file");
         seconds
     };
-    let [warm, peer_warm, cold, peer_cold] = bench.medians(|| {
+    // The second walk of a mount makes no request, so it is what `find` itself costs.
+    let again = || {
+        let mount = Mount::slpkfs(&package.path, "ro");
+        output(Command::new("find").arg(mount.path()));
+        seconds(mount, false)
+    };
+    let [cached, warm, peer_warm, cold, peer_cold] = bench.medians(|| {
         package.warm();
         [
+            again(),
             seconds(Mount::slpkfs(&package.path, "ro"), false),
             seconds(Mount::fuse_zip(&package.path), false),
             seconds(Mount::slpkfs(&package.path, "ro"), true),
@@ -135,6 +142,14 @@ pub fn find(bench: &Bench) {
         Unit::Seconds,
         cold,
         ("fuse-zip", peer_cold),
+        Target::None,
+    );
+    let work = "… again, with no request to the daemon";
+    row(
+        work,
+        Unit::Seconds,
+        cached,
+        ("fuse-zip's first", peer_warm),
         Target::None,
     );
 }
