@@ -7,6 +7,7 @@ use std::path::Path;
 use std::process::Command;
 
 use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
+use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
 use crate::tools::{Bench, Client, Grown, Mount, Nginx, Resource, Running, SMALL, output};
@@ -35,21 +36,24 @@ pub fn random_keys(bench: &Bench) {
     let keys: String = sample.iter().map(|it| it.key.clone() + "\n").collect();
     fs::write(scratch.path().join("keys"), keys).unwrap();
     fs::write(scratch.path().join("script.lua"), SCRIPT).unwrap();
-    // wrk would be the bottleneck if it checked bodies, so the pass that warms a server does that.
-    let warm = |layer: &str| {
-        let client = Client::new(layer);
-        sample.iter().for_each(|resource| client.check(resource));
-    };
     let rate = |layer: &str| requests_a_second(scratch.path(), layer);
 
+    let tree = package.extracted();
     let mount = Mount::slpkfs(&package.path, "ro,allow_other");
     let servers = [
         Nginx::start(mount.path()),
-        Nginx::start(&package.extracted()),
+        Nginx::start(&tree),
     ];
     let peer = I3sServer::start(bench, &package.path);
-    servers.iter().for_each(|nginx| warm(&nginx.layer));
-    peer.beside(warm);
+    // wrk would be the bottleneck if it checked bodies, so the pass that warms a server does that.
+    for nginx in &servers {
+        let client = Client::new(&nginx.layer);
+        sample.iter().for_each(|resource| client.check(resource));
+    }
+    peer.beside(|layer| {
+        let client = Client::new(layer);
+        sample.iter().for_each(|resource| check_loosely(&client, resource, &tree));
+    });
     let [ours, disk, i3s_server] = bench.medians(|| {
         [
             rate(&servers[0].layer),
@@ -72,6 +76,29 @@ pub fn random_keys(bench: &Bench) {
         ("i3s-server", i3s_server),
         Target::AsFast(10.0),
     );
+}
+
+/// `i3s-server` writes JSON anew, so there only the values have to agree.
+fn check_loosely(client: &Client, resource: &Resource, tree: &Path) {
+    /// JavaScript writes 1.0 as 1.
+    fn same(a: &Value, b: &Value) -> bool {
+        match (a, b) {
+            (Value::Number(a), Value::Number(b)) => a.as_f64() == b.as_f64(),
+            (Value::Array(a), Value::Array(b)) => {
+                a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b))
+            }
+            (Value::Object(a), Value::Object(others)) => {
+                a.len() == others.len() && a.iter().all(|(key, a)| same(a, &b[key]))
+            }
+            _ => a == b,
+        }
+    }
+    let key = &resource.key;
+    let bodies = [client.get(key), fs::read(resource.in_tree(tree).0).unwrap()];
+    if bodies[0] != bodies[1] {
+        let [found, expected] = bodies.map(|body| serde_json::from_slice(&body).expect(key));
+        assert!(same(&found, &expected), "other JSON at {key}");
+    }
 }
 
 fn requests_a_second(folder: &Path, layer: &str) -> f64 {
