@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::layout::{self, Layout, NewEntry, Placed};
+use super::layout::{self, Layout, Placed};
+use super::naming::NewEntry;
 use super::{WithViews, below};
 use crate::format::zip::names;
 use crate::format::{keys, media};

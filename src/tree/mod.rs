@@ -5,6 +5,7 @@ mod catalog;
 mod editor;
 mod entries;
 mod layout;
+mod naming;
 pub mod realspace;
 mod rest;
 pub mod typed;

@@ -40,10 +40,7 @@ pub fn random_keys(bench: &Bench) {
 
     let tree = package.extracted();
     let mount = Mount::slpkfs(&package.path, "ro,allow_other");
-    let servers = [
-        Nginx::start(mount.path()),
-        Nginx::start(&tree),
-    ];
+    let servers = [Nginx::start(mount.path()), Nginx::start(&tree)];
     let peer = I3sServer::start(bench, &package.path);
     // wrk would be the bottleneck if it checked bodies, so the pass that warms a server does that.
     for nginx in &servers {
@@ -52,7 +49,9 @@ pub fn random_keys(bench: &Bench) {
     }
     peer.beside(|layer| {
         let client = Client::new(layer);
-        sample.iter().for_each(|resource| check_loosely(&client, resource, &tree));
+        sample
+            .iter()
+            .for_each(|resource| check_loosely(&client, resource, &tree));
     });
     let [ours, disk, i3s_server] = bench.medians(|| {
         [

@@ -199,3 +199,20 @@ fn extended_attributes_give_the_type_and_the_archive_name() {
     let absent = rustix::fs::getxattr(mount.layer("index.json"), "user.other", &mut [0; 64]);
     assert_eq!(absent, Err(rustix::io::Errno::NODATA));
 }
+
+#[test]
+fn a_listing_tells_the_kernel_what_a_lookup_would() {
+    let scratch = Scratch::new();
+    let package = scratch.sample("building");
+    let [walked, unlisted] = [(); 2].map(|()| Mount::new(&package, "ro,uid=7,gid=8,umask=027"));
+    let script = r#"cd "$1"; find . -print0 >"$3"
+        describe() { cd "$1"; xargs -0 stat --format '%n %i %F %a %h %u %g %s %b %o %x %y %z' <"$2"; }
+        diff <(describe "$1" "$3") <(describe "$2" "$3"); describe "$1" "$3""#;
+    let described = shell(script)
+        .args([walked.path(), unlisted.path(), &scratch.join("paths")])
+        .succeeds();
+    assert!(
+        described.contains("/nodes/0/attributes/f_1 "),
+        "{described}"
+    );
+}
