@@ -54,6 +54,10 @@ pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut
             }));
         }
         Opened::Catalog(catalog) => match catalog.members() {
+            Ok(members) if members.is_empty() => {
+                let cause = crate::source::Error::damaged(&catalog.label, "the folder is empty");
+                each(report(&catalog.label, progress, |_| Err(cause)));
+            }
             Ok(members) => {
                 for (name, member) in members {
                     let label = member.path.to_string_lossy();

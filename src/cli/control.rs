@@ -25,6 +25,8 @@ pub enum Request {
     /// its exit, and answers; at its exit it answers once more, with how that went.
     Leave {
         discard: bool,
+        /// Files may stay open.
+        lazily: bool,
     },
     /// After the detaching: the daemon answers only if it is still mounted somewhere else.
     Left,

@@ -8,7 +8,7 @@ use super::options::{MountOptions, OptionArguments};
 use super::status::Status;
 use super::{Failure, Outcome, print, progress};
 use crate::source::{self, Opened};
-use crate::staging::{self, CommitOptions, Committed, Place, Stage};
+use crate::staging::{CommitOptions, Committed, Place, Stage};
 
 #[derive(Debug, clap::Args)]
 pub struct Subject {
@@ -50,7 +50,7 @@ impl Subject {
     fn keeper(&self) -> Outcome<Keeper> {
         let options = self.options.parse()?;
         let mut path = self.path.clone();
-        if let Some(mounted) = mounts::at(&path) {
+        if let Some(mounted) = mounts::around(&path) {
             match Channel::to_mount(&mounted)? {
                 Some(daemon) => return Ok(Keeper::Daemon(daemon, Some(mounted))),
                 None => {
@@ -64,6 +64,7 @@ impl Subject {
         }
         let place = Place::choose(Some(&path), &options.edits)?
             .ok_or_else(|| Failure::at(&path, "has no staging area"))?;
+        place.ensure_own()?;
         if let Some(daemon) = place
             .holder()
             .and_then(|holder| Channel::to_process(holder.pid))
@@ -99,20 +100,9 @@ impl Subject {
 
 /// The stage of edits that no daemon has, if there are any.
 fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
-    let Some(recorded) = place.staged_source()? else {
+    let Some(spec) = place.staged_source()? else {
         return Ok(None);
     };
-    // A package may have been moved along with its staging area.
-    let spec = place.local.clone().filter(|path| {
-        path.exists() && !source::is_url(recorded.as_ref()) && !Path::new(&recorded).exists()
-    });
-    let spec = spec.or_else(|| {
-        place
-            .local
-            .clone()
-            .filter(|path| path.exists() && path.file_name() == Path::new(&recorded).file_name())
-    });
-    let spec = spec.unwrap_or_else(|| recorded.into());
     let local = Some(spec.clone()).filter(|spec| !source::is_url(spec.as_os_str()));
     let Opened::Scene(scene) = source::open(&spec, &options.source)? else {
         return Err(Failure::at(&spec, "not an I3S layer"));
@@ -131,7 +121,7 @@ pub fn status(arguments: StatusArguments) -> Outcome {
     let status = match arguments.subject.keeper()? {
         Keeper::Daemon(mut daemon, _) => match daemon.status() {
             // It was on its way out, and has finished.
-            Err(_) if mounts::at(&arguments.subject.path).is_none() => {
+            Err(_) if mounts::around(&arguments.subject.path).is_none() => {
                 match arguments.subject.keeper()? {
                     Keeper::Disk(place, options) => status_on_disk(&place, &options)?,
                     Keeper::Daemon(mut daemon, _) => daemon.status()?,
@@ -184,6 +174,10 @@ pub fn commit(arguments: CommitArguments) -> Outcome {
         force: arguments.force,
         output,
     };
+    let nothing = wanted
+        .output
+        .as_deref()
+        .map_or_else(|| "Nothing to commit.".into(), not_written);
     let committed = match arguments.subject.keeper()? {
         Keeper::Daemon(mut daemon, mounted) => {
             mounted.iter().for_each(write_back);
@@ -198,10 +192,13 @@ pub fn commit(arguments: CommitArguments) -> Outcome {
             None => None,
         },
     };
-    print(
-        committed
-            .as_ref()
-            .map_or_else(|| "Nothing to commit.".to_owned(), describe),
+    print(committed.as_ref().map_or(nothing, describe))
+}
+
+pub fn not_written(output: &Path) -> String {
+    let output = output.display();
+    format!(
+        "Nothing to commit, so {output} was not written; `slpkfs pack` copies a source as it is."
     )
 }
 
@@ -218,21 +215,6 @@ pub fn write_back(mounted: &Mounted) {
     if let Some(Ok(root)) = (!mounted.read_only).then(|| std::fs::File::open(&mounted.directory)) {
         let _ = rustix::fs::syncfs(root);
     }
-}
-
-/// Says what a dead daemon has left staged beside a package, or drops it.
-pub fn after_death(package: &Path, discard: bool) -> Outcome {
-    match Place::choose(Some(package), &staging::Wishes::default()) {
-        Ok(Some(place)) if discard => place.discard()?,
-        Ok(Some(place)) if place.staged_source().is_ok_and(|staged| staged.is_some()) => {
-            log::warn!(
-                "its edits are still staged; mount the package again, or run `slpkfs commit {}`",
-                package.display()
-            );
-        }
-        _ => {}
-    }
-    Ok(())
 }
 
 pub fn describe(

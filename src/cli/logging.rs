@@ -52,11 +52,10 @@ pub fn start() {
 
 /// A link is not followed: the daemon may be root, and the folder shared.
 pub fn also_to(path: &Path) -> Outcome {
-    let no_follow = if path.starts_with("/dev") {
-        0
-    } else {
-        libc::O_NOFOLLOW
-    };
+    let is_device = path
+        .parent()
+        .is_some_and(|it| it == "/dev" || it == "/dev/fd");
+    let no_follow = if is_device { 0 } else { libc::O_NOFOLLOW };
     let file = File::options()
         .append(true)
         .create(true)

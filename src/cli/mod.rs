@@ -19,6 +19,7 @@ mod progress;
 mod serve;
 mod setup;
 mod status;
+mod system;
 mod unmount;
 
 use std::ffi::OsString;

@@ -1,13 +1,12 @@
-//! The kernel's table of mounts, and taking one out of it.
+//! The kernel's table of mounts.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
-use super::{Failure, Outcome};
+use rustix::fs::{major, minor};
 
-const TYPE: &str = "fuse.slpkfs";
+pub const TYPE: &str = "fuse.slpkfs";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Mounted {
@@ -19,6 +18,17 @@ pub struct Mounted {
     pub owner: u32,
     pub read_only: bool,
     pub allow_other: bool,
+}
+
+impl Mounted {
+    /// Whether a file of this path would be in the mount, by whatever way it is reached.
+    pub fn holds(&self, path: &Path) -> bool {
+        let nearest = path
+            .ancestors()
+            .find_map(|above| rustix::fs::stat(above).ok());
+        nearest
+            .is_some_and(|it| format!("{}:{}", major(it.st_dev), minor(it.st_dev)) == self.device)
+    }
 }
 
 /// Every slpkfs mount, the oldest first.
@@ -52,6 +62,11 @@ pub fn at(directory: &Path) -> Option<Mounted> {
     by_parent()
         .and_then(find)
         .or_else(|| find(directory.canonicalize().ok()?))
+}
+
+/// The mount that a path is the root of, or lies in.
+pub fn around(path: &Path) -> Option<Mounted> {
+    at(path).or_else(|| path.canonicalize().ok()?.ancestors().find_map(at))
 }
 
 /// proc(5): id, parent, device, root, directory, options, optional fields, `-`, type, source, options.
@@ -93,78 +108,6 @@ fn unescape(mut field: &[u8]) -> Vec<u8> {
         field = if octal.is_some() { &rest[3..] } else { rest };
     }
     bytes
-}
-
-fn is_root() -> bool {
-    rustix::process::geteuid().is_root()
-}
-
-/// Tells libmount of the mount. Without that, root's `umount /absolute/dir` skips every helper,
-/// and returns before the edits are saved.
-pub fn register_helper(source: &str, directory: &Path) {
-    if is_root() {
-        let mut mount = system_tool("mount");
-        mount
-            .args([
-                "-i",
-                "-f",
-                "--no-canonicalize",
-                "-t",
-                TYPE,
-                "-o",
-                "helper=slpkfs",
-                "--",
-                source,
-            ])
-            .arg(directory);
-        if let Err(cause) = run(&mut mount) {
-            log::warn!(
-                "`umount` may return before edits are saved, so use `slpkfs unmount`: {cause}"
-            );
-        }
-    }
-}
-
-/// Takes a mount out of the tree, and out of libmount's records.
-pub fn detach(directory: &Path, lazily: bool) -> Outcome {
-    let mut command = system_tool(if is_root() { "umount" } else { "fusermount3" });
-    match is_root() {
-        true => command
-            .args(["-i", "--no-canonicalize"])
-            .args(lazily.then_some("-l")),
-        false => command.arg("-u").args(lazily.then_some("-z")),
-    };
-    run(command.arg("--").arg(directory)).map_err(|cause| match cause.contains("busy") {
-        true => Failure::at(directory, format_args!("target is busy; close the files and leave the directories in it (`fuser -vm {}` lists who has them)", directory.display())),
-        false => Failure::new(cause),
-    })
-}
-
-/// mount(8) starts its helpers with no PATH.
-fn system_tool(name: &str) -> Command {
-    let mut command = Command::new(name);
-    let path = std::env::var_os("PATH")
-        .filter(|path| !path.is_empty())
-        .map(|mut path| {
-            path.push(":/usr/bin:/bin");
-            path
-        });
-    command
-        .env("PATH", path.unwrap_or_else(|| "/usr/bin:/bin".into()))
-        .env("LC_ALL", "C")
-        .stdin(Stdio::null());
-    command
-}
-
-fn run(command: &mut Command) -> Result<(), String> {
-    match command.output() {
-        Ok(output) if output.status.success() => Ok(()),
-        Ok(output) => Err(String::from_utf8_lossy(&output.stderr).trim().to_owned()),
-        Err(cause) => Err(format!(
-            "cannot run {}: {cause}",
-            command.get_program().display()
-        )),
-    }
 }
 
 #[cfg(test)]

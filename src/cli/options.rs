@@ -96,6 +96,16 @@ impl MountOptions {
     /// Of two that disagree the later counts. With `sloppy`, unknown ones are passed over.
     pub fn parse(lists: &[String], sloppy: bool) -> Outcome<Self> {
         let mut options = Self::default();
+        // It comes last, after the kernel's own options, which would be the first to be refused.
+        if lists
+            .iter()
+            .flat_map(|list| split(list))
+            .any(|it| it == "remount")
+        {
+            return Err(Failure::usage(
+                "remount is not supported; unmount it and mount it again",
+            ));
+        }
         for option in lists.iter().flat_map(|list| split(list)) {
             let (name, value) = option
                 .split_once('=')
@@ -225,9 +235,6 @@ fn explain_unknown(name: &str) -> String {
     }
     if SWITCHES.contains(&name) {
         return format!("the option {name} takes no value");
-    }
-    if name == "remount" {
-        return "remount is not supported; unmount it and mount it again".to_owned();
     }
     let aliases = [
         ("readonly", "ro"),

@@ -9,6 +9,7 @@ use super::options::OptionArguments;
 use super::{Failure, Outcome, download, print, progress};
 use crate::source::remote::Download;
 use crate::source::{self, Opened, Source};
+use crate::staging::Place;
 use crate::staging::pack::{self, Existing};
 
 #[derive(Debug, clap::Args)]
@@ -47,5 +48,13 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Opened::Scene(scene) = source::open(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
+    if let Ok(Some(place)) = Place::choose(Some(arguments.source.as_ref()), &options.edits)
+        && place.area.exists()
+    {
+        log::warn!(
+            "{} has staged edits, which are left out; commit them first",
+            scene.label
+        );
+    }
     write(&*scene.layers[0].source)
 }

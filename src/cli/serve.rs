@@ -113,5 +113,5 @@ fn release(point: &Path) -> Outcome {
     if mounts::at(point).is_none() {
         return Ok(());
     }
-    unmount::unmount(point).or_else(|_| mounts::detach(point, true))
+    unmount::unmount(point).or_else(|_| super::system::detach(point, true))
 }

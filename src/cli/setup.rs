@@ -37,7 +37,7 @@ enum Item {
     Text(String),
 }
 
-fn items() -> [(&'static str, Item); 10] {
+fn items() -> [(&'static str, Item); 12] {
     let page = |text: &str| Item::Text(format!("{text}.\\\" {MARK}"));
     let alias = || page(".so man8/mount.slpkfs.8\n");
     let completions = |shell: Shell| {
@@ -49,10 +49,13 @@ fn items() -> [(&'static str, Item); 10] {
         ("sbin/mount.slpkfs", Item::Link),
         ("sbin/umount.slpkfs", Item::Link),
         ("sbin/umount.fuse.slpkfs", Item::Link),
+        // What `mount -o remount` runs, to be told that there is no such thing.
+        ("sbin/mount.fuse.slpkfs", Item::Link),
         ("usr/local/share/man/man1/slpkfs.1", page(COMMAND_PAGE)),
         ("usr/local/share/man/man8/mount.slpkfs.8", page(HELPER_PAGE)),
         ("usr/local/share/man/man8/umount.slpkfs.8", alias()),
         ("usr/local/share/man/man8/umount.fuse.slpkfs.8", alias()),
+        ("usr/local/share/man/man8/mount.fuse.slpkfs.8", alias()),
         (
             "usr/local/share/bash-completion/completions/slpkfs",
             completions(Shell::Bash),

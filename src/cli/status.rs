@@ -76,18 +76,14 @@ impl Display for Status {
             )?;
         }
         match self.edits.len() {
-            0 => return write!(out, "No staged edits."),
+            0 => write!(out, "No staged edits")?,
             1 => write!(out, "1 staged edit")?,
             count => write!(out, "{count} staged edits")?,
         }
-        match self
-            .target
-            .as_ref()
-            .filter(|target| **target != self.source)
-        {
-            Some(target) => write!(out, ", to be saved in {}:", printable(target))?,
-            None => write!(out, ":")?,
+        if let Some(target) = self.target.as_ref().filter(|it| **it != self.source) {
+            write!(out, " for {}", printable(target))?;
         }
+        write!(out, "{}", if self.edits.is_empty() { '.' } else { ':' })?;
         self.edits.iter().try_for_each(|Edit { change, entry }| {
             let change = match change {
                 EditKind::Added => "added",

@@ -8,7 +8,8 @@ use rustix::process::PidfdFlags;
 
 use super::control::{Channel, Request};
 use super::mounts::{self, Mounted};
-use super::{Failure, Outcome, edits};
+use super::{Failure, Outcome, edits, system};
+use crate::staging::{Place, Wishes};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -55,6 +56,7 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
     let committed = daemon
         .ask(&Request::Leave {
             discard: manner.discard,
+            lazily: manner.lazily,
         })
         .map_err(|failure| {
             Failure::new(format_args!(
@@ -63,10 +65,20 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
                 mounted.directory.display()
             ))
         })?;
-    committed
-        .iter()
-        .for_each(|committed| log::info!("{}", edits::describe(committed)));
-    mounts::detach(&mounted.directory, manner.lazily)?;
+    match committed {
+        Some(committed) => log::info!("{}", edits::describe(&committed)),
+        None if manner.discard || manner.lazily => {}
+        None => {
+            let target = daemon
+                .status()
+                .ok()
+                .and_then(|status| status.target.filter(|it| *it != status.source));
+            if let Some(output) = target.as_deref().map(Path::new).filter(|it| !it.exists()) {
+                log::warn!("{}", edits::not_written(output));
+            }
+        }
+    }
+    system::detach(&mounted.directory, manner.lazily)?;
     // A bind mount, or the copy of this one in another namespace, keeps the daemon serving.
     let last = if manner.lazily {
         Ok(None)
@@ -124,10 +136,32 @@ fn without_daemon(mounted: &Mounted, manner: Manner) -> Outcome {
             "cannot reach the daemon of {shown}, which may be in another network namespace; after `fusermount3 -u {shown}` it saves the edits by itself"
         )));
     }
-    mounts::detach(&mounted.directory, manner.lazily || is_dead)?;
+    system::detach(&mounted.directory, manner.lazily || is_dead)?;
     if is_dead {
         log::warn!("the daemon of {shown} had died; the mount point is cleared");
-        edits::after_death(Path::new(&mounted.source), manner.discard)?;
+        if !mounted.read_only {
+            after_death(Path::new(&mounted.source), manner.discard)?;
+        }
+    }
+    Ok(())
+}
+
+/// Says what a dead daemon has left staged, or drops it. Only the usual place is known.
+fn after_death(package: &Path, discard: bool) -> Outcome {
+    let place = Place::choose(Some(package), &Wishes::default())
+        .ok()
+        .flatten();
+    let package = package.display();
+    match place.filter(|place| place.area.exists()) {
+        Some(place) if discard => place.discard()?,
+        Some(place) if matches!(place.staged_source(), Ok(None)) => {}
+        Some(_) => log::warn!(
+            "its edits are still staged; mount the package again, or run `slpkfs commit {package}`"
+        ),
+        None => log::warn!(
+            "if it had edits under staging= or output=, they are still there; \
+             give that option with -o to `slpkfs status`, `commit` or `discard`"
+        ),
     }
     Ok(())
 }

@@ -49,23 +49,23 @@ impl Filesystem {
         {
             return Err(staging::Error::Synthesized.into());
         }
-        let keeps_pages = self.open(inode)?;
+        let keeps_pages = self.open(inode, writes)?;
         if let Some(Err(errno)) = truncates.then(|| self.truncate_open(inode, 0)) {
-            let _ = self.close(inode);
+            let _ = self.close(inode, writes);
             return Err(errno);
         }
         Ok(keeps_pages)
     }
 
-    /// Makes an empty file, and leaves it open.
+    /// Makes an empty file, and leaves it open for writing.
     pub fn create(&self, parent: u64, name: &str) -> Result<Attributes> {
         let (editor, _gate) = self.admit()?;
-        let _names = self.names.write();
+        let _names = self.own_names();
         let path = self.child_path(parent, name)?;
         let draft = editor.create(&path)?;
         let node = self.tree.node(&path)?;
         let attributes = self.enter(parent, name, &node);
-        self.hold(attributes.inode, node).lock().draft = Some(draft);
+        self.hold(attributes.inode, node, true).lock().draft = Some(draft);
         Ok(attributes)
     }
 
@@ -81,7 +81,7 @@ impl Filesystem {
     pub fn truncate(&self, inode: u64, size: u64) -> Result<()> {
         self.open_with(inode, true, false)?;
         let truncated = self.truncate_open(inode, size);
-        truncated.and(self.close(inode))
+        truncated.and(self.close(inode, true))
     }
 
     fn with_draft(
@@ -110,7 +110,16 @@ impl Filesystem {
         Ok(change(file.draft.insert(draft))?)
     }
 
-    /// Makes what was written to a file last: `close` and `fsync`.
+    /// Any close of a descriptor. A shell's `>` closes one between emptying a file and filling it,
+    /// so a file that was only emptied keeps its old content staged until its last close.
+    pub fn flush(&self, inode: u64) -> Result<()> {
+        let is_emptied = self
+            .open_file(inode)
+            .is_some_and(|file| file.lock().is_emptied());
+        if is_emptied { Ok(()) } else { self.save(inode) }
+    }
+
+    /// Makes what was written to a file last.
     pub fn save(&self, inode: u64) -> Result<()> {
         if !self.has_unsaved(inode) {
             return Ok(());
@@ -138,7 +147,7 @@ impl Filesystem {
             Some(draft) if draft.is_dirty() => draft.sync()?,
             _ => return Ok(()),
         }
-        let names = self.names.write();
+        let names = self.own_names();
         if let (Some(draft), Ok(located)) = (&mut file.lock().draft, self.locate(inode)) {
             if !located.detached {
                 editor.save(&located.path, draft)?;
@@ -159,7 +168,7 @@ impl Filesystem {
 
     pub fn make_directory(&self, parent: u64, name: &str) -> Result<Attributes> {
         let (editor, _gate) = self.admit()?;
-        let _names = self.names.write();
+        let _names = self.own_names();
         let path = self.child_path(parent, name)?;
         editor.make_directory(&path)?;
         Ok(self.enter(parent, name, &self.tree.node(&path)?))
@@ -180,7 +189,7 @@ impl Filesystem {
         remove: impl FnOnce(&Editor, &str) -> staging::Result<()>,
     ) -> Result<()> {
         let (editor, _gate) = self.admit()?;
-        let names = self.names.write();
+        let names = self.own_names();
         remove(editor, &self.child_path(parent, name)?)?;
         self.inodes.write().detach(parent, name);
         drop(names);
@@ -189,7 +198,7 @@ impl Filesystem {
 
     pub fn rename(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
         let (editor, _gate) = self.admit()?;
-        let names = self.names.write();
+        let names = self.own_names();
         let to_path = self.child_path(to.0, to.1)?;
         editor.rename(&self.child_path(from.0, from.1)?, &to_path)?;
         let mut inodes = self.inodes.write();

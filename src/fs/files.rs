@@ -19,6 +19,13 @@ pub struct OpenFile {
 
 pub type SharedFile = Arc<Mutex<OpenFile>>;
 
+pub struct Held {
+    pub file: SharedFile,
+    opens: usize,
+    /// Those of the opens that may write.
+    pub writers: usize,
+}
+
 impl OpenFile {
     pub fn current(&mut self) -> Node {
         let mut node = self.node.clone();
@@ -26,6 +33,11 @@ impl OpenFile {
             (*bytes, node.mtime) = (draft.bytes(), draft.observe_mtime());
         }
         node
+    }
+
+    pub fn is_emptied(&self) -> bool {
+        let is_empty = |bytes: Result<Bytes>| bytes.is_ok_and(|bytes| bytes.size() == 0);
+        is_empty(self.bytes()) && !is_empty(bytes_of(&self.node))
     }
 
     pub fn bytes(&self) -> Result<Bytes> {
@@ -47,11 +59,11 @@ impl Filesystem {
         self.open_files
             .lock()
             .get(&inode)
-            .map(|(file, _)| file.clone())
+            .map(|held| held.file.clone())
     }
 
     /// Says whether the kernel may keep the pages that it has of the file.
-    pub fn open(&self, inode: u64) -> Result<bool> {
+    pub(super) fn open(&self, inode: u64, writes: bool) -> Result<bool> {
         // Under the lock on names, or the file could be replaced between finding and keeping it.
         self.at_path(inode, |located| {
             let is_unlinked = located.detached && self.editor.is_some();
@@ -61,27 +73,35 @@ impl Filesystem {
             };
             // An edited folder's files have no versions to tell a change behind our back by.
             let keeps_pages = self.editor.is_none() || node.lifetime != Lifetime::Brief;
-            self.hold(inode, node);
+            self.hold(inode, node, writes);
+            if !keeps_pages {
+                self.kernel_forgets_attributes(inode);
+            }
             Ok(keeps_pages)
         })
     }
 
-    pub(super) fn hold(&self, inode: u64, node: Node) -> SharedFile {
+    pub(super) fn hold(&self, inode: u64, node: Node, writes: bool) -> SharedFile {
         let mut open_files = self.open_files.lock();
-        let (file, count) = open_files
-            .entry(inode)
-            .or_insert_with(|| (Arc::new(Mutex::new(OpenFile { node, draft: None })), 0));
-        *count += 1;
-        file.clone()
+        let held = open_files.entry(inode).or_insert_with(|| Held {
+            file: Arc::new(Mutex::new(OpenFile { node, draft: None })),
+            opens: 0,
+            writers: 0,
+        });
+        held.opens += 1;
+        held.writers += usize::from(writes);
+        held.file.clone()
     }
 
-    pub fn close(&self, inode: u64) -> Result<()> {
+    /// `writes` is as it was at the open.
+    pub fn close(&self, inode: u64, writes: bool) -> Result<()> {
         // Pages of a shared mapping are written after the last flush.
         let saved = self.save(inode);
         let mut open_files = self.open_files.lock();
-        if let Some((_, count)) = open_files.get_mut(&inode) {
-            *count -= 1;
-            if *count == 0 {
+        if let Some(held) = open_files.get_mut(&inode) {
+            held.opens -= 1;
+            held.writers -= usize::from(writes);
+            if held.opens == 0 {
                 open_files.remove(&inode);
             }
         }

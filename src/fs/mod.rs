@@ -17,10 +17,10 @@ use std::time::Duration;
 
 pub use attributes::{Appearance, Attributes, BLOCK_BYTES, Usage};
 pub use error::{Errno, Result};
-use files::SharedFile;
+use files::Held;
 use inodes::{Inodes, Located};
 pub use listing::DirectoryEntry;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use crate::format::keys;
 use crate::limits;
@@ -44,8 +44,7 @@ pub struct Filesystem {
     appearance: Appearance,
     kernel: OnceLock<Box<dyn Kernel>>,
     inodes: RwLock<Inodes>,
-    /// With the number of opens.
-    open_files: Mutex<HashMap<u64, (SharedFile, usize)>>,
+    open_files: Mutex<HashMap<u64, Held>>,
     open_listings: Mutex<HashMap<u64, Arc<Vec<Listed>>>>,
     fixed_listings: Recent<u64, Vec<Listed>>,
     next_handle: AtomicU64,
@@ -120,6 +119,18 @@ impl Filesystem {
             .read()
             .locate(inode, &*self.tree)
             .ok_or(Errno::STALE)
+    }
+
+    /// A request that waits for a server holds up an edit. That edit must not hold up other reads
+    /// in turn, as a writer in the lock's queue would.
+    fn own_names(&self) -> RwLockWriteGuard<'_, ()> {
+        while self.tree.is_slow("") {
+            match self.names.try_write() {
+                Some(names) => return names,
+                None => std::thread::sleep(Duration::from_millis(2)),
+            }
+        }
+        self.names.write()
     }
 
     /// Runs `act` while the inode's path stays what it is. The views are spared the lock: no

@@ -40,6 +40,32 @@ impl Filesystem {
         *self.gate.write() = false;
     }
 
+    /// The path of a file that has been changed and is still open for writing, so that it may be
+    /// half written. Scratch files do not count.
+    pub fn unfinished_file(&self) -> Option<String> {
+        let writing: Vec<_> = (self.open_files.lock().iter())
+            .filter(|(_, held)| held.writers > 0)
+            .map(|(&inode, held)| (inode, held.file.clone()))
+            .collect();
+        let changed = writing
+            .into_iter()
+            .filter(|(_, file)| file.lock().draft.is_some());
+        let mut located = changed.filter_map(|(inode, _)| self.locate(inode).ok());
+        Some(
+            located
+                .find(|it| !it.detached && !staging::is_scratch(&it.path))?
+                .path,
+        )
+    }
+
+    /// Stages all that has been written, closed or not.
+    pub fn save_open_files(&self) -> staging::Result<()> {
+        let _gate = self.gate.write();
+        self.editor
+            .iter()
+            .try_for_each(|editor| self.save_all(editor))
+    }
+
     fn save_all(&self, editor: &Editor) -> staging::Result<()> {
         self.open_inodes()
             .into_iter()
@@ -52,7 +78,7 @@ impl Filesystem {
 
     /// The drafts are no longer staged, so the next write to an open file starts another.
     fn reopen_all(&self) {
-        let _names = self.names.write();
+        let _names = self.own_names();
         for inode in self.open_inodes() {
             let (Some(file), Ok(located)) = (self.open_file(inode), self.locate(inode)) else {
                 continue;

@@ -95,7 +95,7 @@ impl Filesystem {
                 .map(|file| file.inode),
         };
         self.write(inode.unwrap(), 0, content).unwrap();
-        self.close(inode.unwrap()).unwrap();
+        self.close(inode.unwrap(), true).unwrap();
     }
 
     /// Each file below a path, checking on the way what a listing says against what `stat` does.
@@ -298,7 +298,7 @@ fn an_open_file_outlives_its_name_and_a_commit() {
         ),
         (b"Older!".to_vec(), 0)
     );
-    fs.close(inode).unwrap();
+    fs.close(inode, true).unwrap();
     fs.commit_now();
     assert!(!package.stored().contains_key("moved"));
 }

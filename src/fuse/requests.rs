@@ -16,6 +16,10 @@ use super::dispatch::Requests;
 use super::{plus, replies};
 use crate::fs::{Errno, Filesystem, Lookup, Result};
 
+/// A file's handle says only how it was opened.
+const READER: FileHandle = FileHandle(0);
+const WRITER: FileHandle = FileHandle(1);
+
 /// A package's names are Unicode.
 fn text(name: &OsStr) -> Result<String> {
     name.to_str().map(str::to_owned).ok_or(Errno(libc::EILSEQ))
@@ -117,7 +121,7 @@ impl fuser::Filesystem for Requests {
             let made = name.and_then(|name| fs.create(parent.0, &name));
             replies::entry(
                 reply,
-                made.and_then(|file| fs.close(file.inode).map(|()| Lookup::Found(file))),
+                made.and_then(|file| fs.close(file.inode, true).map(|()| Lookup::Found(file))),
             );
         });
     }
@@ -226,7 +230,7 @@ impl fuser::Filesystem for Requests {
                 let mut flags = FopenFlags::empty();
                 flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
                 flags.set(FopenFlags::FOPEN_NOFLUSH, !writes && !truncates);
-                reply.opened(FileHandle(0), flags);
+                reply.opened(if writes { WRITER } else { READER }, flags);
             }
             Err(errno) => reply.error(errno.into()),
         };
@@ -256,7 +260,7 @@ impl fuser::Filesystem for Requests {
                     &file.lifetime,
                     &replies::file_attr(&file),
                     Generation(0),
-                    FileHandle(0),
+                    WRITER,
                     FopenFlags::empty(),
                 ),
                 Err(errno) => reply.error(errno.into()),
@@ -307,20 +311,22 @@ impl fuser::Filesystem for Requests {
             // The kernel then sends no more of them.
             return reply.error(fuser::Errno::ENOSYS);
         }
-        self.saving(inode, move |fs| replies::empty(reply, fs.save(inode.0)));
+        self.saving(inode, move |fs| replies::empty(reply, fs.flush(inode.0)));
     }
 
     fn release(
         &self,
         _: &Request,
         inode: INodeNo,
-        _: FileHandle,
+        handle: FileHandle,
         _: OpenFlags,
         _: Option<LockOwner>,
         _flush: bool,
         reply: ReplyEmpty,
     ) {
-        self.saving(inode, move |fs| replies::empty(reply, fs.close(inode.0)));
+        self.saving(inode, move |fs| {
+            replies::empty(reply, fs.close(inode.0, handle == WRITER))
+        });
     }
 
     fn fsync(

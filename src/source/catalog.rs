@@ -11,7 +11,7 @@ use rustix::fs::{AtFlags, CWD, FileType, StatxFlags};
 use super::folder::Folder;
 use super::{Error, Opened, Result, Settings, s3m};
 use crate::format::keys;
-use crate::format::zip::names;
+use crate::format::zip::{directory, names};
 
 /// The files that a catalog shows of its own, whose names no member can have.
 pub const DOCUMENT: &str = "index.json";
@@ -143,8 +143,16 @@ impl Catalog {
 impl Member {
     fn at(path: PathBuf) -> Option<Self> {
         // The catalog's own mount point may be in its folder, and must not be asked anything.
-        let found =
-            rustix::fs::statx(CWD, &path, AtFlags::STATX_DONT_SYNC, StatxFlags::TYPE).ok()?;
+        let stat = |flags| {
+            let wanted = StatxFlags::TYPE | StatxFlags::UID;
+            rustix::fs::statx(CWD, &path, flags | AtFlags::STATX_DONT_SYNC, wanted).ok()
+        };
+        let mut found = stat(AtFlags::SYMLINK_NOFOLLOW)?;
+        if FileType::from_raw_mode(found.stx_mode.into()) == FileType::Symlink {
+            // Anyone else's link could publish what only the daemon may read.
+            let is_trusted = [0, rustix::process::geteuid().as_raw()].contains(&found.stx_uid);
+            found = stat(AtFlags::empty()).filter(|_| is_trusted)?;
+        }
         let (shape, marker) = match FileType::from_raw_mode(found.stx_mode.into()) {
             FileType::RegularFile => {
                 let (_, shape) = FILES.iter().find(|(it, _)| has_extension(&path, it))?;
@@ -242,8 +250,7 @@ fn is_own_mount(folder: &rustix::fs::Statx) -> bool {
 
 /// A zip's directory comes last, so a package that is still being copied has none.
 fn ends_like_a_zip(path: &Path) -> bool {
-    let mut buffer = vec![0; rawzip::RECOMMENDED_BUFFER_SIZE];
-    File::open(path).is_ok_and(|file| rawzip::ZipArchive::from_file(file, &mut buffer).is_ok())
+    File::open(path).is_ok_and(directory::is_at_end_of)
 }
 
 #[cfg(test)]

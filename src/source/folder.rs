@@ -134,10 +134,10 @@ impl Folder {
         for entry in Dir::new(directory)? {
             let entry = entry?;
             let real = entry.file_name().to_bytes();
-            let text = std::str::from_utf8(real).map_or_else(|_| decode_name(real), str::to_owned);
+            let name = shown_name(real);
             if matches!(real, b"." | b"..")
-                || names::is_litter(&text)
-                || (path.is_empty() && text == keys::HASH_INDEX)
+                || names::is_litter(&name)
+                || (path.is_empty() && name == keys::HASH_INDEX)
             {
                 continue;
             }
@@ -154,7 +154,6 @@ impl Folder {
                 },
                 _ => continue,
             };
-            let name = names::clean_component(&text).into_owned();
             let real_name = (name.as_bytes() != real).then(|| real.to_vec());
             items.push(Item {
                 child: Child::new(name, kind),

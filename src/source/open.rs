@@ -96,9 +96,18 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
     if let Some(catalog) = Catalog::open(path, settings)? {
         return Ok(Opened::Catalog(catalog));
     }
+    let has = |name| path.join(name).exists();
+    let has_keys = has("SceneServer/layers") || has("nodes") && has("index.json");
     Err(Error::damaged(
         path.display(),
-        "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages",
+        match has_keys {
+            true => {
+                "a mount or a copy of one, whose files have REST keys for names; use its source (`findmnt -t fuse.slpkfs` lists those), or mount that with -o layout=files"
+            }
+            false => {
+                "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages"
+            }
+        },
     ))
 }
 

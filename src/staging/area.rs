@@ -108,6 +108,11 @@ impl Area {
         &self.path
     }
 
+    /// The user whose it is, unless that is us.
+    pub fn other_owner(&self) -> Option<u32> {
+        Some(self.owner.0).filter(|&user| user != rustix::process::geteuid().as_raw())
+    }
+
     /// Takes the lock, which lasts until the area is dropped or the process ends.
     pub fn try_lock(&self, holder: &Holder) -> Result<bool> {
         // The last holder may have removed the directory just before it let go.
@@ -253,7 +258,7 @@ impl Area {
     /// What root adds to a user's area is the user's.
     fn create_file(&self, name: &str) -> io::Result<File> {
         let file = self.open_file(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL)?;
-        if self.owner.0 != rustix::process::geteuid().as_raw() {
+        if self.other_owner().is_some() {
             std::os::unix::fs::fchown(&file, Some(self.owner.0), Some(self.owner.1))?;
         }
         Ok(file)

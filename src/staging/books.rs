@@ -17,6 +17,8 @@ pub struct Books {
     pub base_path: Option<PathBuf>,
     /// Where a commit writes, if not there.
     pub output: Option<PathBuf>,
+    /// A commit keeps the file that it replaces.
+    pub backup: bool,
     /// The edits were staged for other content than the base has now.
     pub outdated: bool,
     /// The latest mtime shown before a discard, which the next edit must still pass.
@@ -67,6 +69,7 @@ impl Books {
             source: base.origin().label.clone(),
             identity,
             output: self.output.clone(),
+            backup: self.backup,
         }
     }
 

@@ -16,7 +16,7 @@ use super::replacement::{Existing, Replacement};
 use super::scratch::is_scratch;
 use super::stage::Stage;
 use super::writing::{Sink, stored_size, write_package};
-use super::{At, Error, Progress, Result, metadata, place, seconds, tick, time_at};
+use super::{At, Error, Progress, Result, any_path, metadata, place, seconds, tick, time_at};
 use crate::format::keys;
 use crate::format::zip::writer::overhead;
 use crate::source::package::Package;
@@ -27,13 +27,16 @@ pub struct CommitOptions {
     /// Write it even if it would break the package.
     pub force: bool,
     /// Write this new file instead, and from then on.
+    #[serde(with = "any_path::optional")]
     pub output: Option<PathBuf>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Committed {
+    #[serde(with = "any_path")]
     pub path: PathBuf,
     pub edits: usize,
+    #[serde(with = "any_path::optional")]
     pub backup: Option<PathBuf>,
 }
 
@@ -61,7 +64,8 @@ impl Stage {
             return Ok(None);
         }
         if !options.force {
-            plan.validate(&*self.overlay)?;
+            let subject = self.mount_point().unwrap_or(&layers.base.origin().label);
+            plan.validate(&*self.overlay, subject)?;
         }
         let output = options
             .output
@@ -84,7 +88,7 @@ impl Stage {
         };
         ensure_unchanged(&books)?;
 
-        let existing = match (self.place.backup, replaces_base) {
+        let existing = match (books.backup, replaces_base) {
             (true, _) => Existing::Keep,
             (false, true) => Existing::Replace,
             (false, false) => Existing::Refuse,
@@ -111,6 +115,7 @@ impl Stage {
             source: package.origin().label.clone(),
             identity: Some(identity),
             output,
+            backup: books.backup,
         };
         self.start_over(&mut books, Arc::new(package), &header, leftovers)?;
         Ok(Some(Committed {

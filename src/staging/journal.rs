@@ -4,11 +4,12 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::FallocateFlags;
 use serde::{Deserialize, Serialize};
 
+use super::any_path;
 use super::changes::Change;
 use crate::format::{self, zip::names};
 use crate::limits;
@@ -24,7 +25,17 @@ pub struct Header {
     /// That package's identity; a folder or a service has none.
     pub identity: Option<String>,
     /// Where a commit writes, if not over the source.
+    #[serde(with = "any_path::optional")]
     pub output: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub backup: bool,
+}
+
+impl Header {
+    /// Whether this is its source.
+    pub fn names(&self, path: &Path) -> bool {
+        path.to_string_lossy() == self.source
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,7 +51,11 @@ pub enum Record {
     /// All of these, or none.
     Changes(Vec<Change>),
     /// A package that holds all the above is about to take this path.
-    Committing { path: PathBuf, identity: String },
+    Committing {
+        #[serde(with = "any_path")]
+        path: PathBuf,
+        identity: String,
+    },
 }
 
 impl Record {
@@ -60,7 +75,11 @@ pub struct Parsed {
 }
 
 pub fn parse(bytes: &[u8]) -> format::Result<Parsed> {
-    let damaged = |line: usize| format::Error::new(format!("line {line} is damaged"));
+    let damaged = |line: usize| {
+        format::Error::new(format!(
+            "line {line} is damaged; copy what you need from the .data files beside it, then use `slpkfs discard`"
+        ))
+    };
     let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
     let whole: Vec<&[u8]> = lines.iter().map_while(|line| checked(line)).collect();
     if lines[whole.len()..]
@@ -107,9 +126,7 @@ fn checked(line: &[u8]) -> Option<&[u8]> {
 
 /// No name from a journal may lead outside a package that is written from it.
 fn has_sound_names(record: &Record) -> bool {
-    let sound_part = |part: &str| {
-        !matches!(part, "" | ".") && !part.contains('\\') && names::clean_component(part) == part
-    };
+    let sound_part = |part: &str| !matches!(part, "" | ".") && names::clean_component(part) == part;
     let sound = |name: &str| name.len() <= limits::NAME_BYTES && name.split('/').all(sound_part);
     match record {
         Record::Changes(changes) => changes.iter().all(|change| sound(change.name())),
@@ -156,6 +173,9 @@ impl Journal {
     }
 
     pub fn append(&mut self, record: &Record) -> io::Result<()> {
+        if !has_sound_names(record) {
+            return Err(io::Error::other("a package cannot hold this name"));
+        }
         self.write(&line(record)?)
     }
 
@@ -197,6 +217,7 @@ mod tests {
             source: "a.slpk".into(),
             identity: None,
             output: None,
+            backup: false,
         };
         let mut bytes = line(&Versioned {
             slpkfs_staging: VERSION,
@@ -231,18 +252,14 @@ mod tests {
     fn damage_before_the_end_is_not_taken_for_the_end() {
         let mut bytes = journal_of(&["a", "b"]);
         bytes[journal_of(&[]).len() + 20] ^= 1;
-        assert_eq!(
-            parse(&bytes).err().unwrap().to_string(),
-            "line 2 is damaged"
-        );
+        let error = parse(&bytes).err().unwrap().to_string();
+        assert!(error.starts_with("line 2 is damaged"), "{error}");
     }
 
     #[test]
     fn a_name_that_leads_outside_is_damage() {
-        assert_eq!(
-            parse(&journal_of(&["../x"])).err().unwrap().to_string(),
-            "line 2 is damaged"
-        );
+        let error = parse(&journal_of(&["../x"])).err().unwrap().to_string();
+        assert!(error.starts_with("line 2 is damaged"), "{error}");
     }
 
     #[test]

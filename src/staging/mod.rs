@@ -1,5 +1,6 @@
 //! Edits: the journal that keeps them, the overlay that shows them, and the commit that packs them.
 
+mod any_path;
 mod area;
 mod batch;
 mod books;
@@ -27,6 +28,7 @@ pub use commit::{CommitOptions, Committed, changed_meanwhile};
 pub use draft::Draft;
 pub use place::{Place, Wishes};
 pub use plan::{Edit, EditKind};
+pub use scratch::is_scratch;
 pub use stage::Stage;
 
 use crate::source;

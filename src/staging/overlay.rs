@@ -135,8 +135,9 @@ impl Overlay {
         file: &StagedFile,
         data: Bytes,
         form: Form,
+        revision: u64,
     ) -> Result<(Bytes, Gzip)> {
-        let key = Key::of((self.key, name, self.edits.load(Ordering::Acquire)));
+        let key = Key::of((self.key, name, revision));
         match (form, file.gzip) {
             (Form::Stored, _) => decode::cached(key, Product::Gzipped, || {
                 Ok((stored(name, file, data)?, Gzip::No))
@@ -187,12 +188,13 @@ impl Source for Overlay {
         let layers = self.layers.read();
         match layers.changes.state(name, Kind::File).cloned() {
             Some(State::File(file)) => {
+                let revision = self.edits.load(Ordering::Acquire);
                 let data = layers.data(&file.data)?;
                 drop(layers);
                 let (bytes, gzip) = if form == Form::Stored && !file.gzip && !file.gunzip {
                     (data, Gzip::No)
                 } else {
-                    self.read_staged(name, &file, data, form)?
+                    self.read_staged(name, &file, data, form, revision)?
                 };
                 Ok(Content {
                     bytes,

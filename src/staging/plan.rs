@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::changes::{StagedFile, State};
 use super::overlay::{self, Layers};
@@ -148,7 +149,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Refuses what would break the package.
-    pub fn validate(&self, edited: &dyn source::Source) -> Result<()> {
+    pub fn validate(&self, edited: &dyn source::Source, subject: &str) -> Result<()> {
         const SHOWN: usize = 10;
         let mut faults = Vec::new();
         for (name, file) in self.written() {
@@ -160,18 +161,31 @@ impl<'a> Plan<'a> {
                         if keys::document_of(&key)
                             .is_none_or(|stem| stem == keys::SHARED_DOCUMENT) =>
                     {
-                        format!("{fault} (the key {key})")
+                        format!("{fault} ({key} in the layer)")
                     }
-                    Some(key) => format!("{fault} (the key's {})", keys::join(&key, "index.json")),
+                    Some(key) => {
+                        format!("{fault} ({} in the layer)", keys::join(&key, "index.json"))
+                    }
                     None => fault.to_string(),
                 });
             }
         }
-        if resources::find(edited, "").optional()?.is_none() {
-            faults.push(
+        match resources::find(edited, "").optional()? {
+            None => faults.push(
                 "3dSceneLayer.json.gz: the layer document (the layer's index.json) is missing"
                     .to_owned(),
-            );
+            ),
+            // As when a query's answer was saved in place of the document.
+            Some(name)
+                if self.written().any(|(written, _)| *written == name)
+                    && resources::parse_entry(edited, &name)
+                        .is_ok_and(|it: Value| !it.is_object()) =>
+            {
+                faults.push(format!(
+                    "{name}: the layer document (the layer's index.json) is not a JSON object"
+                ));
+            }
+            Some(_) => {}
         }
         if faults.is_empty() {
             return Ok(());
@@ -185,7 +199,7 @@ impl<'a> Plan<'a> {
             .map(|fault| crate::format::text::printable(fault))
             .collect();
         Err(Error::Refused(format!(
-            "the edits would break the package, and stay staged:\n  {}\nMend that, or use `slpkfs commit --force` or `slpkfs discard`",
+            "the edits would break the package, and stay staged:\n  {}\nMend that, or use `slpkfs commit {subject} --force` or `slpkfs discard {subject}`",
             faults.join("\n  ")
         )))
     }

@@ -52,7 +52,7 @@ impl Replacement {
         let free = free_blocks.saturating_mul(space.f_frsize);
         if space.f_blocks > 0 && free < size {
             let cause = format!(
-                "No space left on device: the new package needs {}, and {} is free",
+                "No space left on device: the new package needs {}, and {} is free; make room, or write it to another disk",
                 HumanBytes(size),
                 HumanBytes(free)
             );

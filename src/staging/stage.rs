@@ -33,6 +33,7 @@ impl Stage {
             base_path: place.local.clone().filter(|_| base.as_package().is_some()),
             output: place.output.clone(),
             outdated: false,
+            backup: place.backup,
             mtime_floor: 0,
             writer: None,
         };
@@ -63,24 +64,17 @@ impl Stage {
         } = parsed;
         let mut layers = self.overlay.layers.read().clone();
         let mut books = self.books.lock();
-        if header
-            .output
-            .as_ref()
-            .is_some_and(|output| Path::new(&header.source) == output)
-        {
+        if let Some(output) = header.output.as_ref().filter(|output| header.names(output)) {
             // An earlier commit made the output, and these edits came after it.
-            layers.base = Arc::new(source::open_package(Path::new(&header.source))?);
+            layers.base = Arc::new(source::open_package(output)?);
             books.base_path = header.output.clone();
         }
         let identity = layers.base.as_package().map(|package| package.identity());
         let label = &layers.base.origin().label;
         if header.source != *label && (identity.is_none() || header.identity != identity) {
-            return Err(Error::ReadOnly(format!(
-                "{} holds edits to another source, {}",
-                area.path().display(),
-                header.source
-            )));
+            return Err(self.place.of_another_source(&header));
         }
+        books.backup |= header.backup;
         books.outdated = header.identity != identity;
         books.output = books.output.take().or(header.output);
 
@@ -153,11 +147,27 @@ impl Stage {
         books.target() != books.base_path.as_ref()
     }
 
+    pub fn keeps_backup(&self) -> bool {
+        self.books.lock().backup
+    }
+
     /// Whether a commit would overwrite what someone else has put in the package's place.
     pub fn is_in_conflict(&self) -> bool {
         let base = self.overlay.layers.read().base.clone();
         let books = self.books.lock();
         books.replaces_base() && (books.outdated || !books.base_is_on_disk(&*base))
+    }
+
+    /// Why a first write would be refused now, though it would not have been at the mount.
+    pub fn obstacle(&self) -> Option<Error> {
+        if self.books.lock().writer.is_some() {
+            return None;
+        }
+        let package = self.overlay.origin().label.clone();
+        match self.place.holder() {
+            holder @ Some(_) => Some(Error::Locked { package, holder }),
+            None => self.is_in_conflict().then(|| outdated_mount(&package)),
+        }
     }
 
     /// What a commit would change.
@@ -194,9 +204,7 @@ impl Stage {
             litter.into_iter().for_each(|id| area.remove_data(id));
             let package_lock = self.lock_package(books)?;
             if books.replaces_base() && !books.base_is_on_disk(&*base) {
-                return Err(Error::ReadOnly(format!(
-                    "{label} has changed since it was mounted; mount it again to edit it"
-                )));
+                return Err(outdated_mount(label));
             }
             Ok((
                 package_lock,
@@ -330,4 +338,10 @@ impl Stage {
         self.overlay.note_edit();
         Ok(())
     }
+}
+
+fn outdated_mount(package: &str) -> Error {
+    Error::ReadOnly(format!(
+        "{package} has changed since it was mounted; mount it again to edit it"
+    ))
 }

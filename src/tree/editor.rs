@@ -228,7 +228,7 @@ fn check_name(path: &str) -> Result<()> {
     {
         return Err(Error::NameTooLong);
     }
-    if name.contains('\\') || path == keys::HASH_INDEX || names::clean_component(name) != name {
+    if path == keys::HASH_INDEX || names::clean_component(name) != name {
         return Err(Error::BadName(path.to_owned()));
     }
     Ok(())

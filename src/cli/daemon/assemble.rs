@@ -31,6 +31,18 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     } else {
         None
     };
+    if let Some(output) = options
+        .edits
+        .output
+        .as_ref()
+        .filter(|_| !options.edits.backup)
+        && place.as_ref().is_some_and(|place| place.output.is_none())
+    {
+        return Err(Failure::at(
+            output,
+            "output= names the source itself; leave it out to edit in place",
+        ));
+    }
     place.iter().for_each(await_commit_under_way);
 
     let opened = source::open(spec, &options.source)?;
@@ -59,7 +71,9 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     ensure_apart(directory, place.as_ref(), own_folder, options)?;
 
     let (mut staged, mut read_only_because) = (None, None);
-    match (scene.filter(|scene| scene.layers.len() == 1), place) {
+    let scene = scene.filter(|scene| scene.layers.len() == 1);
+    let is_one_layer = scene.is_some();
+    match (scene, place) {
         (Some(scene), Some(place)) if !options.read_only => {
             match stage(&scene, place, directory)? {
                 Ok(stage) => staged = stage.map(|stage| (scene, stage)),
@@ -87,7 +101,13 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
             let (tree, editor) = tree::build_editable(&scene, Arc::new(stage), &options.tree)?;
             Filesystem::new(tree, Some(editor), appearance)
         }
-        None => Filesystem::new(tree::build(opened, &options.tree)?, None, appearance),
+        None => {
+            // Nobody expects to edit these, so it is no cause for a warning.
+            read_only_because = read_only_because.or_else(|| {
+                (is_one_layer && !options.read_only).then(|| format!("{label} is no package file that you may replace; -o output=NEW.slpk edits a copy"))
+            });
+            Filesystem::new(tree::build(opened, &options.tree)?, None, appearance)
+        }
     };
     Ok(Assembled {
         fs,
@@ -124,7 +144,7 @@ fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option
     if stage.is_in_conflict() {
         return Ok(Err(staging::changed_meanwhile(&target, None).to_string()));
     }
-    if stage.has_output() && !place.backup {
+    if stage.has_output() && !stage.keeps_backup() {
         pack::ensure_free(&target, pack::Existing::Refuse).map_err(|exists| {
             Failure::new(format_args!(
                 "{exists}; mount it to go on editing it, or add -o backup to replace it"
@@ -178,11 +198,10 @@ fn ensure_apart(
         settings.cache_dir.as_deref(),
         settings.token_file.as_deref(),
     ];
-    if let Some(hidden) = needed
-        .into_iter()
-        .flatten()
-        .find(|path| path.starts_with(directory))
-    {
+    if let Some(hidden) = needed.into_iter().flatten().find(|path| {
+        let nearest = path.ancestors().find_map(|above| above.canonicalize().ok());
+        nearest.is_some_and(|resolved| resolved.starts_with(directory))
+    }) {
         return Err(Failure::at(
             directory,
             format_args!(

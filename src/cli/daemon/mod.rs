@@ -15,7 +15,7 @@ use serving::Daemon;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::options::MountOptions;
-use super::{Failure, Outcome, control, logging, mounts};
+use super::{Failure, Outcome, control, logging, mounts, system};
 use crate::fuse;
 
 /// After a signal, how long programs get to finish with the files that they have open.
@@ -64,7 +64,7 @@ pub fn run(order: &Order, directory: &Path, ready: impl FnOnce()) -> Outcome {
             .forever()
             .try_for_each(|_| events.send(Event::Signal))
     });
-    mounts::register_helper(&label, directory);
+    system::register_helper(&label, directory);
     // Or the daemon would keep its caller's filesystem from being unmounted.
     let _ = std::env::set_current_dir("/");
     ready();
@@ -72,7 +72,7 @@ pub fn run(order: &Order, directory: &Path, ready: impl FnOnce()) -> Outcome {
     match event.recv() {
         Ok(Event::Unmounted(Err(cause))) => log::error!("{}: {cause}", directory.display()),
         Ok(Event::Signal) => {
-            if let Some(Err(failure)) = daemon.is_mounted().then(|| mounts::detach(directory, true))
+            if let Some(Err(failure)) = daemon.is_mounted().then(|| system::detach(directory, true))
             {
                 log::error!("{}", failure.message);
             }

@@ -11,7 +11,8 @@ use parking_lot::Mutex;
 use crate::cli::control::{Channel, Reply, Request};
 use crate::cli::mounts::{self, Mounted};
 use crate::cli::status::Status;
-use crate::cli::{Failure, Outcome};
+use crate::cli::{Failure, Outcome, system};
+use crate::format::text::printable;
 use crate::fs::Filesystem;
 use crate::staging::{CommitOptions, Committed};
 
@@ -68,11 +69,15 @@ impl Daemon {
                 Request::Discard => self.discard().map(|()| Reply::Done(None)),
                 Request::Left if self.fs.is_disconnected() => continue,
                 Request::Left => Ok(Reply::StillMounted),
-                Request::Leave { discard } => {
-                    let committed = if discard {
-                        Ok(None)
-                    } else {
-                        self.commit(&CommitOptions::default(), Some(&channel))
+                Request::Leave { discard, lazily } => {
+                    let committed = match self.unfinished_file() {
+                        _ if discard => Ok(None),
+                        None => self.commit(&CommitOptions::default(), Some(&channel)),
+                        Some(_) if lazily => Ok(None),
+                        Some(file) => Err(system::busy(
+                            &self.mounted.directory,
+                            &format!("{file} is being written"),
+                        )),
                     };
                     if let (Ok(_), Ok(twin)) = (&committed, channel.try_clone()) {
                         self.leaving.lock().insert(caller, (twin, discard));
@@ -88,6 +93,19 @@ impl Daemon {
         }
     }
 
+    fn unfinished_file(&self) -> Option<String> {
+        // The kernel tells of the last close a moment after it, and not at all once it is gone.
+        for _ in 0..25 {
+            self.fs
+                .unfinished_file()
+                .filter(|_| !self.fs.is_disconnected())?;
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        self.fs
+            .unfinished_file()
+            .map(|path| printable(&path).into_owned())
+    }
+
     fn status(&self) -> Outcome<Status> {
         let mut status = Status {
             mount_point: self
@@ -100,6 +118,9 @@ impl Daemon {
         };
         if let Some(stage) = self.fs.stage() {
             status.add_edits(stage)?;
+            if let Some(obstacle) = (!status.committing).then(|| stage.obstacle()).flatten() {
+                (status.writable, status.read_only_because) = (false, Some(obstacle.to_string()));
+            }
         }
         Ok(status)
     }
@@ -120,6 +141,13 @@ impl Daemon {
         channel: &Channel,
     ) -> Outcome<Option<Committed>> {
         self.ensure_writable()?;
+        // The commit would wait for itself.
+        if let Some(output) = options.output.as_ref().filter(|it| self.mounted.holds(it)) {
+            return Err(Failure::at(
+                output,
+                "it is inside the mount; name a file outside it",
+            ));
+        }
         let committed = self.commit(options, Some(channel))?;
         self.fs.refresh_kernel();
         Ok(committed)
@@ -166,6 +194,11 @@ impl Daemon {
         let drops_edits = self.leaving.lock().values().any(|(_, discard)| *discard);
         let committed = if drops_edits {
             Ok(None)
+        } else if let Some(file) = self.unfinished_file() {
+            let refusal = format!("{file} was still being written, so nothing was committed");
+            log::error!("{refusal}");
+            self.fs.save_open_files()?;
+            Err(Failure::new(refusal))
         } else {
             self.commit(&CommitOptions::default(), None)
         };

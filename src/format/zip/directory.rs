@@ -121,6 +121,12 @@ impl<R: ReaderAt> Directory<R> {
     }
 }
 
+/// Whether a file has a directory that can be found.
+pub fn is_at_end_of(file: std::fs::File) -> bool {
+    let size = file.metadata().map_or(0, |it| it.len());
+    Directory::locate(rawzip::FileReader::from(file), size).is_ok()
+}
+
 /// APPNOTE 4.6.9: a version, the CRC of the name that it stands for, and the name.
 fn unicode_name<'a>(
     name: &[u8],

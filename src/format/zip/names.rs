@@ -86,8 +86,11 @@ pub fn clean_component(component: &str) -> Cow<'_, str> {
     if component.eq_ignore_ascii_case("nodepages") {
         return "nodepages".into();
     }
-    if component.contains('\0') {
-        return component.replace('\0', "_").into();
+    // Only a file in a folder can have a backslash here, and in a zip that would be a separator.
+    if component.contains(['\0', '\\']) {
+        return clean_component(&component.replace(['\0', '\\'], "_"))
+            .into_owned()
+            .into();
     }
     let stem = keys::stem(component);
     match keys::DOCUMENTS

@@ -182,3 +182,129 @@ fn kills_at_random_moments_lose_nothing() {
     let kills = std::env::var("SLPKFS_KILLS").unwrap_or_else(|_| "20".into());
     assert_eq!(crash_test(&["random", &kills]).to_string(), kills);
 }
+
+#[test]
+fn a_half_written_file_is_committed_neither_by_an_unmount_nor_by_a_signal() {
+    let editing = Editing::new("");
+    let before = fs::read(&editing.package).unwrap();
+    let mut file = fs::File::create(editing.mount.layer("nodes/1/geometries/0")).unwrap();
+    std::io::Write::write_all(&mut file, b"half").unwrap();
+    let said = slpkfs().arg("unmount").arg(editing.mount.path()).fails();
+    assert!(said.contains("geometries/0 is being written"), "{said}");
+
+    let daemon = editing.mount.daemon().unwrap();
+    rustix::process::kill_process(daemon, rustix::process::Signal::TERM).unwrap();
+    wait_until("the daemon has gone", || editing.mount.daemon().is_none());
+    assert!(
+        editing
+            .mount
+            .log()
+            .contains("geometries/0 was still being written")
+    );
+    assert!(fs::read(&editing.package).unwrap() == before);
+    let again = Mount::new(&editing.package, "");
+    assert_eq!(
+        fs::read(again.layer("nodes/1/geometries/0")).unwrap(),
+        b"half"
+    );
+}
+
+#[test]
+fn an_output_inside_the_mount_is_refused() {
+    let editing = Editing::new("");
+    let script = r#"echo new > notes; "$SLPKFS" commit "$MOUNT" --output new.slpk"#;
+    let said = editing.shell(script).fails();
+    assert!(said.contains("inside the mount"), "{said}");
+
+    let (mount, link) = (Mount::empty(), editing.scratch.join("link"));
+    std::os::unix::fs::symlink(mount.path(), &link).unwrap();
+    let options = format!("output={}/new.slpk", link.display());
+    let said = mount
+        .command(slpkfs(), editing.scratch.sample("mesh"), &options)
+        .fails();
+    assert!(said.contains("would hide"), "{said}");
+}
+
+#[test]
+fn a_path_that_is_not_utf8_is_committed_with_or_without_its_mount() {
+    use std::os::unix::ffi::OsStrExt;
+    let scratch = Scratch::new();
+    let name = std::ffi::OsStr::from_bytes(b"st\xe4dt.slpk");
+    let package = scratch.write(name, fs::read(scratch.sample("objects")).unwrap());
+    let mount = Mount::new(&package, "backup");
+    fs::write(mount.layer("first"), "1").unwrap();
+    slpkfs().arg("commit").arg(mount.path()).succeeds();
+    fs::write(mount.layer("second"), "2").unwrap();
+    crash(&mount);
+    slpkfs().arg("commit").arg(&package).succeeds();
+    assert!(entry(&package, "first").is_some() && entry(&package, "second").is_some());
+}
+
+#[test]
+fn an_edited_folder_may_have_odd_names_and_change_from_outside() {
+    let scratch = Scratch::new();
+    let (folder, output) = (scratch.folder("city"), scratch.join("out.slpk"));
+    shell(r#"unzip -q "$1" -d "$2"; cd "$2"; echo odd > 'a\b'; echo short > notes"#)
+        .args([&scratch.sample("objects"), &folder])
+        .succeeds();
+    let mount = Mount::new(&folder, &format!("output={}", output.display()));
+    assert_eq!(fs::read(mount.layer("notes")).unwrap(), b"short\n");
+    fs::write(folder.join("notes"), "a much longer text").unwrap();
+    assert_eq!(
+        fs::read(mount.layer("notes")).unwrap(),
+        b"a much longer text"
+    );
+
+    fs::rename(mount.layer("a_b"), mount.layer("plain")).unwrap();
+    crash(&mount);
+    slpkfs().arg("commit").arg(&folder).succeeds();
+    assert_eq!(entry(&output, "plain").unwrap().start, "odd\n");
+}
+
+#[test]
+fn a_crash_during_a_shells_redirection_keeps_the_version_from_before_and_the_wish_for_a_backup() {
+    let editing = Editing::new("backup");
+    let script = r#"echo one > notes; echo full > emptied; : > emptied; sync emptied
+        exec > notes; echo waiting >&2; exec sleep 600"#;
+    let writer = editing.shell(script).start();
+    wait_until("the file is open", || writer.stderr().contains("waiting"));
+    crash(&editing.mount);
+    slpkfs().arg("commit").arg(&editing.package).succeeds();
+    assert_eq!(entry(&editing.package, "notes").unwrap().start, "one\n");
+    assert_eq!(entry(&editing.package, "emptied").unwrap().start, "");
+    assert_eq!(editing.beside(), ["objects.slpk", "objects.slpk.bak"]);
+}
+
+#[test]
+fn slips_of_the_hand_are_caught() {
+    let editing = Editing::new("");
+    let script = r#"jq .name index.json > t; mv t index.json; "$SLPKFS" commit ."#;
+    let said = editing.shell(script).fails();
+    assert!(said.contains("is not a JSON object"), "{said}");
+    let packed = editing
+        .shell(r#""$SLPKFS" pack "$PACKAGE" "$PACKAGE.2""#)
+        .run();
+    assert!(packed.stderr.contains("has staged edits"), "{packed:?}");
+    editing.shell(r#"cd nodes; "$SLPKFS" discard ."#).succeeds();
+    assert_eq!(status(editing.mount.path())["edits"], serde_json::json!([]));
+
+    for folder in [editing.mount.path(), &editing.mount.layer("")] {
+        let said = slpkfs().arg("info").arg(folder).fails();
+        assert!(said.contains("use its source"), "{said}");
+    }
+    slpkfs()
+        .arg("check")
+        .arg(editing.scratch.folder("empty"))
+        .fails();
+    let said = Mount::refusal(
+        &editing.package,
+        &format!("output={}", editing.package.display()),
+    );
+    assert!(said.contains("names the source itself"), "{said}");
+    let unedited = Mount::new(
+        &editing.package,
+        &format!("output={}.3", editing.package.display()),
+    );
+    let said = slpkfs().arg("unmount").arg(unedited.path()).run().stderr;
+    assert!(said.contains("was not written"), "{said}");
+}

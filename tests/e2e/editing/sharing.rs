@@ -20,6 +20,11 @@ fn one_mount_writes_and_the_others_say_which() {
         &editing.package,
         &format!("staging={}", editing.scratch.join("elsewhere").display()),
     );
+    for other in [&early, &late] {
+        let status = status(other.path());
+        let reason = status["readOnlyBecause"].as_str().unwrap();
+        assert!(status["writable"] == false && reason.contains("is being edited by the mount"));
+    }
     for other in [&early, &late, &elsewhere] {
         assert_eq!(
             fs::write(other.layer("mine"), "").unwrap_err().kind(),
@@ -209,4 +214,72 @@ fn what_is_planted_in_a_shared_folder_is_not_followed() {
             .start,
         "x\n"
     );
+}
+
+#[test]
+fn packages_of_one_name_do_not_get_each_others_edits() {
+    let staging = Scratch::new();
+    let options = format!("staging={}", staging.path().display());
+    let editing = Editing::new(&options);
+    let elsewhere = Scratch::new();
+    let namesake = elsewhere.copy(&editing.package);
+    fs::write(editing.mount.layer("notes"), "mine").unwrap();
+    let is_refused = || {
+        for command in ["status", "commit", "discard"] {
+            let said = slpkfs()
+                .args([command, "-o", &options])
+                .arg(&namesake)
+                .fails();
+            assert!(said.contains("holds edits to another source"), "{said}");
+        }
+        let other = Mount::new(&namesake, &options);
+        assert!(!other.layer("notes").exists());
+        other.unmount();
+    };
+    is_refused();
+    crash(&editing.mount);
+    is_refused();
+    slpkfs()
+        .args(["commit", "-o", &options])
+        .arg(&editing.package)
+        .succeeds();
+    assert_eq!(entry(&editing.package, "notes").unwrap().start, "mine");
+}
+
+#[test]
+fn root_commits_a_users_edits_only_to_the_files_that_root_names() {
+    let Some(sandbox) = Sandbox::new() else {
+        return;
+    };
+    sandbox.scratch.sample("objects");
+    let script = r#"cd ~; mkdir mnt; cp ../objects.slpk own.slpk
+        slpkfs mount own.slpk ~/mnt -o output=out.slpk; echo own > mnt/SceneServer/layers/0/notes"#;
+    sandbox.as_user(script).succeeds();
+    rustix::process::kill_process(sandbox.daemons()[0], rustix::process::Signal::KILL).unwrap();
+    wait_until("the daemon is dead", || sandbox.daemons().is_empty());
+
+    let output = sandbox.scratch.join("home/out.slpk");
+    let said = sandbox.as_root("slpkfs commit home/own.slpk").fails();
+    assert!(
+        said.contains("user 65534 staged these edits") && !output.exists(),
+        "{said}"
+    );
+    sandbox
+        .as_root("slpkfs commit home/own.slpk -o output=home/out.slpk")
+        .succeeds();
+    assert_eq!(entry(&output, "notes").unwrap().start, "own\n");
+}
+
+#[test]
+fn a_catalog_follows_roots_links_and_not_a_users() {
+    let Some(sandbox) = Sandbox::new() else {
+        return;
+    };
+    sandbox.scratch.sample("objects");
+    sandbox
+        .as_user("ln -s ../objects.slpk ~/theirs.slpk")
+        .succeeds();
+    let script = r#"ln -s ../objects.slpk home/roots.slpk; mkdir mnt
+        slpkfs mount home "$PWD/mnt" -o noviews; ls mnt"#;
+    assert_eq!(sandbox.as_root(script).succeeds(), "index.json\nroots\n");
 }

@@ -102,3 +102,12 @@ fn umount_of_a_busy_mount_fails_and_leaves_it_working() {
     assert!(message.contains("busy"), "{message}");
     assert_mounted_then_unmount(&sandbox);
 }
+
+#[test]
+fn a_remount_is_refused_with_what_to_do() {
+    let Some(sandbox) = prepared() else { return };
+    let script = r#"mount -t slpkfs objects.slpk "$PWD/mnt"; mount -o remount,ro "$PWD/mnt""#;
+    let said = sandbox.as_root(script).fails();
+    assert!(said.contains("unmount it and mount it again"), "{said}");
+    assert_mounted_then_unmount(&sandbox);
+}

@@ -262,6 +262,35 @@ fn a_slow_file_is_asked_for_once_and_holds_up_no_other() {
 }
 
 #[test]
+fn an_edit_that_waits_for_a_slow_file_holds_up_no_read() {
+    let (server, user) = (Grid(2).serve(), User::new());
+    let output = user.home.join("out.slpk");
+    let mount = user.mount(
+        &server.service(),
+        &format!("timeout=600,output={}", output.display()),
+    );
+    let mut notes = fs::File::create(mount.layer("notes")).unwrap();
+    let release = Arc::new(Barrier::new(2));
+    let held = release.clone();
+    server.misbehave(move |request| {
+        if request.key()? == "nodepages/0" {
+            held.wait();
+        }
+        None
+    });
+    thread::scope(|scope| {
+        scope.spawn(|| fs::read(mount.layer("nodepages/0")).unwrap());
+        wait_until("the page is asked for", || server.count("nodepages/0") > 0);
+        std::io::Write::write_all(&mut notes, b"new").unwrap();
+        scope.spawn(|| notes.sync_all().unwrap());
+        for _ in 0..50 {
+            assert!(fs::read(mount.layer(Grid::key(1))).unwrap() == Grid::geometry(1));
+        }
+        release.wait();
+    });
+}
+
+#[test]
 fn a_cycle_of_children_is_walked_once() {
     let layer = |paging| json!({"layerType": "3DObject", "nodePages": paging});
     let document = |child| json!({"children": [{"id": child, "href": format!("../{child}")}]});
