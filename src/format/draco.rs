@@ -1,6 +1,8 @@
 //! Draco meshes and point clouds, decoded within the limits.
 
-use draco_core::{DataType, DecodeLimits, DecoderBuffer, Mesh, MeshDecoder, PointIndex};
+use draco_core::{
+    DataType, DecodeLimits, DecoderBuffer, GeometryMetadata, Mesh, MeshDecoder, PointIndex,
+};
 pub use draco_core::{GeometryAttributeType as Semantic, PointAttribute};
 
 use super::scalar::Scalar;
@@ -11,6 +13,14 @@ pub const MAGIC: &[u8] = b"DRACO";
 
 /// A point cloud is a mesh with no faces. Every index of a face is below `num_points`.
 pub fn decode(bytes: &[u8]) -> Result<Mesh> {
+    if let Some([faces, points]) = claimed_counts(bytes)
+        && points.max(faces.saturating_mul(3)) > limits::MESH_VERTICES
+    {
+        let limit = limits::MESH_VERTICES;
+        return Err(Error::new(format!(
+            "more than the limit of {limit} vertices"
+        )));
+    }
     let mut ceilings = DecodeLimits::default();
     ceilings.max_points = limits::MESH_VERTICES;
     ceilings.max_faces = limits::MESH_VERTICES / 3;
@@ -27,6 +37,40 @@ pub fn decode(bytes: &[u8]) -> Result<Mesh> {
         return Err(Error::new("not valid Draco: a face names no vertex"));
     }
     Ok(mesh)
+}
+
+/// The faces and points that a mesh's header claims. The decoder allocates by them before it
+/// applies its own ceilings.
+fn claimed_counts(bytes: &[u8]) -> Option<[u64; 2]> {
+    const MESH: u8 = 1;
+    const EDGEBREAKER: u8 = 1;
+    const HAS_METADATA: u8 = 0x80;
+    let (&[major, minor, MESH, method, _, flags], rest) =
+        bytes.strip_prefix(MAGIC)?.split_first_chunk()?
+    else {
+        return None;
+    };
+    let (version, mut buffer) = ((major, minor), DecoderBuffer::new(rest));
+    buffer.set_version(major, minor);
+    if version >= (1, 3) && flags & HAS_METADATA != 0 {
+        GeometryMetadata::decode(&mut buffer).ok()?;
+    }
+    let is_edgebreaker = method == EDGEBREAKER;
+    if is_edgebreaker {
+        let _traversal = buffer.decode_u8().ok()?;
+    }
+    let mut count = || match version >= (2, if is_edgebreaker { 0 } else { 2 }) {
+        true => buffer.decode_varint().ok(),
+        false => buffer.decode_u32().ok().map(u64::from),
+    };
+    if !is_edgebreaker {
+        return Some([count()?, count()?]);
+    }
+    if version < (2, 2) {
+        let _new_vertices = count()?;
+    }
+    let points = count()?;
+    Some([count()?, points])
 }
 
 /// An attribute's value at each of these points, not normalized. Components that it lacks are 0.
@@ -55,4 +99,28 @@ pub fn values<const N: usize>(
     };
     let values: Option<_> = points.into_iter().map(value).collect();
     values.ok_or_else(|| Error::new("a Draco attribute with too few values"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_count_past_the_limit_is_refused_before_any_decoding() {
+        const BILLIONS: &[u8] = b"\xfc\xfe\xff\xfe\x0d";
+        for start in [
+            &b"DRACO\x02\x02\x01\0\0\0"[..],
+            b"DRACO\x02\x02\x01\x01\0\0\0",
+        ] {
+            for counts in [[BILLIONS, b"\x03"], [b"\x03", BILLIONS]] {
+                let error = decode(&[start, counts[0], counts[1]].concat())
+                    .err()
+                    .unwrap();
+                assert_eq!(
+                    error.to_string(),
+                    "more than the limit of 12000000 vertices"
+                );
+            }
+        }
+    }
 }
