@@ -1,6 +1,7 @@
 //! Inodes and POSIX behaviour over a tree. It knows nothing of FUSE, and is tested with no mount.
 
 mod attributes;
+mod behind;
 mod editing;
 mod error;
 mod files;
@@ -28,12 +29,14 @@ use crate::source::recent::Recent;
 use crate::source::{self, Optional};
 use crate::tree::{Body, Editor, Listed, Node, Tree};
 
-/// The means to make the kernel drop what it has cached.
+/// The means to change what the kernel has cached.
 pub trait Kernel: Send + Sync {
     /// May be called while a request is being served, unlike the others.
     fn forget_attributes(&self, inode: u64);
     fn forget_content(&self, inode: u64);
     fn forget_name(&self, parent: u64, name: &str);
+    /// Puts bytes of a file in the page cache.
+    fn store(&self, inode: u64, offset: u64, bytes: &[u8]);
     /// Whether the last mount of the filesystem is gone.
     fn is_disconnected(&self) -> bool;
 }
@@ -48,6 +51,7 @@ pub struct Filesystem {
     open_listings: Mutex<HashMap<u64, Arc<Vec<Listed>>>>,
     fixed_listings: Recent<u64, Vec<Listed>>,
     next_handle: AtomicU64,
+    last_read: AtomicU64,
     /// Edits share it and a commit has it alone. It holds whether edits are still taken.
     gate: RwLock<bool>,
     /// Shared while a path is in use, so that no rename or unlink changes what it means.
@@ -72,6 +76,7 @@ impl Filesystem {
             open_listings: Mutex::default(),
             fixed_listings: Recent::new(16 << 20),
             next_handle: AtomicU64::new(1),
+            last_read: AtomicU64::new(0),
             gate: RwLock::new(true),
             names: RwLock::default(),
         }

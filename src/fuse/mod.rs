@@ -109,6 +109,10 @@ impl Kernel for Connection {
         let _ = self.notifier.inval_inode(INodeNo(inode), -1, 0);
     }
 
+    fn store(&self, inode: u64, offset: u64, bytes: &[u8]) {
+        let _ = self.notifier.store(INodeNo(inode), offset, bytes);
+    }
+
     fn forget_content(&self, inode: u64) {
         let _ = self.notifier.inval_inode(INodeNo(inode), 0, 0);
     }

@@ -279,12 +279,20 @@ impl fuser::Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        self.reading(inode, None, move |fs| {
+        let answer = move |fs: &Filesystem| {
             fs.read(inode.0, offset, size as usize, |result| match result {
                 Ok(bytes) => reply.data(bytes),
                 Err(errno) => reply.error(errno.into()),
             });
-        });
+        };
+        if self.fs.goes_backwards(inode.0, offset, size) {
+            self.serve(true, move |fs| {
+                answer(fs);
+                fs.read_behind(inode.0, offset);
+            });
+        } else {
+            self.reading(inode, None, answer);
+        }
     }
 
     fn write(

@@ -118,9 +118,14 @@ impl Stage {
             backup: books.backup,
         };
         self.start_over(&mut books, Arc::new(package), &header, leftovers)?;
+        // The last close of the old file frees its blocks and pages, which need not be waited for.
+        let old = layers.base.clone();
+        let edits = plan.edits().len();
+        drop(layers);
+        std::thread::spawn(move || drop(old));
         Ok(Some(Committed {
             path: target,
-            edits: plan.edits().len(),
+            edits,
             backup,
         }))
     }

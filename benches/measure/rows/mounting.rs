@@ -21,7 +21,9 @@ pub fn first_file(bench: &Bench) {
     let package = Grown::new(bench, LARGE);
     let resource = Resource::sample(&package.resources(), 1).remove(0);
     let [time, memory, peer_time, peer_memory] = bench.medians(|| {
+        package.warm();
         let [a, b] = mount_and_read(|| Mount::slpkfs(&package.path, "ro"), &resource);
+        package.warm();
         let [c, d] = mount_and_read(|| Mount::fuse_zip(&package.path), &resource);
         [a, b, c, d]
     });

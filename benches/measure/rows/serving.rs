@@ -31,7 +31,10 @@ function request() return requests[math.random(#requests)] end
 
 pub fn random_keys(bench: &Bench) {
     let package = Grown::new(bench, SMALL);
-    let sample = Resource::sample(&package.resources(), KEYS);
+    let mut resources = package.resources();
+    // `i3s-server` has no route for these.
+    resources.retain(|resource| !resource.key.contains("/features/"));
+    let sample = Resource::sample(&resources, KEYS);
     let scratch = bench.scratch();
     let keys: String = sample.iter().map(|it| it.key.clone() + "\n").collect();
     fs::write(scratch.path().join("keys"), keys).unwrap();

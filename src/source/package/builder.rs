@@ -1,4 +1,4 @@
-//! Builds the index from a stream of directory records.
+//! Builds the index from the names of the directory's records.
 
 use std::collections::HashSet;
 use std::hash::BuildHasher;
@@ -7,8 +7,7 @@ use hashbrown::HashTable;
 
 use super::index::{Condition, Id, Index, Link, Location};
 use super::names::Names;
-use crate::format::zip::directory::Record;
-use crate::format::zip::names::{self, CodePage, CodePageEvidence};
+use crate::format::zip::names;
 use crate::format::{self, keys};
 use crate::limits;
 
@@ -22,14 +21,13 @@ pub struct Wrapper {
 }
 
 pub struct Builder {
-    code_page: CodePage,
     wrapper: Option<Wrapper>,
-    pub evidence: CodePageEvidence,
     names: Names,
     folders: Vec<Link>,
     folder_table: FolderTable,
     files: Vec<Link>,
-    locations: Vec<Location>,
+    /// The numbers of the records that are no file, or are hidden.
+    passed_over: Vec<usize>,
     /// The folders of the last entry. Entries come in runs, so most share most of them.
     last_path: String,
     /// For each of those: where it ends in `last_path`, with its slash, and its position.
@@ -37,64 +35,34 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(expected_entries: usize, code_page: CodePage, wrapper: Option<Wrapper>) -> Self {
+    pub fn new(expected_entries: usize, wrapper: Option<Wrapper>) -> Self {
         let mut names = Names::default();
         let root = Link {
             parent: 0,
             name: names.intern(""),
         };
         Self {
-            code_page,
             wrapper,
-            evidence: CodePageEvidence::default(),
             names,
             folders: vec![root],
             folder_table: FolderTable::new(),
             files: Vec::with_capacity(expected_entries),
-            locations: Vec::with_capacity(expected_entries),
+            passed_over: Vec::new(),
             last_path: String::new(),
             last_folders: Vec::new(),
         }
     }
 
-    pub fn add(&mut self, record: &Record<'_>) -> format::Result<()> {
-        if record.name.len() > limits::NAME_BYTES {
-            return Err(past_limit(
-                record.name,
-                format!("is longer than the limit of {} bytes", limits::NAME_BYTES),
-            ));
-        }
-        if (self.files.len().max(self.folders.len()) as u64) >= limits::ENTRIES {
+    /// Takes the name of the next record.
+    pub fn add(&mut self, path: &str) -> format::Result<()> {
+        let records = self.files.len() + self.passed_over.len();
+        if records.max(self.folders.len()) as u64 >= limits::ENTRIES {
             return Err(too_many_entries());
         }
-        let decoded;
-        let mut path = match (record.unicode_name, std::str::from_utf8(record.name)) {
-            (Some(name), _) | (None, Ok(name)) => name,
-            (None, Err(_)) => {
-                self.evidence.add(record.name);
-                decoded = self.code_page.decode(record.name);
-                &decoded
-            }
-        };
-        let unwrapped;
-        if let Some(wrapper) = &self.wrapper {
-            unwrapped = wrapper.unwrap(path);
-            path = &unwrapped;
-        }
-        if let Some(link) = self.place(path)? {
-            self.files.push(link);
-            self.locations.push(Location {
-                header_offset: record.header_offset,
-                packed_size: record.packed_size,
-                size: record.size,
-                crc: record.crc,
-                method: record.method,
-                condition: if record.encrypted {
-                    Condition::Encrypted
-                } else {
-                    Condition::Sound
-                },
-            });
+        let unwrapped = self.wrapper.as_ref().map(|wrapper| wrapper.unwrap(path));
+        match self.place(unwrapped.as_deref().unwrap_or(path))? {
+            Some(link) => self.files.push(link),
+            None => self.passed_over.push(records),
         }
         Ok(())
     }
@@ -159,22 +127,32 @@ impl Builder {
         Ok(self.names.intern(&names::clean_component(component)))
     }
 
-    /// `data_end` is where the zip directory starts.
-    pub fn finish(self, data_end: u64) -> Index {
+    /// `locations` are those of all records, and `data_end` is where the zip directory starts.
+    pub fn finish(self, mut locations: Vec<Location>, data_end: u64) -> Index {
         let Self {
             names,
             folders,
             files,
-            mut locations,
+            passed_over,
             folder_table,
             ..
         } = self;
         drop(folder_table);
-        mark_overlaps(&mut locations, data_end);
-
-        let (children, starts) = group_by_folder(&folders, &files);
+        let (ranks, (children, starts)) = std::thread::scope(|scope| {
+            let grouped = scope.spawn(|| group_by_folder(&folders, &files));
+            let (mut numbers, mut passed_over) = (0.., passed_over.into_iter().peekable());
+            locations.retain(|_| {
+                let number = numbers.next();
+                passed_over.next_if(|&next| Some(next) == number).is_none()
+            });
+            mark_overlaps(&mut locations, data_end);
+            (
+                names.ranks(),
+                grouped.join().expect("grouping does not panic"),
+            )
+        });
         let mut index = Index {
-            ranks: names.ranks(),
+            ranks,
             names,
             folders,
             files,
@@ -348,7 +326,7 @@ fn mark_overlaps(locations: &mut [Location], data_end: u64) {
     }
 }
 
-fn past_limit(name: &[u8], cause: String) -> format::Error {
+pub fn past_limit(name: &[u8], cause: String) -> format::Error {
     let start = String::from_utf8_lossy(&name[..name.len().min(60)]);
     format::Error::new(format!("the name that starts \"{start}\" {cause}"))
 }

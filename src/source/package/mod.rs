@@ -5,6 +5,7 @@ mod entry;
 mod index;
 mod names;
 mod opening;
+mod scanning;
 mod stream;
 #[cfg(test)]
 mod tests;

@@ -1,16 +1,15 @@
 //! From a zip's bytes to its index, or to the reason why it is no package.
 
 use std::io;
-use std::ops::ControlFlow;
 
 use super::RootRule;
-use super::builder::{self, Builder, Wrapper};
+use super::builder::Wrapper;
 use super::index::{Id, Index};
+use super::scanning::scan;
 use crate::format::zip::directory::{Directory, Fault, ReaderAt};
 use crate::format::zip::local;
 use crate::format::zip::names::CodePage;
 use crate::format::{gzip, text};
-use crate::limits;
 use crate::source::{Bytes, Error, Result};
 
 pub struct BlobReader(pub Bytes);
@@ -102,36 +101,6 @@ pub fn build_index(
     let (index, _) = scan(directory, label, code_page, Some(wrapper))?;
     let marker = find_marker(&index, label, rule)?;
     Ok((index, marker))
-}
-
-/// Also gives the code page that the names speak for.
-fn scan(
-    directory: &Directory<BlobReader>,
-    label: &str,
-    code_page: CodePage,
-    wrapper: Option<Wrapper>,
-) -> Result<(Index, CodePage)> {
-    const SHORTEST_RECORD: u64 = 46;
-    if directory.claimed_entries() > limits::ENTRIES {
-        return Err(Error::damaged(label, builder::too_many_entries()));
-    }
-    let extent = directory.extent();
-    let expected = directory
-        .claimed_entries()
-        .min(extent.end.saturating_sub(extent.start) / SHORTEST_RECORD);
-    let mut builder = Builder::new(expected.min(1 << 22) as usize, code_page, wrapper);
-    let refusal = directory
-        .scan(|record| {
-            builder
-                .add(&record)
-                .map_or_else(ControlFlow::Break, ControlFlow::Continue)
-        })
-        .map_err(|fault| directory_error(label, fault))?;
-    if let Some(cause) = refusal {
-        return Err(Error::damaged(label, cause));
-    }
-    let verdict = builder.evidence.verdict();
-    Ok((builder.finish(extent.start), verdict))
 }
 
 /// The shallowest file of the best priority.

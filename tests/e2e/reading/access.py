@@ -24,6 +24,17 @@ def at_random(fd: int, expected: bytes) -> None:
         list(pool.map(reader, range(4)))
 
 
+def backwards(fd: int, expected: bytes) -> None:
+    def reader(end: int) -> None:
+        for start in reversed(range(max(0, end - 2_000_000), end, 4096)):
+            assert os.pread(fd, 4096, start) == expected[start : start + 4096], start
+
+    reader(len(expected))
+    # Each follows another over the same pages.
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(reader, [len(expected) // 2 + 50_000 * n for n in range(8)]))
+
+
 def mapped(fd: int, expected: bytes) -> None:
     for sharing in (mmap.MAP_SHARED, mmap.MAP_PRIVATE):
         with mmap.mmap(fd, 0, sharing, mmap.PROT_READ) as memory:
@@ -41,7 +52,7 @@ def sent(fd: int, expected: bytes) -> None:
 
 def main(file: Path, expected: bytes) -> None:
     assert file.stat().st_size == len(expected)
-    for way in (at_random, mapped, sent):
+    for way in (at_random, backwards, mapped, sent):
         with file.open("rb") as opened:
             # Or the page cache would answer in the daemon's place.
             os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

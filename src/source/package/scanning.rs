@@ -1,0 +1,103 @@
+//! One pass over the zip directory on two threads: one reads the records, and one places their names.
+
+use std::ops::ControlFlow;
+use std::sync::mpsc;
+
+use super::builder::{self, Builder, Wrapper};
+use super::index::{Condition, Index, Location};
+use super::opening::{BlobReader, directory_error};
+use crate::format::zip::directory::{Directory, Record};
+use crate::format::zip::names::{CodePage, CodePageEvidence};
+use crate::source::{Error, Result};
+use crate::{format, limits};
+
+const BATCH_BYTES: usize = 64 << 10;
+
+/// Names, one after another.
+#[derive(Default)]
+struct Batch {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Batch {
+    fn names(&self) -> impl Iterator<Item = &str> {
+        let starts = [&0].into_iter().chain(&self.ends);
+        starts
+            .zip(&self.ends)
+            .map(|(&start, &end)| &self.text[start..end])
+    }
+}
+
+/// Also gives the code page that the names speak for.
+pub fn scan(
+    directory: &Directory<BlobReader>,
+    label: &str,
+    code_page: CodePage,
+    wrapper: Option<Wrapper>,
+) -> Result<(Index, CodePage)> {
+    const SHORTEST_RECORD: u64 = 46;
+    let refuse = |cause: format::Error| Error::damaged(label, cause);
+    if directory.claimed_entries() > limits::ENTRIES {
+        return Err(refuse(builder::too_many_entries()));
+    }
+    let extent = directory.extent();
+    let room = extent.end.saturating_sub(extent.start) / SHORTEST_RECORD;
+    let expected = directory.claimed_entries().min(room).min(1 << 22) as usize;
+    let mut builder = Builder::new(expected, wrapper);
+    let (mut locations, mut evidence) = (Vec::with_capacity(expected), CodePageEvidence::default());
+
+    std::thread::scope(|scope| {
+        let ((full, to_place), builder) = (mpsc::sync_channel::<Batch>(16), &mut builder);
+        let placing = scope.spawn(move || {
+            to_place
+                .iter()
+                .try_for_each(|batch| batch.names().try_for_each(|name| builder.add(name)))
+        });
+        let mut batch = Batch::default();
+        let scanned = directory.scan(|record| {
+            if record.name.len() > limits::NAME_BYTES {
+                let cause = format!("is longer than the limit of {} bytes", limits::NAME_BYTES);
+                return ControlFlow::Break(Err(builder::past_limit(record.name, cause)));
+            }
+            match (record.unicode_name, str::from_utf8(record.name)) {
+                (Some(name), _) | (None, Ok(name)) => batch.text.push_str(name),
+                (None, Err(_)) => {
+                    evidence.add(record.name);
+                    batch.text.push_str(&code_page.decode(record.name));
+                }
+            }
+            batch.ends.push(batch.text.len());
+            locations.push(location_of(&record));
+            let is_full = batch.text.len() + batch.ends.len() >= BATCH_BYTES;
+            match is_full && full.send(std::mem::take(&mut batch)).is_err() {
+                // The other thread has refused a name.
+                true => ControlFlow::Break(Ok(())),
+                false => ControlFlow::Continue(()),
+            }
+        });
+        let _ = full.send(batch);
+        drop(full);
+        placing
+            .join()
+            .expect("placing does not panic")
+            .map_err(refuse)?;
+        let stopped = scanned.map_err(|fault| directory_error(label, fault))?;
+        stopped.unwrap_or(Ok(())).map_err(refuse)
+    })?;
+    Ok((builder.finish(locations, extent.start), evidence.verdict()))
+}
+
+fn location_of(record: &Record<'_>) -> Location {
+    Location {
+        header_offset: record.header_offset,
+        packed_size: record.packed_size,
+        size: record.size,
+        crc: record.crc,
+        method: record.method,
+        condition: match record.encrypted {
+            true => Condition::Encrypted,
+            false => Condition::Sound,
+        },
+    }
+}
