@@ -21,6 +21,8 @@ pub struct Inodes {
     slots: HashMap<u64, Slot, foldhash::fast::FixedState>,
     /// The slots that have a name, by parent and name.
     named: HashTable<u64>,
+    /// A new version has taken a directory's name since this was last cleared.
+    pub has_replaced_directory: bool,
 }
 
 struct Slot {
@@ -67,7 +69,10 @@ impl Inodes {
                     slot.lookups += 1;
                     return known;
                 }
-                _ => drop(self.detach(parent, name)),
+                old => {
+                    self.has_replaced_directory |= old.is_some_and(|slot| slot.is_directory);
+                    self.detach(parent, name);
+                }
             }
         }
         // All below a new version of a directory gets new numbers through its parent's. A file's
@@ -211,6 +216,18 @@ impl Inodes {
             .collect()
     }
 
+    /// The parent and name of each inode below a directory that has lost its own name.
+    pub fn orphans(&self) -> Vec<(u64, String)> {
+        let is_orphan = |slot: &&Slot| {
+            let above = |slot: &&Slot| self.slots.get(&slot.parent);
+            std::iter::successors(above(slot), above).any(|slot| slot.detached)
+        };
+        let orphans = self.slots.values().filter(is_orphan);
+        orphans
+            .map(|slot| (slot.parent, slot.name.to_string()))
+            .collect()
+    }
+
     /// An inode and those in the table below it.
     pub fn family(&self, top: u64) -> Vec<u64> {
         if !self.slots.get(&top).is_some_and(|slot| slot.is_directory) {
@@ -221,5 +238,42 @@ impl Inodes {
                 .any(|above| above == top)
         };
         self.slots.keys().copied().filter(descends).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tree::Lifetime;
+
+    #[test]
+    fn all_below_a_replaced_directory_is_orphaned_and_nothing_else() {
+        let directory = |version| Node {
+            version,
+            ..Node::new(
+                Body::Directory {
+                    subdirectories: None,
+                },
+                std::time::UNIX_EPOCH,
+                Lifetime::Brief,
+            )
+        };
+        let mut inodes = Inodes::default();
+        let old = inodes.remember(ROOT, "city", &directory(1));
+        let inner = inodes.remember(old, "nodes", &directory(1));
+        assert!(!inodes.has_replaced_directory && inodes.orphans().is_empty());
+
+        let new = inodes.remember(ROOT, "city", &directory(2));
+        inodes.remember(new, "nodes", &directory(2));
+        inodes.remember(inner, "0", &directory(1));
+        let orphans = std::collections::HashSet::from_iter(inodes.orphans());
+        assert!(inodes.has_replaced_directory);
+        assert!(
+            orphans
+                == std::collections::HashSet::<_>::from([
+                    (old, "nodes".into()),
+                    (inner, "0".into())
+                ])
+        );
     }
 }

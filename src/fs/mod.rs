@@ -35,6 +35,8 @@ pub trait Kernel: Send + Sync {
     fn forget_attributes(&self, inode: u64);
     fn forget_content(&self, inode: u64);
     fn forget_name(&self, parent: u64, name: &str);
+    /// As `forget_name`, and the inode goes too once nobody uses it.
+    fn drop_name(&self, parent: u64, name: &str);
     /// Puts bytes of a file in the page cache.
     fn store(&self, inode: u64, offset: u64, bytes: &[u8]);
     /// Whether the last mount of the filesystem is gone.
@@ -212,6 +214,23 @@ impl Filesystem {
                 },
             )
         })
+    }
+
+    /// Whether [`Self::drop_orphans`] is due. It says so once.
+    pub fn has_orphans(&self) -> bool {
+        let is_due = self.inodes.read().has_replaced_directory;
+        is_due && std::mem::take(&mut self.inodes.write().has_replaced_directory)
+    }
+
+    /// What a program looks up in a directory that was replaced meanwhile, the kernel keeps until
+    /// it is short of memory, and so must we. This is not for a thread that takes requests.
+    pub fn drop_orphans(&self) {
+        let orphans = self.inodes.read().orphans();
+        if let Some(kernel) = self.kernel.get() {
+            orphans
+                .iter()
+                .for_each(|(parent, name)| kernel.drop_name(*parent, name));
+        }
     }
 
     pub fn forget(&self, inode: u64, lookups: u64) {

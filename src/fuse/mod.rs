@@ -109,6 +109,10 @@ impl Kernel for Connection {
         let _ = self.notifier.inval_inode(INodeNo(inode), -1, 0);
     }
 
+    fn drop_name(&self, parent: u64, name: &str) {
+        let _ = self.notifier.inval_entry(INodeNo(parent), name.as_ref());
+    }
+
     fn store(&self, inode: u64, offset: u64, bytes: &[u8]) {
         let _ = self.notifier.store(INodeNo(inode), offset, bytes);
     }

@@ -52,6 +52,9 @@ impl fuser::Filesystem for Requests {
         self.reading(parent, name.to_str(), move |fs| {
             replies::entry(reply, fs.lookup(parent.0, &owned))
         });
+        if self.fs.has_orphans() {
+            self.serve(true, Filesystem::drop_orphans);
+        }
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
