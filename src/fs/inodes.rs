@@ -41,6 +41,8 @@ pub struct Located {
     /// What its node's version must still be, if it can change.
     pub version: Option<u64>,
     pub detached: bool,
+    /// Known only of an inode in the table.
+    pub is_directory: bool,
 }
 
 fn hash(parent: u64, name: &str) -> u64 {
@@ -200,6 +202,7 @@ impl Inodes {
             path,
             version: slot.map(|slot| slot.version),
             detached: slot.is_some_and(|slot| slot.detached),
+            is_directory: slot.is_some_and(|slot| slot.is_directory),
         })
     }
 

@@ -158,6 +158,13 @@ impl Filesystem {
             return Err(Errno::STALE);
         }
         match self.tree.node(&located.path) {
+            // A walk may go on in a directory that was replaced, and meets the new files there.
+            Ok(
+                node @ Node {
+                    body: Body::Directory { .. },
+                    ..
+                },
+            ) if located.is_directory => Ok(node),
             Ok(node)
                 if located
                     .version
