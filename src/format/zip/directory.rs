@@ -6,7 +6,7 @@ use std::ops::{ControlFlow, Range};
 pub use rawzip::ReaderAt;
 use rawzip::{ErrorKind, ZipArchive, ZipLocator};
 
-use super::Method;
+use super::{Method, local};
 
 /// Large enough for any one record, and for few requests to a remote package.
 const BUFFER_BYTES: usize = 1 << 20;
@@ -18,6 +18,8 @@ const END_SEARCH_BYTES: usize = 128 << 10;
 pub enum Fault {
     #[error("no zip directory")]
     NoDirectory,
+    #[error("one part of a split zip; join the parts with `zip -s 0 NAME.zip --out whole.zip`")]
+    Split,
     #[error("the zip directory is damaged: {0}")]
     Damaged(String),
     #[error(transparent)]
@@ -61,7 +63,8 @@ impl<R: ReaderAt> Directory<R> {
         let archive = ZipLocator::new()
             .max_search_space(END_SEARCH_BYTES as u64)
             .locate_in_reader(reader, &mut vec![0; END_SEARCH_BYTES], size)
-            .map_err(|(_, error)| match error.kind() {
+            .map_err(|(reader, error)| match error.kind() {
+                _ if is_split(&reader, error.eocd_offset()) => Fault::Split,
                 // The file ends within the end record.
                 ErrorKind::Eof => Fault::NoDirectory,
                 ErrorKind::IO(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
@@ -69,7 +72,10 @@ impl<R: ReaderAt> Directory<R> {
                 }
                 _ => error.into(),
             })?;
-        Ok(Self { archive })
+        match is_split(archive.get_ref(), Some(archive.eocd_offset())) {
+            true => Err(Fault::Split),
+            false => Ok(Self { archive }),
+        }
     }
 
     /// The number of entries that the end record claims. Old writers let it wrap at 65,536.
@@ -119,6 +125,21 @@ impl<R: ReaderAt> Directory<R> {
             _ => Ok(None),
         }
     }
+}
+
+/// APPNOTE 8.5: the first part starts with a marker, and the last has its number in the end
+/// record. A whole zip may have a stray number there, but it starts with an entry.
+fn is_split(reader: &impl ReaderAt, end_record: Option<u64>) -> bool {
+    let four_bytes = |offset| {
+        let mut bytes = [0; 4];
+        reader.read_exact_at(&mut bytes, offset).ok()?;
+        Some(bytes)
+    };
+    let Some(end_record) = end_record else {
+        return four_bytes(0) == Some(*b"PK\x07\x08");
+    };
+    let part = four_bytes(end_record + 4).map_or(0, |[a, b, ..]| u16::from_le_bytes([a, b]));
+    !matches!(part, 0 | u16::MAX) && four_bytes(0) != Some(*local::SIGNATURE)
 }
 
 /// Whether a file has a directory that can be found.

@@ -17,7 +17,7 @@ fn a_package_saved_in_any_way_gives_the_same_tree() {
     let (clean, folder) = zoo(&scratch, "saved");
     let expected = snapshot(&Mount::new(clean, "ro").layer(""));
     let names = names_in(&folder);
-    assert_eq!(names.len(), 24);
+    assert_eq!(names.len(), 25);
     let fault = |name: &String| {
         let mount = Mount::empty();
         let outcome = mount.command(slpkfs(), folder.join(name), "ro").run();
@@ -50,6 +50,9 @@ fn what_is_no_package_is_refused_with_its_name_and_the_cause() {
         ("other-format", "7z"),
         ("other-method", "BZIP2"),
         ("wrapped-again", "town.slpk"),
+        ("first-part", "split zip"),
+        ("last-part", "split zip"),
+        ("end-of-the-directory", "split zip"),
         ("noise", "not a zip"),
     ];
     assert_eq!(names_in(&folder).len(), causes.len());

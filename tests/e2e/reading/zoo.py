@@ -91,6 +91,8 @@ def saved(entries: Entries) -> Iterator[tuple[str, bytes]]:
     yield "commented", zipped(entries, comment=b"Made with care. " * 4000)
     yield "self-extracting", b"MZ" + bytes(5000) + zipped(entries)
     yield "padded-to-a-block", zipped(entries) + bytes(3000)
+    whole = zipped(entries)
+    yield "stray-part-number", whole[:-18] + b"\1\0\1\0" + whole[-14:]
 
     yield "gunzipped", zipped((name.removesuffix(".gz"), data) for name, data in regzipped(bytes))
     yield "long-gzip-headers", zipped(regzipped(with_long_gzip_header))
@@ -112,6 +114,12 @@ def refused(entries: Entries) -> Iterator[tuple[str, bytes]]:
     yield "other-format", by_tool(entries, "7z a -t7z ../out.zip .")
     yield "other-method", zipped(entries, zipfile.ZIP_BZIP2)
     yield "wrapped-again", zipped([("town.slpk", whole)])
+    large = [*entries, ("filler", bytes(200_000))]
+    split = "zip -0 -r -s 64k ../parts.zip . && mv ../parts.{} ../out.zip"
+    yield "first-part", by_tool(large, split.format("z01"))
+    yield "last-part", by_tool(large, split.format("zip"))
+    many = [*entries, *((f"{number:0200}", b"") for number in range(600))]
+    yield "end-of-the-directory", by_tool(many, split.format("zip"))
     yield "noise", random.Random(1).randbytes(10_000)
 
 
