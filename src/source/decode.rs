@@ -65,10 +65,10 @@ struct ByBytesHeld;
 
 impl quick_cache::Weighter<Slot, Result<Decoded>> for ByBytesHeld {
     fn weight(&self, _: &Slot, value: &Result<Decoded>) -> u64 {
-        // As measured, small items that come and go on several threads keep up to three times
+        // As measured, small items that come and go on several threads keep many times
         // their size from being reused.
         let size = 256 + value.as_ref().map_or(0, |(bytes, _)| bytes.size());
-        size + 2 * size.min(64 << 10)
+        size + 7 * size.min(64 << 10)
     }
 }
 
