@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{Bench, Grown, Mount, Resource, SMALL, evict, output, timed};
+use crate::tools::{BareTree, Bench, Grown, Mount, Resource, SMALL, evict, output, timed};
 
 const FILES: usize = 20_000;
 
@@ -119,10 +119,17 @@ pub fn find(bench: &Bench) {
         output(Command::new("find").arg(mount.path()));
         seconds(mount, false)
     };
-    let [cached, warm, peer_warm, cold, peer_cold] = bench.medians(|| {
+    let bare = || {
+        let (tree, mut listed) = (BareTree::mount(SMALL), String::new());
+        let seconds = timed(|| listed = output(Command::new("find").arg(tree.path())));
+        assert_eq!(listed.lines().count() as u64, tree.directories());
+        seconds
+    };
+    let [cached, bare, warm, peer_warm, cold, peer_cold] = bench.medians(|| {
         package.warm();
         [
             again(),
+            bare(),
             seconds(Mount::slpkfs(&package.path, "ro"), false),
             seconds(Mount::fuse_zip(&package.path), false),
             seconds(Mount::slpkfs(&package.path, "ro"), true),
@@ -150,6 +157,13 @@ pub fn find(bench: &Bench) {
         Unit::Seconds,
         cached,
         ("fuse-zip's first", peer_warm),
+        Target::None,
+    );
+    row(
+        "… as many directories on a filesystem that does no work",
+        Unit::Seconds,
+        bare,
+        ("fuse-zip", peer_warm),
         Target::None,
     );
 }

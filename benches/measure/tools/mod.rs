@@ -1,5 +1,6 @@
 //! What the measurements share: data, mounts, servers and the report.
 
+mod bare;
 mod data;
 mod mount;
 mod process;
@@ -9,6 +10,7 @@ mod web;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+pub use bare::BareTree;
 pub use data::{Grown, Resource, evict};
 pub use mount::Mount;
 pub use process::{Running, Status, output, peak_memory, slpkfs};
