@@ -36,6 +36,7 @@ impl fuser::Filesystem for Requests {
             | InitFlags::FUSE_CACHE_SYMLINKS;
         let _ = config.add_capabilities(wanted & offered);
         if self.fs.is_fixed() {
+            // Without `AUTO`, a walk gains a twentieth and a long listing takes seven times as long.
             let plus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
             let _ = config.add_capabilities(plus);
         }
