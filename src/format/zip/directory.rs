@@ -14,11 +14,16 @@ const BUFFER_BYTES: usize = 1 << 20;
 /// An end record, a comment of the greatest length, and as much again for padding.
 const END_SEARCH_BYTES: usize = 128 << 10;
 
+/// APPNOTE 8.5.3: what the first part of a split zip starts with.
+pub const SPLIT_SIGNATURE: &[u8; 4] = b"PK\x07\x08";
+pub const SPLIT_ADVICE: &str =
+    "one part of a split zip; join the parts with `zip -s 0 NAME.zip --out whole.zip`";
+
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
     #[error("no zip directory")]
     NoDirectory,
-    #[error("one part of a split zip; join the parts with `zip -s 0 NAME.zip --out whole.zip`")]
+    #[error("{SPLIT_ADVICE}")]
     Split,
     #[error("the zip directory is damaged: {0}")]
     Damaged(String),
@@ -64,7 +69,12 @@ impl<R: ReaderAt> Directory<R> {
             .max_search_space(END_SEARCH_BYTES as u64)
             .locate_in_reader(reader, &mut vec![0; END_SEARCH_BYTES], size)
             .map_err(|(reader, error)| match error.kind() {
-                _ if is_split(&reader, error.eocd_offset()) => Fault::Split,
+                _ if error
+                    .eocd_offset()
+                    .is_some_and(|end| is_last_part(&reader, end)) =>
+                {
+                    Fault::Split
+                }
                 // The file ends within the end record.
                 ErrorKind::Eof => Fault::NoDirectory,
                 ErrorKind::IO(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
@@ -72,7 +82,7 @@ impl<R: ReaderAt> Directory<R> {
                 }
                 _ => error.into(),
             })?;
-        match is_split(archive.get_ref(), Some(archive.eocd_offset())) {
+        match is_last_part(archive.get_ref(), archive.eocd_offset()) {
             true => Err(Fault::Split),
             false => Ok(Self { archive }),
         }
@@ -127,16 +137,13 @@ impl<R: ReaderAt> Directory<R> {
     }
 }
 
-/// APPNOTE 8.5: the first part starts with a marker, and the last has its number in the end
-/// record. A whole zip may have a stray number there, but it starts with an entry.
-fn is_split(reader: &impl ReaderAt, end_record: Option<u64>) -> bool {
+/// The last part of a split zip has its number in the end record. A whole zip may have a stray
+/// number there, but it starts with an entry.
+fn is_last_part(reader: &impl ReaderAt, end_record: u64) -> bool {
     let four_bytes = |offset| {
         let mut bytes = [0; 4];
         reader.read_exact_at(&mut bytes, offset).ok()?;
         Some(bytes)
-    };
-    let Some(end_record) = end_record else {
-        return four_bytes(0) == Some(*b"PK\x07\x08");
     };
     let part = four_bytes(end_record + 4).map_or(0, |[a, b, ..]| u16::from_le_bytes([a, b]));
     !matches!(part, 0 | u16::MAX) && four_bytes(0) != Some(*local::SIGNATURE)

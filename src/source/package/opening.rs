@@ -6,7 +6,7 @@ use super::RootRule;
 use super::builder::Wrapper;
 use super::index::{Id, Index};
 use super::scanning::scan;
-use crate::format::zip::directory::{Directory, Fault, ReaderAt};
+use crate::format::zip::directory::{Directory, Fault, ReaderAt, SPLIT_ADVICE, SPLIT_SIGNATURE};
 use crate::format::zip::local;
 use crate::format::zip::names::CodePage;
 use crate::format::{gzip, text};
@@ -55,6 +55,7 @@ fn what_else(head: &[u8]) -> &'static str {
         _ if head.starts_with(local::SIGNATURE) => {
             "the zip is cut short: its directory is missing; download or copy it again"
         }
+        _ if head.starts_with(SPLIT_SIGNATURE) => SPLIT_ADVICE,
         _ if gzip::has_magic(head) => "a gzip file, not a zip; gunzip it first",
         _ if head.starts_with(b"7z\xbc\xaf") || head.starts_with(b"Rar!") => {
             "a 7z or RAR archive, not a zip; extract it and use that folder"
