@@ -24,6 +24,8 @@ pub const NODES: u64 = 20_000_000;
 pub const NODE_LEVELS: u32 = 1024;
 /// Children of one node.
 pub const NODE_CHILDREN: usize = 100_000;
+/// Bundles of geometry, features and attributes in one node.
+pub const NODE_BUNDLES: usize = 1024;
 /// Nodes in one page.
 pub const PAGE_NODES: usize = 16_384;
 /// Objects in one JSON document. Each may take a hundred times its text in memory.

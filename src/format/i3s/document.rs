@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
 
 use super::layer::Link;
@@ -10,7 +11,7 @@ use super::node::{Children, Content, Node, NodeId, Obb, Resource};
 use super::{href, loose};
 use crate::format::Result;
 use crate::format::glb::{self, Alpha};
-use crate::format::keys::Role;
+use crate::format::keys::{self, Role};
 use crate::limits;
 
 #[derive(Default, Deserialize)]
@@ -73,12 +74,18 @@ impl NodeDocument {
         ] {
             for link in links.iter().filter(|link| !link.href.is_empty()) {
                 match href::resolve(&key, &link.href) {
-                    Some(key) => resources.push(Resource { role, key }),
+                    Some(key) => resources.push(Resource {
+                        role,
+                        key,
+                        bundle: 0,
+                    }),
                     None => bad_hrefs.push(link.href.clone()),
                 }
             }
         }
-        resources.dedup();
+        let mut seen = HashSet::default();
+        resources.retain(|resource| seen.insert((resource.role as u8, resource.key.clone())));
+        number_bundles(&mut resources)?;
         Ok(Node {
             id: NodeId::Name(name.into()),
             parent,
@@ -92,6 +99,29 @@ impl NodeDocument {
             bad_hrefs,
         })
     }
+}
+
+/// A bundle's resources are named alike: `geometries/1`, `attributes/f_0/1`, `textures/1_0`. A
+/// buffer whose name matches no geometry goes by its place among those of its kind.
+fn number_bundles(resources: &mut [Resource]) -> Result<()> {
+    let geometries = resources.iter().filter(|it| it.role == Role::Geometry);
+    let names = geometries.map(|geometry| keys::split(&geometry.key).1.to_owned());
+    let by_name: HashMap<String, usize> = names.zip(0..).collect();
+    let mut counts: HashMap<(u8, &str), usize> = HashMap::default();
+    for Resource { role, key, bundle } in resources {
+        let (folder, name) = keys::split(key);
+        let field = if *role == Role::Attribute { folder } else { "" };
+        let count = counts.entry((*role as u8, field)).or_default();
+        let place = std::mem::replace(count, *count + 1);
+        let named = by_name.get(name.split('_').next().unwrap_or(name)).copied();
+        *bundle = match role {
+            Role::Geometry => place,
+            Role::Features | Role::Attribute => named.unwrap_or(place),
+            _ => named.unwrap_or(0),
+        };
+        loose::at_most(limits::NODE_BUNDLES, *bundle + 1, "bundles in a node")?;
+    }
+    Ok(())
 }
 
 #[derive(Default, Deserialize)]

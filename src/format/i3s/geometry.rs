@@ -8,11 +8,12 @@ use super::schema::GeometryBuffer;
 use super::{Layer, LayerType, Node, Quirk, QuirkKind, compressed, loose, raw};
 use crate::format::vector::{self, Vector};
 use crate::format::{Error, Result, draco, lepcc};
+use crate::limits;
 
 /// Triangles of three vertices each, or points. An array is empty or as long as `positions`.
 #[derive(Debug, Default)]
 pub struct Geometry {
-    /// `raw`, `draco`, `lepcc` or `json`.
+    /// `raw`, `draco`, `lepcc`, `json` or `none`.
     pub encoding: &'static str,
     pub is_points: bool,
     /// In the layer's CRS, and no longer relative to the node.
@@ -42,6 +43,9 @@ impl Geometry {
         buffer: Option<&GeometryBuffer>,
         bytes: &[u8],
     ) -> Result<Self> {
+        if node.is_empty() && bytes.is_empty() {
+            return Ok(Self::empty(layer));
+        }
         if layer.kind() == LayerType::PointCloud {
             return Ok(Self::points("lepcc", lepcc::positions(bytes)?));
         }
@@ -96,6 +100,42 @@ impl Geometry {
             positions,
             ..Self::default()
         }
+    }
+
+    /// What a node with no vertices and no buffers holds.
+    pub fn empty(layer: &Layer) -> Self {
+        Self {
+            encoding: "none",
+            is_points: matches!(layer.kind(), LayerType::Point | LayerType::PointCloud),
+            ..Self::default()
+        }
+    }
+
+    /// Adds the geometry of another bundle. An array that only one of the two has is filled up.
+    pub fn append(&mut self, mut other: Self) -> Result<()> {
+        fn join<T: Clone>(own: &mut Vec<T>, other: Vec<T>, [start, end]: [usize; 2], absent: T) {
+            if !(own.is_empty() && other.is_empty()) {
+                own.resize(start, absent.clone());
+                own.extend(other);
+                own.resize(end, absent);
+            }
+        }
+        // A triangle that is cut short would shift the corners of all that follow it.
+        let first = self.positions.len() / self.corners();
+        let start = first * self.corners();
+        let span = [start, start + other.positions.len()];
+        loose::at_most(limits::MESH_VERTICES as usize, span[1], "vertices")?;
+        join(&mut self.positions, other.positions, span, [0.0; 3]);
+        join(&mut self.normals, other.normals, span, [0.0; 3]);
+        join(&mut self.uvs, other.uvs, span, [0.0; 2]);
+        join(&mut self.colors, other.colors, span, [255; 4]);
+        join(&mut self.regions, other.regions, span, [0.0; 4]);
+        for Feature { elements, .. } in &mut other.features {
+            *elements = first + elements.start..first + elements.end;
+        }
+        self.features.extend(other.features);
+        self.quirks.extend(other.quirks);
+        Ok(())
     }
 
     /// The vertices of one element.

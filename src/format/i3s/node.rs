@@ -102,9 +102,42 @@ pub struct Part {
 pub struct Resource {
     pub role: Role,
     pub key: String,
+    /// Which of [`Node::bundles`] it belongs to.
+    pub bundle: usize,
 }
 
 impl Node {
+    /// Whether its page states that it has no vertices. Writers then leave its buffers out.
+    pub fn is_empty(&self) -> bool {
+        self.vertex_count == Some(0)
+    }
+
+    /// Up to 1.6 a node's content may be split into bundles, each with a geometry, a features
+    /// document, textures and attribute buffers of its own. This gives each bundle as a node that
+    /// links to nothing else and has no children. Any other node is its own one bundle.
+    pub fn bundles(&self, layer: &Layer) -> Vec<Node> {
+        let with = |content| Node {
+            id: self.id.clone(),
+            parent: self.parent.clone(),
+            children: Children::Run(0..0),
+            content,
+            bad_hrefs: Vec::new(),
+            ..*self
+        };
+        // Where there are pages, a second geometry is the first one in another encoding.
+        let (Content::Linked(linked), None) = (&self.content, layer.paging()) else {
+            return vec![with(self.content.clone())];
+        };
+        let last = linked.iter().map(|resource| resource.bundle).max();
+        let (shared, own): (Vec<_>, Vec<_>) =
+            (linked.iter().cloned()).partition(|resource| resource.role == Role::Shared);
+        let mut bundles = vec![shared; last.unwrap_or(0) + 1];
+        for resource in own {
+            bundles[resource.bundle].push(resource);
+        }
+        bundles.into_iter().map(Content::Linked).map(with).collect()
+    }
+
     pub fn children(&self) -> impl Iterator<Item = NodeId> {
         let (listed, run) = match &self.children {
             Children::Listed(listed) => (&listed[..], 0..0),
@@ -154,7 +187,11 @@ impl Node {
         (geometries.map(|(key, _)| (Role::Geometry, key)))
             .chain(textures.into_iter().map(|key| (Role::Texture, key)))
             .chain(attributes.map(|key| (Role::Attribute, key)))
-            .map(|(role, key)| Resource { role, key })
+            .map(|(role, key)| Resource {
+                role,
+                key,
+                bundle: 0,
+            })
             .collect()
     }
 
@@ -168,7 +205,8 @@ impl Node {
         in_role.map(|resource| resource.key.as_str())
     }
 
-    /// The keys of its geometry buffers. One with no definition follows the default schema.
+    /// The keys of its geometry buffers, which in one bundle are encodings of the same geometry.
+    /// One with no definition follows the default schema.
     pub fn geometries<'a>(&self, layer: &'a Layer) -> Vec<(String, Option<&'a GeometryBuffer>)> {
         let key = |resource: u64, at: usize| format!("nodes/{resource}/geometries/{at}");
         match self.content {
@@ -193,7 +231,7 @@ impl Node {
         }
     }
 
-    /// The key of its buffer for a field, if it has one.
+    /// The key of a bundle's buffer for a field, if it has one.
     pub fn attribute_key(&self, storage: &AttributeStorage) -> Option<String> {
         let field = &storage.key;
         if !storage.has_buffer() || !href::is_component(field) {

@@ -99,7 +99,10 @@ pub(super) fn read_header<const N: usize>(
         let value = (bytes.get(size..size + scalar.size())).ok_or_else(|| {
             Error::new(format!("{} bytes are too few for its header", bytes.len()))
         })?;
-        if let Some(at) = wanted.iter().position(|&wanted| wanted == name) {
+        if let Some(at) = wanted
+            .iter()
+            .position(|it| it.eq_ignore_ascii_case(name.trim()))
+        {
             values[at] = scalar.bits(value);
         }
         size += scalar.size();

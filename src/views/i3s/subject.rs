@@ -125,8 +125,19 @@ impl LayerSubject {
         self.points_document(node).is_some() || !node.geometries(self.document()).is_empty()
     }
 
-    /// From the raw buffer, which is exact, or from Draco where that is all there is.
+    /// The geometry of all of a node's bundles, one after another.
     pub fn geometry(&self, node: &Node) -> Result<Geometry> {
+        let bundles = node.bundles(self.document());
+        let mut whole = self.bundle_geometry(&bundles[0])?;
+        for bundle in &bundles[1..] {
+            (whole.append(self.bundle_geometry(bundle)?))
+                .map_err(|cause| self.damaged(&self.reader.key_of(&node.id), cause))?;
+        }
+        Ok(whole)
+    }
+
+    /// From the raw buffer, which is exact, or from Draco where that is all there is.
+    fn bundle_geometry(&self, node: &Node) -> Result<Geometry> {
         if let Some(key) = self.points_document(node) {
             return self.required(key, self.reader.decode(key, Geometry::from_features));
         }
@@ -139,8 +150,8 @@ impl LayerSubject {
             }
         }
         match buffers.first() {
-            Some((key, _)) => self.required(key, Err(Error::NotFound)),
-            None => Ok(Geometry::default()),
+            Some((key, _)) if !node.is_empty() => self.required(key, Err(Error::NotFound)),
+            _ => Ok(Geometry::empty(self.document())),
         }
     }
 

@@ -53,6 +53,7 @@ impl ServiceLayer {
         for rest in surveyed.into_iter().flat_map(|keys| keys.iter()) {
             let key = keys::join(&own, rest);
             let claim = match Role::of(&key) {
+                _ if survey.is_some_and(|survey| survey.optional.contains(&key)) => Claim::Guessed,
                 Some(Role::Shared) | None => Claim::Named,
                 Some(_) => Claim::Needed,
             };

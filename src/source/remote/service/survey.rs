@@ -28,6 +28,8 @@ pub struct Survey {
     pub pages: BTreeSet<String>,
     /// The keys of documents that are linked to and that the server does not have.
     pub missing: BTreeSet<String>,
+    /// The keys that empty nodes name, which writers leave out.
+    pub optional: HashSet<String>,
     /// What may hide more nodes, by its key.
     pub failures: BTreeMap<String, Error>,
     shapes: HashSet<Arc<[Box<str>]>>,
@@ -131,6 +133,9 @@ impl Survey {
             self.pages.insert(key);
         }
         let (own, resources) = (node.folder(), node.resources(layer));
+        if node.is_empty() {
+            (self.optional).extend(resources.iter().map(|resource| resource.key.clone()));
+        }
         let mut by_folder: HashMap<&str, BTreeSet<Box<str>>> = HashMap::new();
         by_folder.extend(own.as_deref().map(|own| (own, BTreeSet::new())));
         for (folder, rest) in resources.iter().filter_map(|r| split_node_key(&r.key)) {
