@@ -36,12 +36,7 @@ pub fn zip_of(entries: &[(&str, &[u8])]) -> Vec<u8> {
 
 pub fn open_zip(zip: Vec<u8>) -> source::Result<Package> {
     let mtime = UNIX_EPOCH + Duration::from_secs(1_700_000_000);
-    let origin = Origin {
-        label: "test.slpk".into(),
-        mtime,
-        remote: false,
-        fixed: true,
-    };
+    let origin = Origin::local("test.slpk", mtime, true);
     Package::open(Arc::new(zip), origin, source::root_rule)
 }
 

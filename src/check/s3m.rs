@@ -14,7 +14,6 @@ use crate::format::s3m::container::Unpacked;
 use crate::format::s3m::index_tree::IndexTree;
 use crate::format::s3m::names;
 use crate::format::s3m::tile::{Sections, Tile};
-use crate::limits;
 use crate::source::layers::in_parallel;
 use crate::source::s3m::{self, DataSet};
 use crate::source::{Error, Result, Source};
@@ -190,7 +189,7 @@ impl Checker<'_> {
 
     /// Gives the index files nested in it.
     fn index(&self, path: &str, tree: &Tree) -> Result<Vec<String>> {
-        let read = s3m::decode(self.source, path, limits::JSON_BYTES, IndexTree::parse);
+        let read = s3m::decode_text(self.source, path, IndexTree::parse);
         let Some(index) = self.found(&BAD_INDEX, path, read)? else {
             return Ok(Vec::new());
         };
@@ -216,7 +215,7 @@ impl Checker<'_> {
 
     fn records(&self, path: &str, fields: &Attributes) -> Result<()> {
         let table = self.unpack(path).and_then(|unpacked| {
-            let table = Attributes::parse(&unpacked.payload).and_then(|it| it.into_table(fields));
+            let table = Attributes::unpacked(&unpacked).and_then(|it| it.into_table(fields));
             table.map_err(|cause| Error::damaged(path, cause))
         });
         self.found(&BAD_RECORDS, path, table).map(drop)

@@ -83,6 +83,7 @@ fn describe(layer: &LayerSummary, text: &mut String) {
         "extent",
         layer.extent.into_iter().flatten().map(rounded),
     );
+    row(text, "elevation", members(&layer.elevation_info));
     let nodes = layer.node_count.map(|count| HumanCount(count).to_string());
     row(
         text,
@@ -96,6 +97,9 @@ fn describe(layer: &LayerSummary, text: &mut String) {
         "fields",
         layer.fields.iter().map(|field| field.name.clone()),
     );
+    for field in &layer.fields {
+        row(text, "domain", domain(&field.name, &field.domain));
+    }
     row(
         text,
         "sublayers",
@@ -193,6 +197,35 @@ fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = String>) 
         *text += &format!(" {item}");
         used += width;
     }
+}
+
+/// Shows text without its quotes, and any other value as JSON.
+fn plain(value: &Value) -> String {
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
+}
+
+fn members(object: &Value) -> Vec<String> {
+    let members = object.as_object().into_iter().flatten();
+    members
+        .map(|(name, value)| format!("{name} {}", plain(value)))
+        .collect()
+}
+
+/// Lists a field's codes with their meanings, or its range, after the field's name.
+fn domain(field: &str, domain: &Value) -> Vec<String> {
+    let coded = domain["codedValues"].as_array().into_iter().flatten();
+    let mut items: Vec<_> = coded
+        .map(|each| format!("{} = {}", plain(&each["code"]), plain(&each["name"])))
+        .collect();
+    if let Some([least, most]) = domain["range"].as_array().map(Vec::as_slice) {
+        items.push(format!("{} to {}", plain(least), plain(most)));
+    }
+    if let Some(first) = items.first_mut() {
+        *first = format!("{field}: {first}");
+    }
+    items
 }
 
 /// Its codes, or the name in its WKT.

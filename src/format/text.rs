@@ -6,14 +6,70 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{Error, Result};
 
+/// The code page that the user has named for text that is not UTF-8, if any.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Charset(Option<&'static Encoding>);
+
+impl Charset {
+    /// Takes a label of the WHATWG Encoding Standard, or the number of a Windows code page.
+    #[allow(dead_code)]
+    pub fn named(name: &str) -> Option<Self> {
+        let name = name.to_ascii_lowercase();
+        let label = match name.trim_start_matches("windows-").trim_start_matches("cp") {
+            "932" => "shift_jis".into(),
+            "936" => "gbk".into(),
+            "949" => "euc-kr".into(),
+            "950" => "big5".into(),
+            number if number == "874" || number.starts_with("125") => format!("windows-{number}"),
+            _ => name,
+        };
+        let encoding = Encoding::for_label(label.as_bytes())?;
+        (encoding.is_ascii_compatible()).then_some(Self(Some(encoding)))
+    }
+
+    pub fn name(self) -> Option<&'static str> {
+        self.0.map(Encoding::name)
+    }
+
+    /// Decodes one string, and says whether any of its bytes became U+FFFD.
+    pub fn decode(self, bytes: &[u8]) -> (Cow<'_, str>, bool) {
+        let encoding = self.0.unwrap_or(UTF_8);
+        let Ok(utf8) = str::from_utf8(bytes) else {
+            return encoding.decode_without_bom_handling(bytes);
+        };
+        // A short text in a double-byte code page is often valid UTF-8 by chance: GBK's "3楼" reads
+        // as "3¥". Chinese, Japanese and Korean in real UTF-8 take three bytes a character.
+        let is_doubtful = !encoding.is_single_byte() && bytes.iter().all(|byte| *byte < 0xe0);
+        let legacy = is_doubtful
+            .then(|| encoding.decode_without_bom_handling_and_without_replacement(bytes));
+        (legacy.flatten().unwrap_or(utf8.into()), false)
+    }
+
+    /// Converts a document that is in this code page, and leaves any other as it is.
+    pub fn to_utf8(self, document: &[u8]) -> Cow<'_, [u8]> {
+        if self.0.is_none() || unicode_form(document).is_some() {
+            return document.into();
+        }
+        match self.decode(document).0 {
+            Cow::Borrowed(text) => text.as_bytes().into(),
+            Cow::Owned(text) => text.into_bytes().into(),
+        }
+    }
+}
+
+/// The encoding that a document's first bytes show, and the length of its byte-order mark.
+fn unicode_form(document: &[u8]) -> Option<(&'static Encoding, usize)> {
+    // Unmarked UTF-16 shows in the zero half of its first character, which is ASCII in JSON and XML.
+    Encoding::for_bom(document).or(match document {
+        [1..=127, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=127, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    // Unmarked UTF-16 shows in the zero half of its first character, which is ASCII in JSON and XML.
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [1..=127, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=127, ..] => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    });
+    let (encoding, mark) = unicode_form(bytes).unwrap_or((UTF_8, 0));
     let body = &bytes[mark..];
     encoding
         .decode_without_bom_handling_and_without_replacement(body)
@@ -106,6 +162,26 @@ mod tests {
             error,
             "not valid UTF-8 at line 2 column 4; save it as UTF-8"
         );
+    }
+
+    #[test]
+    fn a_named_code_page_decodes_its_own_text_and_spares_utf_8() {
+        for (name, bytes, text) in [
+            ("GB2312", &b"\xcc\xc6\xbc\xd2"[..], "唐家"),
+            ("cp936", b"3\xc2\xa5", "3楼"),
+            ("gbk", "唐家".as_bytes(), "唐家"),
+            ("932", b"\x95\x5c", "表"),
+            ("1252", b"K\xf6ln", "Köln"),
+            ("latin1", "Köln".as_bytes(), "Köln"),
+        ] {
+            let charset = Charset::named(name).unwrap();
+            assert_eq!(charset.decode(bytes), (text.into(), false), "{name}");
+        }
+        let unnamed = Charset::default().decode(b"K\xf6ln");
+        assert_eq!(unnamed, ("K\u{fffd}ln".into(), true));
+        for refused in ["utf-16", "iso-2022-kr", "klingon", ""] {
+            assert_eq!(Charset::named(refused), None);
+        }
     }
 
     #[test]

@@ -26,12 +26,7 @@ pub const GZIP: Target = Target {
 };
 
 pub fn open(zip: Vec<u8>) -> source::Result<Package> {
-    let origin = Origin {
-        label: "fuzz.slpk".into(),
-        mtime: UNIX_EPOCH,
-        remote: false,
-        fixed: true,
-    };
+    let origin = Origin::local("fuzz.slpk", UNIX_EPOCH, true);
     Package::open(Arc::new(zip), origin, source::root_rule)
 }
 

@@ -24,10 +24,13 @@ fn run(input: &[u8]) {
             version: Version::from_number(f32::from_le_bytes(*version).into()),
             payload: payload.to_vec(),
             disagreements: Vec::new(),
+            charset: Default::default(),
         });
     }
     let unpacked = container::unpack_attributes(input);
-    let attributes = Attributes::parse(unpacked.as_ref().map_or(input, |file| &file.payload));
+    let attributes = unpacked
+        .as_ref()
+        .map_or_else(|_| Attributes::parse(input), Attributes::unpacked);
     if let Ok(table) = attributes.and_then(|found| found.into_table(&Attributes::default())) {
         assert!(
             table

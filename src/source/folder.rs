@@ -19,6 +19,7 @@ use super::{
     Source,
 };
 use crate::format::keys;
+use crate::format::text::Charset;
 use crate::format::zip::names;
 use crate::limits;
 
@@ -51,13 +52,13 @@ impl Folder {
             .map_err(|cause| Error::io(&label, cause))?;
         Ok(Self {
             root: root.into(),
-            origin: Origin {
-                label,
-                mtime,
-                remote: false,
-                fixed: false,
-            },
+            origin: Origin::local(label, mtime, false),
         })
+    }
+
+    pub fn with_charset(mut self, charset: Charset) -> Self {
+        self.origin.charset = charset;
+        self
     }
 
     /// Links are followed only within the folder: the daemon may be root, and serve the public.

@@ -35,8 +35,9 @@ impl Weighter<u64, Arc<[Node]>> for ByNodes {
 
 impl LayerReader {
     pub fn open(source: Arc<dyn Source>, base: &str) -> Result<Self> {
+        let layer = |bytes: &[u8]| Layer::parse_in(bytes, source.origin().charset);
         Ok(Self {
-            document: parse(&*source, base, limits::JSON_BYTES, Layer::parse)?,
+            document: parse(&*source, base, limits::JSON_BYTES, layer)?,
             source,
             base: base.to_owned(),
             pages: Cache::with_weighter(64, CACHED_NODES, ByNodes),
@@ -61,12 +62,11 @@ impl LayerReader {
     ) -> Result<T> {
         let key = self.key(key);
         let is_json = keys::Role::of(&key).is_some_and(keys::Role::is_json);
-        let limit = if is_json {
-            limits::JSON_BYTES
-        } else {
-            limits::BUFFER_BYTES
-        };
-        parse(&*self.source, &key, limit, decode)
+        if !is_json {
+            return parse(&*self.source, &key, limits::BUFFER_BYTES, decode);
+        }
+        let decode = |bytes: &[u8]| decode(&self.document.charset.to_utf8(bytes));
+        parse(&*self.source, &key, limits::JSON_BYTES, decode)
     }
 
     /// The layer's key of the page or document that describes a node.

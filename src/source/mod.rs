@@ -25,6 +25,7 @@ pub use open::{Opened, Settings, is_url, open, open_package, root_rule};
 pub use scene::{Layer, Scene, field as metadata_field, i3s_version};
 
 use crate::format::keys;
+use crate::format::text::Charset;
 
 /// A tree of entries. Names are relative to its root (`""`), with `/` between components, and
 /// cleaned: no wrapping folder, no litter, no hash index.
@@ -111,6 +112,23 @@ pub struct Origin {
     pub remote: bool,
     /// Nothing in it changes while it is open.
     pub fixed: bool,
+    /// It is remote and not a package, so it has no index of its entries.
+    pub is_service: bool,
+    pub charset: Charset,
+}
+
+impl Origin {
+    /// Describes a file or folder on this machine whose text is UTF-8.
+    pub fn local(label: impl Into<String>, mtime: SystemTime, fixed: bool) -> Self {
+        Self {
+            label: label.into(),
+            mtime,
+            remote: false,
+            fixed,
+            is_service: false,
+            charset: Charset::default(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

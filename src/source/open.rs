@@ -14,6 +14,7 @@ use super::s3m::{self, DataSet};
 use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, resources};
 use crate::format::keys;
 use crate::format::s3m::names;
+use crate::format::text::Charset;
 
 /// The mount options that concern reaching a source.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -24,6 +25,7 @@ pub struct Settings {
     pub token_file: Option<PathBuf>,
     pub referer: Option<String>,
     pub timeout: Option<Duration>,
+    pub charset: Charset,
 }
 
 pub enum Opened {
@@ -78,15 +80,16 @@ pub fn open(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
         return open_folder(folder, name.into_owned(), settings);
     }
     if names::is_description(&file) {
-        let data_set = DataSet::open(Arc::new(Folder::open(folder)?), &file, whole_name(folder))?;
+        let source = Folder::open(folder)?.with_charset(settings.charset);
+        let data_set = DataSet::open(Arc::new(source), &file, whole_name(folder))?;
         let label = path.display().to_string();
         return Ok(Opened::S3m(DataSet { label, ..data_set }));
     }
-    from_package(open_package(&path)?, name)
+    from_package(open_package_in(&path, settings.charset)?, name)
 }
 
 fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened> {
-    let folder = Folder::open(path)?;
+    let folder = Folder::open(path)?.with_charset(settings.charset);
     if resources::find(&folder, "").optional()?.is_some() {
         return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
     }
@@ -117,6 +120,10 @@ fn whole_name(folder: &Path) -> String {
 
 /// Indexes a local zip, whatever it holds.
 pub fn open_package(path: &Path) -> Result<Package> {
+    open_package_in(path, Charset::default())
+}
+
+fn open_package_in(path: &Path, charset: Charset) -> Result<Package> {
     let label = path.display().to_string();
     let fail = |cause| Error::io(&label, cause);
     // A named pipe would make a plain open wait for ever.
@@ -130,10 +137,8 @@ pub fn open_package(path: &Path) -> Result<Package> {
         return Err(Error::damaged(&label, "not a regular file"));
     }
     let origin = Origin {
-        label: label.clone(),
-        mtime: metadata.modified().map_err(fail)?,
-        remote: false,
-        fixed: true,
+        charset,
+        ..Origin::local(&label, metadata.modified().map_err(fail)?, true)
     };
     Package::open(Arc::new(FileBlob::new(file, label)?), origin, root_rule)
 }

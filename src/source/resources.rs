@@ -41,5 +41,6 @@ pub fn parse_entry<T: DeserializeOwned>(source: &dyn Source, name: &str) -> Resu
         .read(name, Form::Plain)?
         .bytes
         .to_vec(name, limits::JSON_BYTES)?;
-    json::parse(&bytes).map_err(|cause| Error::damaged(name, cause))
+    json::parse(&source.origin().charset.to_utf8(&bytes))
+        .map_err(|cause| Error::damaged(name, cause))
 }

@@ -29,17 +29,13 @@ impl DataSet {
     /// `name` is for a description that has none of its own.
     pub fn open(source: Arc<dyn Source>, description_file: &str, name: String) -> Result<Self> {
         let label = source.origin().label.clone();
-        let description = decode(
-            &*source,
-            description_file,
-            limits::JSON_BYTES,
-            Description::parse,
-        )
-        .map_err(|error| match error {
-            Error::NotFound => Error::unavailable(&label, format!("no {description_file}")),
-            Error::Damaged(cause) => Error::damaged(&label, cause),
-            other => other,
-        })?;
+        let description = decode_text(&*source, description_file, Description::parse).map_err(
+            |error| match error {
+                Error::NotFound => Error::unavailable(&label, format!("no {description_file}")),
+                Error::Damaged(cause) => Error::damaged(&label, cause),
+                other => other,
+            },
+        )?;
         let own_name = Some(names::without_extension(description_file))
             .filter(|own| names::is_scp(description_file) && !own.trim_matches('.').is_empty());
         Ok(Self {
@@ -53,12 +49,7 @@ impl DataSet {
 
     /// `attribute.json`, which has no fields if there is none.
     pub fn fields(&self) -> Result<Attributes> {
-        let fields = decode(
-            &*self.source,
-            names::FIELDS,
-            limits::JSON_BYTES,
-            Attributes::parse,
-        );
+        let fields = decode_text(&*self.source, names::FIELDS, Attributes::parse);
         Ok(fields.optional()?.unwrap_or_default())
     }
 }
@@ -75,15 +66,7 @@ pub fn descriptions(source: &dyn Source) -> Result<Vec<String>> {
         .filter(|name| names::is_scp(name))
         .collect();
     found.sort();
-    if found.is_empty()
-        && decode(
-            source,
-            names::CONFIG,
-            limits::JSON_BYTES,
-            Description::parse,
-        )
-        .is_ok()
-    {
+    if found.is_empty() && decode_text(source, names::CONFIG, Description::parse).is_ok() {
         found.push(names::CONFIG.to_owned());
     }
     Ok(found)
@@ -109,13 +92,26 @@ pub fn decode<T>(
     decode(&bytes).map_err(|cause| Error::damaged(path, cause))
 }
 
+/// Reads a JSON or XML file in the source's charset and decodes it.
+pub fn decode_text<T>(
+    source: &dyn Source,
+    path: &str,
+    parse: impl FnOnce(&[u8]) -> format::Result<T>,
+) -> Result<T> {
+    let parse = |bytes: &[u8]| parse(&source.origin().charset.to_utf8(bytes));
+    decode(source, path, limits::JSON_BYTES, parse)
+}
+
 /// Inflates a tile or an attribute file.
 pub fn unpack(source: &dyn Source, path: &str) -> Result<Unpacked> {
     let unpack = match names::is_attribute_file(path) {
         true => container::unpack_attributes,
         false => container::unpack_tile,
     };
-    decode(source, path, limits::S3M_PAYLOAD_BYTES, unpack)
+    Ok(Unpacked {
+        charset: source.origin().charset,
+        ..decode(source, path, limits::S3M_PAYLOAD_BYTES, unpack)?
+    })
 }
 
 /// Visits `starts` and all that they lead to, once each. `visit` is given a whole level at a time,

@@ -89,16 +89,7 @@ pub fn write_package(
             .and_then(|written| written.modified())
             .at(target)?;
         let bytes = Arc::new(FileBlob::new(file.try_clone().at(target)?, &label)?);
-        let package = Package::open(
-            bytes,
-            Origin {
-                label: label.clone(),
-                mtime,
-                remote: false,
-                fixed: true,
-            },
-            |_| None,
-        )?;
+        let package = Package::open(bytes, Origin::local(&label, mtime, true), |_| None)?;
         read_back(&package, count, &known_damaged).map_err(|fault| {
             Error::Refused(format!(
                 "{label}: the new package failed its check: {fault}"

@@ -133,12 +133,7 @@ mod tests {
 
     #[test]
     fn a_view_is_made_once_for_a_revision_unless_its_fault_may_pass() {
-        let origin = Origin {
-            label: String::new(),
-            mtime: SystemTime::UNIX_EPOCH,
-            remote: false,
-            fixed: false,
-        };
+        let origin = Origin::local("", SystemTime::UNIX_EPOCH, false);
         let cached = Cached::new(Arc::new(Counting(origin, AtomicU64::new(0))));
         let read = |path, revision| match cached.get(path, revision, 0) {
             Ok(bytes) => String::from_utf8(bytes.unwrap().to_vec(path, 9).unwrap()).unwrap(),

@@ -2,9 +2,10 @@
 
 use serde_json::Value;
 
-use super::schema::{AttributeStorage, read_header};
+use super::schema::{AttributeStorage, HeaderField, read_header};
 use super::{Layer, LayerType, Quirk, QuirkKind};
 use crate::format::scalar::Scalar;
+use crate::format::text::Charset;
 use crate::format::{Error, Result, lepcc};
 
 /// It keeps the bytes as they are, and makes a value when asked for one.
@@ -17,7 +18,7 @@ pub struct Column {
 enum Shape {
     Numbers(Numbers),
     /// Where each string starts, and where the last one ends.
-    Text(Vec<u32>),
+    Text(Vec<u32>, Charset),
 }
 
 #[derive(Clone, Copy)]
@@ -37,9 +38,9 @@ impl Column {
             scalar,
             components,
             nullable: !is_cloud,
-            is_date: layer.is_date(&storage.name),
+            is_date: layer.is_date(storage),
         };
-        match storage.encoding.as_str() {
+        match storage.encoding.to_ascii_lowercase().as_str() {
             "lepcc-rgb" => {
                 let colors = lepcc::colors(bytes)?.into_flattened();
                 return Ok(Self::whole(colors, numbers(Scalar::UInt8, 3)));
@@ -56,9 +57,13 @@ impl Column {
             .ok_or_else(|| Error::new("the layer declares no value type for it"))?;
         let is_text = element.value_type.eq_ignore_ascii_case("string");
         let standard = &["count", "attributeValuesByteCount"][..1 + usize::from(is_text)];
+        let is_count = |field: &HeaderField| field.property.trim().eq_ignore_ascii_case("count");
+        if !storage.header.is_empty() && !storage.header.iter().any(is_count) {
+            return Err(Error::new("the layer declares no count in its header"));
+        }
         if is_text {
             let ([count], start) = read_header(&storage.header, standard, ["count"], bytes)?;
-            return Self::text(count, &bytes[start..]);
+            return Self::text(count, &bytes[start..], layer.charset);
         }
         let numbers = numbers(element.scalar()?, element.components()?);
         if is_cloud && storage.header.is_empty() {
@@ -98,25 +103,29 @@ impl Column {
         Ok(column)
     }
 
-    fn text(count: u64, body: &[u8]) -> Result<Self> {
+    fn text(count: u64, body: &[u8], charset: Charset) -> Result<Self> {
         let (sizes, text) = (body.split_at_checked((count as usize).saturating_mul(4)))
             .ok_or_else(|| too_short(body.len(), count))?;
         let (mut starts, mut end, mut not_utf8) = (vec![0], 0, 0);
         for size in sizes.as_chunks::<4>().0 {
             let string = (text[end..].get(..u32::from_le_bytes(*size) as usize))
                 .ok_or_else(|| Error::new("its strings run past its end"))?;
-            not_utf8 += usize::from(str::from_utf8(string).is_err());
+            not_utf8 += usize::from(charset.decode(string).1);
             end += string.len();
             starts.push(end as u32);
         }
         let mut quirks = Vec::from_iter(QuirkKind::trailing(text.len() - end));
         if not_utf8 > 0 {
-            let cause = format!("{not_utf8} of {count} strings are not UTF-8");
+            let nor = charset.name().map(|name| format!(" or {name}"));
+            let cause = format!(
+                "{not_utf8} of {count} strings are not UTF-8{}; -o charset=NAME names their encoding",
+                nor.unwrap_or_default()
+            );
             quirks.push(QuirkKind::BadText.because(cause));
         }
         Ok(Self {
             bytes: text[..end].to_vec(),
-            shape: Shape::Text(starts),
+            shape: Shape::Text(starts, charset),
             quirks,
         })
     }
@@ -124,7 +133,7 @@ impl Column {
     pub fn count(&self) -> usize {
         match &self.shape {
             Shape::Numbers(numbers) => self.bytes.len() / numbers.stride(),
-            Shape::Text(starts) => starts.len() - 1,
+            Shape::Text(starts, _) => starts.len() - 1,
         }
     }
 
@@ -132,27 +141,29 @@ impl Column {
     pub fn numbers(&self) -> Option<(Scalar, usize, &[u8])> {
         match self.shape {
             Shape::Numbers(numbers) => Some((numbers.scalar, numbers.components, &self.bytes)),
-            Shape::Text(_) => None,
+            Shape::Text(..) => None,
+        }
+    }
+
+    /// The stored bytes of one value.
+    pub(super) fn cell(&self, row: usize) -> &[u8] {
+        match &self.shape {
+            Shape::Numbers(numbers) => &self.bytes[row * numbers.stride()..][..numbers.stride()],
+            Shape::Text(starts, _) => &self.bytes[starts[row] as usize..starts[row + 1] as usize],
         }
     }
 
     /// Null, a number, text, or an array for a value of several components.
     pub fn value(&self, row: usize) -> Value {
+        let bytes = self.cell(row);
         match &self.shape {
+            Shape::Numbers(numbers) if numbers.components == 1 => numbers.value(bytes),
             Shape::Numbers(numbers) => {
-                let bytes = &self.bytes[row * numbers.stride()..][..numbers.stride()];
-                if numbers.components == 1 {
-                    return numbers.value(bytes);
-                }
                 let components = bytes.chunks(numbers.scalar.size());
                 components.map(|bytes| numbers.value(bytes)).collect()
             }
-            Shape::Text(starts) => {
-                match &self.bytes[starts[row] as usize..starts[row + 1] as usize] {
-                    [] => Value::Null,
-                    text => String::from_utf8_lossy(text).trim_end_matches('\0').into(),
-                }
-            }
+            Shape::Text(..) if bytes.is_empty() => Value::Null,
+            Shape::Text(_, charset) => charset.decode(bytes).0.trim_end_matches('\0').into(),
         }
     }
 }

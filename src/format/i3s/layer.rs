@@ -7,6 +7,7 @@ use super::material::{MaterialDefinition, TextureSet};
 use super::schema::{AttributeStorage, GeometryDefinition, GeometrySchema};
 use super::{NodeId, Paging, href, loose};
 use crate::format::Result;
+use crate::format::text::Charset;
 use crate::limits;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,6 +43,8 @@ pub struct Layer {
     version: String,
     /// As written, or null.
     pub spatial_reference: Value,
+    /// As written, or null.
+    pub elevation_info: Value,
     pub(super) height_model_info: HeightModel,
     full_extent: Option<FullExtent>,
     pub store: Store,
@@ -57,6 +60,9 @@ pub struct Layer {
     #[serde(rename = "statisticsHRef")]
     statistics_href: String,
     sublayers: Vec<Sublayer>,
+    /// The code page in which its document and its attributes are read.
+    #[serde(skip)]
+    pub charset: Charset,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -88,6 +94,16 @@ pub struct Field {
     #[serde(rename = "type")]
     pub kind: String,
     pub alias: Option<String>,
+    /// Its coded values or its range as written, or null.
+    pub domain: Value,
+}
+
+impl Field {
+    /// Whether its type is `esriFieldType` and this word.
+    fn is(&self, kind: &str) -> bool {
+        let own = self.kind.to_ascii_lowercase();
+        own.rsplit("fieldtype").next() == Some(kind)
+    }
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -148,6 +164,11 @@ impl Layer {
         Ok(layer)
     }
 
+    pub fn parse_in(bytes: &[u8], charset: Charset) -> Result<Self> {
+        let layer = Self::parse(&charset.to_utf8(bytes))?;
+        Ok(Self { charset, ..layer })
+    }
+
     /// By `layerType`, or by the store's profile in the early layers that have none.
     pub fn kind(&self) -> LayerType {
         let named = |name: &str| match name.to_ascii_lowercase().as_str() {
@@ -163,9 +184,11 @@ impl Layer {
             .unwrap_or(LayerType::Unknown)
     }
 
-    /// The version of I3S. Only a Building layer has it in `version`, which is otherwise a GUID.
+    /// The version of I3S. A Building layer has no store, and its `version` is either that or,
+    /// as in other layers, the GUID of its last update.
     pub fn i3s_version(&self) -> Option<&str> {
-        let own = (self.kind() == LayerType::Building).then_some(self.version.as_str());
+        let is_number = self.version.len() <= 4 && self.version.parse::<f32>().is_ok();
+        let own = (self.kind() == LayerType::Building && is_number).then_some(&*self.version);
         [Some(self.store.version.as_str()), own]
             .into_iter()
             .flatten()
@@ -188,16 +211,28 @@ impl Layer {
         Some([x0, y0.min(y1), x1, y0.max(y1)])
     }
 
-    /// Whether the field of this name holds dates.
-    pub(super) fn is_date(&self, name: &str) -> bool {
-        (self.fields.iter())
-            .any(|field| field.name == name && field.kind.ends_with("FieldTypeDate"))
+    /// The declaration of a stored field. ArcGIS compares names without regard to case.
+    fn field_of(&self, storage: &AttributeStorage) -> Option<usize> {
+        let names = || self.fields.iter().map(|field| &field.name);
+        (names().position(|name| *name == storage.name))
+            .or_else(|| names().position(|name| name.eq_ignore_ascii_case(&storage.name)))
+    }
+
+    pub(super) fn is_date(&self, storage: &AttributeStorage) -> bool {
+        (self.field_of(storage)).is_some_and(|at| self.fields[at].is("date"))
     }
 
     /// The position in `attributeStorageInfo` of the object ids.
     pub fn object_id_field(&self) -> Option<usize> {
-        let field = (self.fields.iter()).find(|field| field.kind.ends_with("FieldTypeOID"))?;
-        (self.attribute_storage_info.iter()).position(|storage| storage.name == field.name)
+        let storages = || self.attribute_storage_info.iter();
+        let declared = self.fields.iter().find(|field| field.is("oid"));
+        let is_declared = |storage: &AttributeStorage| {
+            declared.is_some_and(|field| field.name.eq_ignore_ascii_case(&storage.name))
+        };
+        let is_typed_so = |storage: &AttributeStorage| {
+            (storage.value_type()).is_some_and(|name| name.to_ascii_lowercase().starts_with("oid"))
+        };
+        (storages().position(is_declared)).or_else(|| storages().position(is_typed_so))
     }
 
     /// How nodes are paged, if they are.

@@ -22,7 +22,7 @@ mod tests;
 pub use attributes::Column;
 pub use document::{NodeDocument, SharedResource};
 pub use geometry::Geometry;
-pub use layer::{Layer, LayerType, SublayerEntry};
+pub use layer::{Field, Layer, LayerType, SublayerEntry};
 pub use material::MaterialDefinition;
 pub use node::{Content, Node, NodeId, Obb};
 pub use page::Paging;

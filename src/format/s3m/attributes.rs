@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::container::Unpacked;
 use crate::format::{Error, Result};
 use crate::limits;
 
@@ -46,14 +47,19 @@ pub struct Table {
 }
 
 impl Attributes {
-    /// Takes `attribute.json`, or the payload of a `.s3md`.
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
-        // SuperMap puts the JSON's size before it, which the standard does not mention.
-        let json = match bytes.split_first_chunk() {
-            Some((size, rest)) if u32::from_le_bytes(*size) as usize == rest.len() => rest,
-            _ => bytes,
-        };
+    /// Takes `attribute.json`.
+    pub fn parse(json: &[u8]) -> Result<Self> {
         super::parse_json(json)
+    }
+
+    /// Takes the payload of a `.s3md`.
+    pub fn unpacked(file: &Unpacked) -> Result<Self> {
+        // SuperMap puts the JSON's size before it, which the standard does not mention.
+        let json = match file.payload.split_first_chunk() {
+            Some((size, rest)) if u32::from_le_bytes(*size) as usize == rest.len() => rest,
+            _ => &file.payload,
+        };
+        Self::parse(&file.charset.to_utf8(json))
     }
 
     /// The fields of all layers, each name once.

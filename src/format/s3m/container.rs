@@ -5,6 +5,7 @@ use std::io::Read;
 
 use flate2::bufread::{GzDecoder, ZlibDecoder};
 
+use crate::format::text::Charset;
 use crate::format::{Error, Result};
 use crate::limits;
 
@@ -50,6 +51,8 @@ pub struct Unpacked {
     /// Where the header's sizes are not those found. The stream's checksum vouches for the
     /// payload all the same.
     pub disagreements: Vec<String>,
+    /// The code page of the payload's text, where the user has named one.
+    pub charset: Charset,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -151,6 +154,7 @@ fn unpack(file: &[u8], header: Header) -> Result<Unpacked> {
         version: header.version,
         payload,
         disagreements,
+        charset: Charset::default(),
     })
 }
 

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use crate::format::text::Charset;
 use crate::format::{Error, Result};
 use crate::limits;
 
@@ -14,6 +15,7 @@ pub struct Cursor<'a> {
     /// Where the stream starts in the payload, for messages.
     origin: usize,
     spent: Rc<Spent>,
+    charset: Charset,
 }
 
 /// What all the streams of one payload have made us hold so far.
@@ -30,7 +32,12 @@ impl<'a> Cursor<'a> {
             at: 0,
             origin: 0,
             spent: Rc::default(),
+            charset: Charset::default(),
         }
+    }
+
+    pub fn with_charset(self, charset: Charset) -> Self {
+        Self { charset, ..self }
     }
 
     pub fn fault(&self, cause: impl std::fmt::Display) -> Error {
@@ -103,7 +110,7 @@ impl<'a> Cursor<'a> {
             let limit = limits::S3M_NAME_BYTES;
             return Err(self.fault(format!("a name longer than the limit of {limit} bytes")));
         }
-        Ok(super::decode_text(bytes).into_owned())
+        Ok(super::decode_text(&self.charset.to_utf8(bytes)).into_owned())
     }
 
     /// A stream that follows its own size.
@@ -113,7 +120,7 @@ impl<'a> Cursor<'a> {
             bytes,
             at: 0,
             origin: self.origin + self.at - bytes.len(),
-            spent: self.spent.clone(),
+            ..self.clone()
         })
     }
 

@@ -41,7 +41,8 @@ impl<'a> Sections<'a> {
         let Some(version) = tile.version.filter(|version| known.contains(version)) else {
             return Ok(None);
         };
-        Cursor::new(&tile.payload).whole(|payload| {
+        let payload = Cursor::new(&tile.payload).with_charset(tile.charset);
+        payload.whole(|payload| {
             let options = payload.u32()?;
             let patches = payload.stream()?;
             let skeletons = payload.stream()?;
@@ -97,7 +98,7 @@ impl<'a> Tile<'a> {
         let mut tile = Self {
             patches: sections.patches()?,
             textures: sections.textures()?,
-            materials: material::parse(sections.materials)?,
+            materials: material::parse(&tile.charset.to_utf8(sections.materials))?,
             ..Self::default()
         };
         let read = skeleton::read_all(sections.skeletons, sections.version, &mut tile.lacking)?;

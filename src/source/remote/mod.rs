@@ -47,7 +47,7 @@ pub fn open(url: &str, settings: &Settings) -> Result<Opened> {
 }
 
 fn open_package(server: Server) -> Result<Opened> {
-    let label = server.address.label();
+    let (label, charset) = (server.address.label(), server.charset);
     let name = Path::new(&server.address.path).file_stem();
     let name = name.map_or("package".into(), |name| name.to_string_lossy().into_owned());
     let object = Object::open(server).map_err(|error| match error {
@@ -59,6 +59,8 @@ fn open_package(server: Server) -> Result<Opened> {
         mtime: object.mtime(),
         remote: true,
         fixed: true,
+        is_service: false,
+        charset,
     };
     let package = Package::open(Arc::new(Blocks::new(object)), origin, root_rule)?;
     from_package(package, name)

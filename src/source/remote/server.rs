@@ -10,6 +10,7 @@ use super::address::Address;
 use super::cache::{Cache, Entry, Key};
 use super::http::{Ask, Client, Fault, Reply};
 use super::{access, variable};
+use crate::format::text::Charset;
 use crate::source::{Bytes, Error, Result, Settings};
 
 const USUAL_TIMEOUT: Duration = Duration::from_secs(30);
@@ -18,6 +19,7 @@ const USUAL_CACHE_BYTES: u64 = 2 << 30;
 pub struct Server {
     pub address: Address,
     pub offline: bool,
+    pub charset: Charset,
     client: Client,
     /// Each is read in turn, and only the first is written.
     caches: Vec<Cache>,
@@ -47,6 +49,7 @@ impl Server {
             key: Key::ROOT.child(client.identity()),
             address,
             offline: settings.offline,
+            charset: settings.charset,
             client,
             caches: Vec::from_iter(cache),
         })

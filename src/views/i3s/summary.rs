@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::format::i3s::{AttributeStorage, Layer, LayerType};
+use crate::format::i3s::{self, AttributeStorage, Layer, LayerType};
 use crate::format::keys::{self, Role};
 use crate::source::layers::LayerReader;
 use crate::source::walk::{Found, walk};
@@ -41,6 +41,7 @@ pub struct LayerSummary {
     /// `None` for a service.
     pub resources: Option<Resources>,
     pub sublayers: Vec<LayerSummary>,
+    pub elevation_info: Value,
 }
 
 #[derive(Serialize)]
@@ -52,6 +53,7 @@ pub struct Field {
     pub alias: Option<String>,
     pub key: Option<String>,
     pub value_type: Option<String>,
+    pub domain: Value,
 }
 
 /// By kind, for the kinds that there are.
@@ -68,7 +70,7 @@ impl Summary {
     pub fn of(scene: &Scene) -> Result<Self> {
         let layers = scene.layers.iter().map(|layer| {
             let reader = LayerReader::open(layer.source.clone(), "")?;
-            let is_listed = !layer.source.origin().remote || layer.source.as_package().is_some();
+            let is_listed = !layer.source.origin().is_service;
             let mut tallies = is_listed.then(|| tally(&*layer.source)).transpose()?;
             let mut summary = describe(layer.id, &reader, tallies.as_mut())?;
             let entries = reader.document.sublayers();
@@ -79,6 +81,7 @@ impl Summary {
                     let sublayer = describe(id, &sublayer, tallies.as_mut())?;
                     let counts = summary.node_count.zip(sublayer.node_count);
                     summary.node_count = counts.map(|(so_far, more)| so_far + more);
+                    summary.version = summary.version.or_else(|| sublayer.version.clone());
                     summary.sublayers.push(sublayer);
                 }
             }
@@ -110,6 +113,7 @@ fn describe(id: u64, reader: &LayerReader, tallies: Option<&mut Tallies>) -> Res
         geometry_formats: geometry_formats(layer),
         resources: tallies.map(|tallies| tallies.remove(&reader.base).unwrap_or_default()),
         sublayers: Vec::new(),
+        elevation_info: layer.elevation_info.clone(),
     })
 }
 
@@ -164,31 +168,26 @@ fn tally(source: &dyn Source) -> Result<Tallies> {
 
 /// The declared fields, then any others that have buffers, as a point cloud's do.
 fn fields(layer: &Layer) -> Vec<Field> {
+    let field =
+        |name: &str, declared: Option<&i3s::Field>, storage: Option<&AttributeStorage>| Field {
+            name: name.to_owned(),
+            kind: declared.map(|field| field.kind.clone()),
+            alias: declared.and_then(|field| field.alias.clone()),
+            key: storage.map(|storage| storage.key.clone()),
+            value_type: storage.and_then(|storage| Some(storage.value_type()?.to_owned())),
+            domain: declared.map_or(Value::Null, |field| field.domain.clone()),
+        };
     let mut storages: Vec<_> = layer.attribute_storage_info.iter().collect();
-    let field = |name: &str, kind, alias, storage: Option<&AttributeStorage>| Field {
-        name: name.to_owned(),
-        kind,
-        alias,
-        key: storage.map(|storage| storage.key.clone()),
-        value_type: storage
-            .and_then(|storage| storage.value_type())
-            .map(str::to_owned),
-    };
     let mut fields = Vec::new();
     for declared in &layer.fields {
-        let at = storages
-            .iter()
-            .position(|storage| storage.name == declared.name);
-        let (kind, alias) = (Some(declared.kind.clone()), declared.alias.clone());
-        fields.push(field(
-            &declared.name,
-            kind,
-            alias,
-            at.map(|at| storages.remove(at)),
-        ));
+        let names = || storages.iter().map(|storage| &storage.name);
+        let at = (names().position(|name| *name == declared.name))
+            .or_else(|| names().position(|name| name.eq_ignore_ascii_case(&declared.name)));
+        let storage = at.map(|at| storages.remove(at));
+        fields.push(field(&declared.name, Some(declared), storage));
     }
     let others = storages.into_iter();
-    fields.extend(others.map(|storage| field(&storage.name, None, None, Some(storage))));
+    fields.extend(others.map(|storage| field(&storage.name, None, Some(storage))));
     fields
 }
 

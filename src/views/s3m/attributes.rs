@@ -33,7 +33,7 @@ fn applies(subject: &Subject) -> bool {
 }
 
 fn read(subject: &Subject) -> Result<(Vec<String>, impl Iterator<Item = Vec<Value>>)> {
-    let records = subject.named(Attributes::parse(&subject.unpack()?.payload))?;
+    let records = subject.named(Attributes::unpacked(&*subject.unpack()?))?;
     let table = subject.named(records.into_table(&subject.data_set.fields()?))?;
     let names = once(ID.to_owned()).chain(table.fields.into_iter().map(|field| field.name));
     let rows = table

@@ -60,11 +60,13 @@ impl Place {
 
 pub fn open(server: Server, place: Place) -> Result<DataSet> {
     let label = server.address.label_of(&place.description_path);
+    let charset = server.charset;
     let site = Site::open(Arc::new(server), &place.description_path, Expect::Any, mark);
     let site = (site.optional()?)
         .ok_or_else(|| Error::unavailable(&label, "not found; the server has no such data set"))?;
     let text = site.document.plain.to_vec(&label, limits::JSON_BYTES)?;
-    let description = Description::parse(&text).map_err(|cause| Error::damaged(&label, cause))?;
+    let description = Description::parse(&charset.to_utf8(&text))
+        .map_err(|cause| Error::damaged(&label, cause))?;
     let file = place.description_file.clone();
     let roots = description.root_tiles.iter();
     let name = Some(keys::split(&place.files).1).filter(|name| !name.is_empty());
@@ -79,6 +81,8 @@ pub fn open(server: Server, place: Place) -> Result<DataSet> {
                 .unwrap_or_else(SystemTime::now),
             remote: true,
             fixed: true,
+            is_service: true,
+            charset,
         },
         site,
         place,

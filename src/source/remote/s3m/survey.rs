@@ -62,7 +62,7 @@ fn take(source: &dyn Source, step: &Step) -> Result<Outcome> {
             outcome.next.push(Step::Index { index, tile });
         }
         Step::Index { index, tile } => {
-            let tree = s3m::decode(source, index, limits::JSON_BYTES, IndexTree::parse);
+            let tree = s3m::decode_text(source, index, IndexTree::parse);
             match outcome.note(index, tree)? {
                 Some(tree) => outcome.follow_index(index, &tree),
                 None => outcome.next.push(Step::Tile(tile.clone())),

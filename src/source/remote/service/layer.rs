@@ -40,7 +40,7 @@ pub struct ServiceLayer {
 
 impl ServiceLayer {
     pub fn open(server: Arc<Server>, root: &str, document_path: &str) -> Result<Self> {
-        let label = server.address.label_of(root);
+        let (label, charset) = (server.address.label_of(root), server.charset);
         let site = Site::open(server, document_path, Expect::Json, version_of)?;
         let updated = fields(&site.document)["serviceUpdateTimeStamp"]["lastUpdate"].as_u64();
         let updated = updated.filter(|milliseconds| *milliseconds > 0);
@@ -54,6 +54,8 @@ impl ServiceLayer {
                 mtime: mtime.unwrap_or_else(SystemTime::now),
                 remote: true,
                 fixed: true,
+                is_service: true,
+                charset,
             },
             root: root.to_owned(),
             indexed: root != document_path,
@@ -122,7 +124,8 @@ impl ServiceLayer {
         if !base.is_empty() && !self.part("")?.sublayer_keys().any(|(key, _)| key == base) {
             return Err(Error::NotFound);
         }
-        let part = Arc::new(Part::new(base, self.decode(base, Layer::parse)?));
+        let document = self.decode(base, |bytes| Layer::parse_in(bytes, self.origin.charset))?;
+        let part = Arc::new(Part::new(base, document));
         self.parts.get_or_insert_with(base, || Ok(part))
     }
 
