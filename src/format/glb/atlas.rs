@@ -13,59 +13,12 @@ use crate::limits;
 /// How far past its cell a coordinate may lie by rounding or quantization alone.
 const SLACK: f32 = 0.002;
 
-/// Makes a mesh look as if each texel were taken at `fract(uv)` within its vertex's region, which
-/// is `[u_min, v_min, u_max, v_max]` from 0 to 1.
-///
-/// A triangle that does not repeat its region keeps the atlas. Each region that is repeated is
-/// cut out as a texture of its own.
-pub fn unpack_regions(model: &mut Model, mesh: usize, regions: &[[f32; 4]]) -> Result<()> {
-    unpack_regions_with(&mut Cutter::default(), model, mesh, regions)
-}
-
-/// The same for one of several meshes that share their atlases.
-pub fn unpack_regions_with(
-    cutter: &mut Cutter,
-    model: &mut Model,
-    mesh: usize,
-    regions: &[[f32; 4]],
-) -> Result<()> {
-    let old = &model.meshes[mesh];
-    old.validate()?;
-    if old.uvs.is_empty() || regions.len() != old.uvs.len() {
-        return Ok(());
-    }
-    let old = std::mem::take(&mut model.meshes[mesh]);
-    let mut new = Mesh::default();
-    for primitive in &old.primitives {
-        let textured = (primitive.material).filter(|&at| !model.materials[at].textures.is_empty());
-        let mut by_material: BTreeMap<Option<usize>, Vec<u32>> = BTreeMap::new();
-        let mut copies = HashMap::default();
-        for element in primitive.indices.chunks_exact(primitive.mode as usize) {
-            let region = regions[element[0] as usize];
-            let uv = |index: u32| old.uvs[index as usize];
-            let cell = common_cell(element.iter().map(|&index| uv(index)));
-            let material = match (textured, cell, primitive.mode) {
-                (Some(at), None, Mode::Triangles) => Some(cutter.material(model, at, region)?),
-                _ => primitive.material,
-            };
-            for &index in element {
-                let uv = cell.map_or(uv(index), |cell| into_atlas(uv(index), cell, region));
-                let copy = (copies.entry((index, uv.map(f32::to_bits))))
-                    .or_insert_with(|| copy_vertex(&old, index as usize, uv, &mut new));
-                by_material.entry(material).or_default().push(*copy);
-            }
-        }
-        let parts = by_material
-            .into_iter()
-            .map(|(material, indices)| Primitive {
-                mode: primitive.mode,
-                indices,
-                material,
-            });
-        new.primitives.extend(parts);
-    }
-    model.meshes[mesh] = new;
-    Ok(())
+/// The regions of one model that have been cut out.
+#[derive(Default)]
+pub struct Cutter {
+    atlases: BTreeMap<usize, RgbaImage>,
+    materials: HashMap<(usize, [u32; 4]), usize>,
+    pixels: u64,
 }
 
 /// The corner of the unit square that holds all of these coordinates, if one does.
@@ -85,23 +38,72 @@ fn into_atlas(uv: [f32; 2], cell: [f32; 2], region: [f32; 4]) -> [f32; 2] {
     })
 }
 
-fn copy_vertex(from: &Mesh, index: usize, uv: [f32; 2], to: &mut Mesh) -> u32 {
-    to.positions.push(from.positions[index]);
-    to.normals.extend(from.normals.get(index));
-    to.colors.extend(from.colors.get(index));
-    to.uvs.push(uv);
-    to.uvs.len() as u32 - 1
-}
-
-/// The regions of one model that have been cut out.
-#[derive(Default)]
-pub struct Cutter {
-    atlases: BTreeMap<usize, RgbaImage>,
-    materials: HashMap<(usize, [u32; 4]), usize>,
-    pixels: u64,
-}
-
 impl Cutter {
+    /// Makes a mesh look as if each texel were taken at `fract(uv)` within its vertex's region,
+    /// which is `[u_min, v_min, u_max, v_max]` from 0 to 1.
+    ///
+    /// A triangle that does not repeat its region keeps the atlas. Each region that is repeated is
+    /// cut out as a texture of its own. Writers give a mesh with no atlas the whole texture as its
+    /// region, or all zeros, and the texture's own wrapping then holds.
+    pub fn unpack_regions(
+        &mut self,
+        model: &mut Model,
+        mesh: usize,
+        regions: &[[f32; 4]],
+    ) -> Result<()> {
+        let is_part = |region: &[f32; 4]| ![[0.0, 0.0, 1.0, 1.0], [0.0; 4]].contains(region);
+        let old = &model.meshes[mesh];
+        old.validate()?;
+        if regions.len() != old.uvs.len() || !regions.iter().any(is_part) {
+            return Ok(());
+        }
+        let old = std::mem::take(&mut model.meshes[mesh]);
+        let mut new = Mesh::default();
+        for primitive in &old.primitives {
+            let textures = primitive.material.map(|at| &model.materials[at].textures);
+            let texture = textures.and_then(|textures| textures.first());
+            let wrap = texture.map(|&(_, at)| model.textures[at].wrap);
+            let is_mirrored = |cell: &[f32; 2]| {
+                (0..2)
+                    .any(|axis| wrap.is_some_and(|w| w[axis] == Wrap::Mirror) && cell[axis] != 0.0)
+            };
+            let mut by_material: BTreeMap<Option<usize>, Vec<u32>> = BTreeMap::new();
+            let mut copies = HashMap::default();
+            for element in primitive.indices.chunks_exact(primitive.mode as usize) {
+                let region = regions[element[0] as usize];
+                let uv = |index: u32| old.uvs[index as usize];
+                let cell = common_cell(element.iter().map(|&index| uv(index)));
+                let cell = cell.filter(|cell| is_part(&region) && !is_mirrored(cell));
+                let material = match (primitive.material, wrap, cell, primitive.mode) {
+                    (Some(at), Some(_), None, Mode::Triangles) if is_part(&region) => {
+                        Some(self.material(model, at, region)?)
+                    }
+                    _ => primitive.material,
+                };
+                for &index in element {
+                    let uv = cell.map_or(uv(index), |cell| into_atlas(uv(index), cell, region));
+                    let copy = copies
+                        .entry((index, uv.map(f32::to_bits)))
+                        .or_insert_with(|| {
+                            let copy = new.push_vertex(&old, index as usize);
+                            new.uvs[copy as usize] = uv;
+                            copy
+                        });
+                    by_material.entry(material).or_default().push(*copy);
+                }
+            }
+            for (material, indices) in by_material {
+                new.primitives.push(Primitive {
+                    mode: primitive.mode,
+                    indices,
+                    material,
+                });
+            }
+        }
+        model.meshes[mesh] = new;
+        Ok(())
+    }
+
     /// A copy of a material, with each texture cut down to the region.
     fn material(&mut self, model: &mut Model, whole: usize, region: [f32; 4]) -> Result<usize> {
         let key = (whole, region.map(f32::to_bits));
@@ -123,10 +125,17 @@ impl Cutter {
                     limits::TEXTURE_PIXELS
                 )));
             }
+            let wrap = model.textures[*texture].wrap;
             *texture = model.textures.len();
             model.textures.push(Texture {
                 image: texture::to_png(&cell)?,
-                wrap: [Wrap::Repeat; 2],
+                wrap: wrap.map(|wrap| {
+                    if wrap == Wrap::Clamp {
+                        Wrap::Repeat
+                    } else {
+                        wrap
+                    }
+                }),
             });
         }
         model.materials.push(material);
@@ -183,7 +192,9 @@ mod tests {
             }],
             ..Mesh::default()
         });
-        unpack_regions(&mut model, 0, &[[0.5, 0.0, 1.0, 0.5]; 6]).unwrap();
+        Cutter::default()
+            .unpack_regions(&mut model, 0, &[[0.5, 0.0, 1.0, 0.5]; 6])
+            .unwrap();
 
         let mesh = &model.meshes[0];
         assert_eq!(mesh.uvs[..3], [[0.5, 0.0], [1.0, 0.0], [0.75, 0.5]]);

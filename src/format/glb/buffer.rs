@@ -2,8 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Mesh, Mode, Primitive};
-use crate::format::vector::{add, face_normal, unit};
+use super::{Mesh, Primitive};
 
 const VERTICES: u32 = 34962;
 const INDICES: u32 = 34963;
@@ -105,25 +104,5 @@ pub fn drawable(mesh: &Mesh, primitive: &Primitive) -> Vec<u32> {
         .filter(|element| element.iter().all(is_placed))
         .flatten()
         .copied()
-        .collect()
-}
-
-pub fn unit_normals(mesh: &Mesh) -> Vec<[f32; 3]> {
-    let mut of_faces = vec![[0.0; 3]; mesh.positions.len()];
-    let triangles = (mesh.primitives.iter())
-        .filter(|primitive| primitive.mode == Mode::Triangles)
-        .flat_map(|primitive| primitive.indices.as_chunks::<3>().0);
-    for corners in triangles {
-        let normal = face_normal(corners.map(|index| mesh.positions[index as usize]));
-        for &index in corners {
-            let sum = &mut of_faces[index as usize];
-            *sum = add(*sum, normal);
-        }
-    }
-    (mesh.normals.iter().zip(of_faces))
-        .map(|(given, of_faces)| {
-            let normal = unit(given.map(f64::from)).or_else(|| unit(of_faces));
-            normal.unwrap_or([0.0, 1.0, 0.0]).map(|value| value as f32)
-        })
         .collect()
 }

@@ -5,9 +5,10 @@
 
 mod atlas;
 mod buffer;
+mod normals;
 mod write;
 
-pub use atlas::{Cutter, unpack_regions, unpack_regions_with};
+pub use atlas::Cutter;
 
 /// In metres, with y up.
 #[derive(Default)]
@@ -95,7 +96,7 @@ pub enum Alpha {
     Blend,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Slot {
     Color,
     MetallicRoughness,
@@ -112,7 +113,7 @@ pub struct Texture {
 }
 
 /// The values are glTF's.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Wrap {
     Repeat = 10497,
     Clamp = 33071,
@@ -125,6 +126,15 @@ pub fn y_up([east, north, up]: [f64; 3]) -> [f32; 3] {
 }
 
 impl Mesh {
+    /// Copies a vertex of another mesh, and gives its new index.
+    fn push_vertex(&mut self, from: &Self, index: usize) -> u32 {
+        self.positions.push(from.positions[index]);
+        self.normals.extend(from.normals.get(index));
+        self.uvs.extend(from.uvs.get(index));
+        self.colors.extend(from.colors.get(index));
+        self.positions.len() as u32 - 1
+    }
+
     fn validate(&self) -> super::Result<()> {
         let count = self.positions.len();
         let lengths = [self.normals.len(), self.uvs.len(), self.colors.len()];

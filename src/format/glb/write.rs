@@ -3,7 +3,8 @@
 use foldhash::{HashMap, HashSet};
 use serde_json::{Value, json};
 
-use super::buffer::{Buffer, drawable, fraction, linear, unit_normals};
+use super::buffer::{Buffer, drawable, fraction, linear};
+use super::normals::unit_normals;
 use super::{Alpha, Mesh, Mode, Model, Slot};
 use crate::format::media::Media;
 use crate::format::{Error, Result};

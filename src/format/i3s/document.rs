@@ -1,16 +1,12 @@
-//! The documents in a node's folder: all that there is up to 1.6, and optional after.
-
-use std::collections::BTreeMap;
+//! A node's own document: all that there is up to 1.6, and optional after.
 
 use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
 
 use super::layer::Link;
-use super::material::{ALPHA_CUTOFF, factor};
 use super::node::{Children, Content, Node, NodeId, Obb, Resource};
 use super::{href, loose};
 use crate::format::Result;
-use crate::format::glb::{self, Alpha};
 use crate::format::keys::{self, Role};
 use crate::limits;
 
@@ -122,79 +118,6 @@ fn number_bundles(resources: &mut [Resource]) -> Result<()> {
         loose::at_most(limits::NODE_BUNDLES, *bundle + 1, "bundles in a node")?;
     }
     Ok(())
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub struct SharedResource {
-    material_definitions: BTreeMap<String, SharedMaterial>,
-    texture_definitions: BTreeMap<String, SharedTexture>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct SharedMaterial {
-    params: MaterialParams,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct MaterialParams {
-    diffuse: Vec<f64>,
-    transparency: f64,
-    cull_face: String,
-    use_vertex_color_alpha: bool,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct SharedTexture {
-    channels: String,
-    images: Vec<SharedImage>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct SharedImage {
-    href: Vec<String>,
-    size: f64,
-}
-
-impl SharedResource {
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
-        loose::parse(bytes)
-    }
-
-    /// The keys of the images that the shared resource at `key` names, the largest first.
-    pub fn image_keys(&self, key: &str) -> Vec<String> {
-        let textures = self.texture_definitions.values();
-        let mut images: Vec<_> = textures.flat_map(|texture| &texture.images).collect();
-        images.sort_by(|a, b| b.size.total_cmp(&a.size));
-        let hrefs = images.into_iter().flat_map(|image| &image.href);
-        hrefs.filter_map(|href| href::resolve(key, href)).collect()
-    }
-
-    /// The look of its first material in glTF's terms, less the texture.
-    pub fn appearance(&self) -> glb::Material {
-        let unstated = MaterialParams::default();
-        let first = self.material_definitions.values().next();
-        let params = first.map_or(&unstated, |material| &material.params);
-        let [red, green, blue] = factor(&params.diffuse, 1.0);
-        let mut textures = self.texture_definitions.values();
-        let alpha = if params.transparency > 0.0 || params.use_vertex_color_alpha {
-            Alpha::Blend
-        } else if textures.any(|texture| texture.channels == "rgba") {
-            Alpha::Mask(ALPHA_CUTOFF)
-        } else {
-            Alpha::Opaque
-        };
-        glb::Material {
-            color: [red, green, blue, 1.0 - params.transparency],
-            alpha,
-            double_sided: params.cull_face != "back",
-            ..glb::Material::default()
-        }
-    }
 }
 
 #[cfg(test)]

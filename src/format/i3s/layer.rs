@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::material::{MaterialDefinition, TextureSet};
 use super::schema::{AttributeStorage, GeometryDefinition, GeometrySchema};
+use super::shared::{SharedMaterial, SharedTexture};
 use super::{NodeId, Paging, href, loose};
 use crate::format::Result;
 use crate::format::text::Charset;
@@ -78,6 +79,8 @@ pub struct Store {
     /// MIME types.
     pub texture_encoding: Vec<String>,
     pub default_geometry_schema: Option<GeometrySchema>,
+    pub(super) default_material_definition: SharedMaterial,
+    pub(super) default_texture_definition: SharedTexture,
     index: Option<Pages>,
 }
 

@@ -2,9 +2,41 @@
 
 use serde::Deserialize;
 
-use crate::format::glb::{self, Alpha, Slot};
+use crate::format::glb::{self, Alpha, Slot, Wrap};
 
 pub(super) const ALPHA_CUTOFF: f64 = 0.25;
+
+/// How a geometry looks, in any version.
+pub struct Surface {
+    /// It has no textures yet.
+    pub material: glb::Material,
+    pub textures: Vec<TextureLink>,
+}
+
+/// One texture of a material.
+#[derive(PartialEq, Eq, Hash)]
+pub struct TextureLink {
+    pub slot: Slot,
+    /// The same picture in each size and encoding, the best first. Some may be absent.
+    pub images: Vec<ImageLink>,
+    pub wrap: [Wrap; 2],
+    /// Which set of texture coordinates lays it on.
+    pub uv_set: u64,
+}
+
+/// Where an image starts. Up to 1.6, one resource may hold several.
+#[derive(PartialEq, Eq, Hash)]
+pub struct ImageLink {
+    pub key: String,
+    pub offset: usize,
+}
+
+impl ImageLink {
+    pub(super) fn whole(key: impl Into<String>) -> Self {
+        let key = key.into();
+        Self { key, offset: 0 }
+    }
+}
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -34,6 +66,7 @@ struct Pbr {
 #[serde(default, rename_all = "camelCase")]
 pub struct TextureSlot {
     pub texture_set_definition_id: u64,
+    pub(super) tex_coord: u64,
 }
 
 impl MaterialDefinition {

@@ -5,6 +5,7 @@
 mod attributes;
 mod compressed;
 mod document;
+mod frame;
 mod geometry;
 pub mod href;
 mod layer;
@@ -15,16 +16,19 @@ mod page;
 mod quirk;
 mod raw;
 mod schema;
+mod shared;
 mod space;
 #[cfg(test)]
 mod tests;
 
 pub use attributes::Column;
-pub use document::{NodeDocument, SharedResource};
+pub use document::NodeDocument;
+pub use frame::Frame;
 pub use geometry::Geometry;
 pub use layer::{Field, Layer, LayerType, SublayerEntry};
-pub use material::MaterialDefinition;
+pub use material::{Surface, TextureLink};
 pub use node::{Content, Node, NodeId, Obb};
 pub use page::Paging;
 pub use quirk::{Quirk, QuirkKind};
 pub use schema::AttributeStorage;
+pub use shared::{SharedResource, SurfaceNames};

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::material::{MaterialDefinition, TextureSlot};
+use super::material::{ImageLink, MaterialDefinition, Surface, TextureLink, TextureSlot};
 use super::schema::{AttributeStorage, GeometryBuffer};
 use super::{Layer, href};
+use crate::format::glb::Wrap;
 use crate::format::keys::{self, Role};
 use crate::format::vector;
 
@@ -255,6 +256,25 @@ impl Node {
             return None;
         };
         layer.material_definitions.get(material?.definition?)
+    }
+
+    /// How a paged node looks, if it has a material.
+    pub fn surface(&self, layer: &Layer) -> Option<Surface> {
+        let material = self.material(layer)?;
+        let textures = material.texture_slots().map(|(slot, texture)| TextureLink {
+            slot,
+            images: Vec::from_iter(
+                self.texture_keys(layer, texture)
+                    .into_iter()
+                    .map(ImageLink::whole),
+            ),
+            wrap: [Wrap::Repeat; 2],
+            uv_set: texture.tex_coord,
+        });
+        Some(Surface {
+            material: material.appearance(),
+            textures: textures.collect(),
+        })
     }
 
     /// The keys of one texture of its material, one for each format.

@@ -1,5 +1,9 @@
 //! Uncompressed geometry buffers: a header, an array for each vertex attribute, a feature table.
+//!
+//! Up to 1.6 there are two more topologies. `InterleavedArray` has a record of all attributes for
+//! each vertex. `Indexed` has arrays of indices, one for each corner, before the vertex arrays.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::geometry::{Feature, Geometry, narrow, region, rgba};
@@ -23,6 +27,8 @@ struct Array<'a> {
 #[derive(Clone)]
 struct Layout<'a> {
     start: usize,
+    index_arrays: Vec<Array<'a>>,
+    is_interleaved: bool,
     vertex_arrays: Vec<Array<'a>>,
     feature_arrays: Vec<Array<'a>>,
 }
@@ -33,27 +39,35 @@ pub fn decode(
     buffer: Option<&GeometryBuffer>,
     bytes: &[u8],
 ) -> Result<Geometry> {
+    let is_points = layer.kind() == LayerType::Point;
     let declared = match (buffer, &layer.store.default_geometry_schema) {
         (Some(buffer), _) => Layout::of_buffer(buffer, node, bytes)?,
-        (None, Some(schema)) => Layout::of_schema(schema, bytes)?,
+        (None, Some(schema)) => Layout::of_schema(schema, bytes, if is_points { 1 } else { 3 })?,
         (None, None) => return Err(Error::new("the layer declares no geometry schema")),
     };
     let mut geometry = Geometry {
         encoding: "raw",
-        is_points: layer.kind() == LayerType::Point,
+        is_points,
         ..Geometry::default()
     };
     let layout = declared.fit(bytes.len(), &mut geometry)?;
-    let mut rest = &bytes[layout.start..];
-    for array in layout.vertex_arrays.iter().chain(&layout.feature_arrays) {
-        let data;
-        (data, rest) = rest.split_at(array.size());
+    let (indices, rest) = bytes[layout.start..].split_at(size(&layout.index_arrays));
+    let (vertices, mut rest) = rest.split_at(size(&layout.vertex_arrays));
+    for (at, array) in layout.vertex_arrays.iter().enumerate() {
+        let data = &layout.corner_values(at, indices, vertices)?;
         match array.name {
             "position" => geometry.positions = array.read(data, |position| position),
             "normal" => geometry.normals = array.read(data, narrow),
             "uv0" => geometry.uvs = array.read(data, narrow),
             "color" => geometry.colors = array.read(data, |color| rgba(color, array.components)),
             "region" => geometry.regions = array.read(data, region),
+            _ => {}
+        }
+    }
+    for array in &layout.feature_arrays {
+        let data;
+        (data, rest) = rest.split_at(array.size());
+        match array.name {
             "id" => read_ids(array, data, &mut geometry),
             "faceRange" => read_ranges(array, data, &mut geometry),
             _ => {}
@@ -61,6 +75,13 @@ pub fn decode(
     }
     geometry.quirks.extend(QuirkKind::trailing(rest.len()));
     Ok(geometry)
+}
+
+fn size(arrays: &[Array]) -> usize {
+    arrays
+        .iter()
+        .map(Array::size)
+        .fold(0, usize::saturating_add)
 }
 
 fn read_ids(array: &Array, data: &[u8], geometry: &mut Geometry) {
@@ -148,6 +169,8 @@ impl<'a> Layout<'a> {
         let with_counts = |[vertices, features]: [u64; 2]| {
             Ok(Self {
                 start: buffer.offset as usize,
+                index_arrays: Vec::new(),
+                is_interleaved: false,
                 vertex_arrays: Array::all(per_vertex.into_iter().filter_map(present), vertices)?,
                 feature_arrays: Array::all(per_feature.into_iter().filter_map(present), features)?,
             })
@@ -162,12 +185,17 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn of_schema(schema: &'a GeometrySchema, bytes: &[u8]) -> Result<Self> {
+    /// `corners` is the number of vertices in one element.
+    fn of_schema(schema: &'a GeometrySchema, bytes: &[u8], corners: u64) -> Result<Self> {
+        let is = |topology: &str| schema.topology.eq_ignore_ascii_case(topology);
         for (found, known) in [
-            (&schema.topology, &["", "PerAttributeArray"][..]),
+            (
+                &schema.topology,
+                &["", "PerAttributeArray", "InterleavedArray", "Indexed"][..],
+            ),
             (&schema.geometry_type, &["", "triangles", "points"]),
         ] {
-            if !known.contains(&found.as_str()) {
+            if !known.iter().any(|known| known.eq_ignore_ascii_case(found)) {
                 return Err(Error::new(format!("{found:?} geometry is not supported")));
             }
         }
@@ -183,19 +211,92 @@ impl<'a> Layout<'a> {
         let per_vertex = ordered(&schema.ordering, &usual, &schema.vertex_attributes);
         let order = &schema.feature_attribute_order;
         let per_feature = ordered(order, &["id", "faceRange"], &schema.feature_attributes);
-        let ([vertices, features], start) = read_header(&schema.header, &COUNTS, COUNTS, bytes)?;
-        Ok(Self {
+        let wanted = ["vertexCount", "faceCount", "featureCount"];
+        let ([vertices, faces, features], start) =
+            read_header(&schema.header, &COUNTS, wanted, bytes)?;
+        let mut layout = Self {
             start,
+            index_arrays: Vec::new(),
+            is_interleaved: is("InterleavedArray"),
             vertex_arrays: Array::all(per_vertex, vertices)?,
             feature_arrays: Array::all(per_feature, features)?,
-        })
+        };
+        if is("Indexed") {
+            let indices = |count| -> Result<Vec<Array>> {
+                let mut arrays =
+                    Array::all(ordered(&schema.ordering, &usual, &schema.faces), count)?;
+                // An element is declared as one index or as a face's three, which is the same.
+                arrays.iter_mut().for_each(|array| array.components = 1);
+                Ok(arrays)
+            };
+            let per_corner = indices(1)?;
+            if !per_corner.iter().any(|array| array.name == "position") {
+                return Err(Error::new(
+                    "the layer declares no faces for its indexed positions",
+                ));
+            }
+            // The usual header has no count of faces, so the indices take all the room that is left.
+            let room = (bytes.len().saturating_sub(layout.size()) / size(&per_corner)) as u64;
+            let is_counted = faces != 0 && faces != room;
+            let count = if is_counted {
+                faces.saturating_mul(corners)
+            } else {
+                room
+            };
+            layout.index_arrays = indices(count)?;
+        }
+        Ok(layout)
     }
 
     fn size(&self) -> usize {
-        let arrays = self.vertex_arrays.iter().chain(&self.feature_arrays);
-        arrays
-            .map(Array::size)
-            .fold(self.start, usize::saturating_add)
+        let parts = [
+            &self.index_arrays,
+            &self.vertex_arrays,
+            &self.feature_arrays,
+        ];
+        (parts.into_iter().map(|arrays| size(arrays))).fold(self.start, usize::saturating_add)
+    }
+
+    /// The values of one of the vertex arrays, one for each corner of each element.
+    fn corner_values<'b>(
+        &self,
+        at: usize,
+        indices: &[u8],
+        vertices: &'b [u8],
+    ) -> Result<Cow<'b, [u8]>> {
+        let (before, array) = (&self.vertex_arrays[..at], &self.vertex_arrays[at]);
+        let stride = array.stride();
+        if self.is_interleaved {
+            let strides = |arrays: &[Array]| arrays.iter().map(Array::stride).sum::<usize>();
+            let (start, records) = (
+                strides(before),
+                vertices.chunks(strides(&self.vertex_arrays)),
+            );
+            return Ok(records
+                .flat_map(|record| &record[start..][..stride])
+                .copied()
+                .collect());
+        }
+        let values = &vertices[size(before)..][..array.size()];
+        // An attribute with no indices of its own goes by those of the positions.
+        let place_of = |name| {
+            self.index_arrays
+                .iter()
+                .position(|it| it.name == name && it.count > 0)
+        };
+        let Some(place) = place_of(array.name).or_else(|| place_of("position")) else {
+            return Ok(values.into());
+        };
+        let own = &self.index_arrays[place];
+        let mut gathered = Vec::new();
+        for index in indices[size(&self.index_arrays[..place])..][..own.size()].chunks(own.stride())
+        {
+            let (index, count) = (own.scalar.bits(index) as usize, array.count);
+            let value = values.chunks(stride).nth(index);
+            let past = || Error::new(format!("a face names vertex {index} of {count}"));
+            gathered.extend_from_slice(value.ok_or_else(past)?);
+        }
+        Ok(gathered.into())
     }
 
     /// The layout that a buffer of this size really has.

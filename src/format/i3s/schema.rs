@@ -129,6 +129,8 @@ pub struct GeometrySchema {
     pub(super) header: Vec<HeaderField>,
     pub(super) ordering: Vec<String>,
     pub(super) vertex_attributes: BTreeMap<String, Element>,
+    /// The `Indexed` topology has an array of indices for each of these vertex attributes.
+    pub(super) faces: BTreeMap<String, Element>,
     pub(super) feature_attribute_order: Vec<String>,
     pub(super) feature_attributes: BTreeMap<String, Element>,
 }

@@ -4,7 +4,7 @@ use image::RgbaImage;
 use serde::Serialize;
 
 use super::cursor::Cursor;
-use crate::format::texture::{self, Dxt};
+use crate::format::texture::{self, Blocks};
 use crate::format::{Error, Result};
 
 #[derive(Debug, Serialize)]
@@ -27,6 +27,9 @@ pub enum Encoding {
     Dxt1,
     Dxt3,
     Dxt5,
+    Etc1,
+    Etc2,
+    Ktx2,
     Webp,
     /// One that we do not decode, by name.
     Other(&'static str),
@@ -44,11 +47,11 @@ impl Encoding {
             // The 1.0 standard calls 14 DXT3, but SuperMap writes and reads it as DXT5.
             (14 | 33779, _) => Self::Dxt5,
             (25 | 38000, _) => Self::Webp,
-            (22 | 36196, _) => Self::Other("etc1"),
-            (30 | 36496 | 37496, _) => Self::Other("etc2"),
+            (22 | 36196, _) => Self::Etc1,
+            (30 | 36496 | 37496, _) => Self::Etc2,
             (24 | 35843, _) => Self::Other("pvr"),
             (26 | 27 | 38001, _) => Self::Other("crn"),
-            (31 | 38002, _) => Self::Other("ktx2"),
+            (31 | 38002, _) => Self::Ktx2,
             _ => Self::Other("unknown"),
         }
     }
@@ -60,6 +63,9 @@ impl Encoding {
             Self::Dxt1 => "dxt1",
             Self::Dxt3 => "dxt3",
             Self::Dxt5 => "dxt5",
+            Self::Etc1 => "etc1",
+            Self::Etc2 => "etc2",
+            Self::Ktx2 => "ktx2",
             Self::Webp => "webp",
             Self::Other(name) => name,
         }
@@ -99,11 +105,18 @@ impl<'a> Texture<'a> {
 
     /// The largest level.
     pub fn decode(&self) -> Result<RgbaImage> {
-        let dxt = |kind| texture::decode_dxt(kind, self.width, self.height, self.data);
+        let blocks = |kind| texture::decode_blocks(kind, self.width, self.height, self.data);
+        // Only the size tells whether ETC2 has alpha, which takes it to a byte for each pixel.
+        let has_alpha = self.data.len() as u64 >= u64::from(self.width) * u64::from(self.height);
         let image = match self.encoding {
-            Encoding::Dxt1 => dxt(Dxt::One),
-            Encoding::Dxt3 => dxt(Dxt::Three),
-            Encoding::Dxt5 => dxt(Dxt::Five),
+            Encoding::Dxt1 => blocks(Blocks::Dxt1),
+            Encoding::Dxt3 => blocks(Blocks::Dxt3),
+            Encoding::Dxt5 => blocks(Blocks::Dxt5),
+            Encoding::Etc2 if has_alpha => blocks(Blocks::Etc2Alpha),
+            Encoding::Etc1 | Encoding::Etc2 => blocks(Blocks::Etc2),
+            Encoding::Ktx2 => texture::decode_basis(self.data).and_then(|image| {
+                image.ok_or_else(|| Error::new("KTX2 that is neither ETC1S nor UASTC"))
+            }),
             Encoding::Rgb => self.pixels(3),
             Encoding::Rgba => self.pixels(4),
             other => Err(Error::new(format!("{} is not decoded", other.name()))),

@@ -1,14 +1,16 @@
 //! `mesh.glb`: a node's triangles in metres, upright, about its centre.
 
+use foldhash::HashMap;
 use serde_json::json;
 
 use super::{LayerSubject, NodeSubject};
-use crate::format::earth::{self, Horizon};
-use crate::format::glb::{self, Material, Mesh, Mode, Model, Primitive, Slot, Texture, Wrap};
-use crate::format::i3s::{LayerType, MaterialDefinition, SharedResource};
+use crate::format::glb::{self, Cutter, Mesh, Mode, Model, Primitive, Texture};
+use crate::format::i3s::{
+    Frame, LayerType, Node, SharedResource, Surface, SurfaceNames, TextureLink,
+};
 use crate::format::keys::Role;
-use crate::format::texture;
-use crate::format::vector::{self, Vector};
+use crate::format::{self, texture};
+use crate::limits;
 use crate::source::{Error, Optional, Result};
 use crate::views::{Output, View};
 
@@ -24,45 +26,30 @@ pub const GLB: View<NodeSubject> = View {
     make,
 };
 
-fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
-    let NodeSubject { layer, node } = subject;
+fn make(NodeSubject { layer, node }: &NodeSubject, out: &mut Output) -> Result<()> {
     let key = format!("nodes/{}", layer.folder_of(node).unwrap_or_default());
-    let mut geometry = subject.geometry()?;
     let center = (node.center()).ok_or_else(|| layer.damaged(&key, "has no centre"))?;
-    let mut notes = Vec::new();
-    let frame = Frame::new(layer, center, &mut notes);
-
-    let (mut material, slots) = appearance(subject)?;
-    let mut model = Model::default();
-    for (slot, keys) in slots.into_iter().filter(|(_, keys)| !keys.is_empty()) {
-        let Some(image) = image(layer, &keys)? else {
-            notes.push("a texture is left out: it is only there as KTX2, Basis or ETC2");
-            continue;
-        };
-        material.textures.push((slot, model.textures.len()));
-        let wrap = [Wrap::Repeat; 2];
-        model.textures.push(Texture { image, wrap });
+    let mut builder = Builder {
+        layer,
+        key,
+        frame: Frame::new(layer.document(), &layer.crs, center),
+        model: Model::default(),
+        notes: Vec::new(),
+        cutter: Cutter::default(),
+        textures: HashMap::default(),
+        bytes: 0,
+    };
+    if !layer.crs.is_geographic && layer.crs.unit.is_none() {
+        builder.note("the unit of x and y is not known: it is taken to be that of z");
     }
-    model.materials.push(material);
-    let positions = geometry.positions.iter().map(|&at| frame.position(at));
-    let positions: Vec<_> = positions.collect();
-    let normal_frame = &layer.document().store.normal_reference_frame;
-    model.meshes.push(Mesh {
-        normals: frame.normals(normal_frame, &geometry.normals, &positions),
-        positions,
-        uvs: std::mem::take(&mut geometry.uvs),
-        colors: std::mem::take(&mut geometry.colors),
-        primitives: vec![Primitive {
-            mode: Mode::Triangles,
-            indices: (0..geometry.positions.len() as u32).collect(),
-            material: Some(0),
-        }],
-    });
-    model.nodes.push(glb::Node {
-        name: key.clone(),
-        mesh: Some(0),
-        ..glb::Node::default()
-    });
+    builder.add_bundles(node)?;
+    let Builder {
+        key,
+        frame,
+        mut model,
+        notes,
+        ..
+    } = builder;
     let extras = [
         ("center", json!(center)),
         (
@@ -78,131 +65,156 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
     model
         .extras
         .extend(extras.map(|(name, value)| (name.to_owned(), value)));
-    let file = glb::unpack_regions(&mut model, 0, &geometry.regions).and_then(|()| model.write());
-    out.put(&file.map_err(|cause| layer.damaged(&key, cause))?)
+    out.put(&model.write().map_err(|cause| layer.damaged(&key, cause))?)
 }
 
-/// From the layer's CRS to glTF's axes at a node's centre.
-struct Frame {
-    center: Vector,
-    horizon: Horizon,
-    /// Metres in a unit of x and y; `None` for degrees.
-    across: Option<f64>,
-    /// Metres in a unit of z.
-    up: f64,
+/// Makes a model with one mesh for each bundle of a node.
+struct Builder<'a> {
+    layer: &'a LayerSubject,
+    /// The node's folder, which names it in the model and in errors.
+    key: String,
+    frame: Frame<'a>,
+    model: Model,
+    notes: Vec<String>,
+    cutter: Cutter,
+    /// The place of each texture in the model, or `None` if it is left out.
+    textures: HashMap<TextureLink, Option<usize>>,
+    bytes: u64,
 }
 
-impl Frame {
-    fn new(layer: &LayerSubject, center: Vector, notes: &mut Vec<&str>) -> Self {
-        let (crs, height_unit) = (&layer.crs, layer.document().height_unit());
-        let unit = (!crs.is_geographic).then(|| {
-            crs.unit.unwrap_or_else(|| {
-                notes.push("the unit of x and y is not known: it is taken to be that of z");
-                height_unit.unwrap_or(1.0)
-            })
+impl Builder<'_> {
+    fn add_bundles(&mut self, node: &Node) -> Result<()> {
+        let (reader, document) = (&self.layer.reader, self.layer.document());
+        let shared = node.linked(Role::Shared).next();
+        let shared = shared.map(|key| reader.decode(key, SharedResource::parse).optional());
+        let shared = shared.transpose()?.flatten().unwrap_or_default();
+        let mut bundles = node.bundles(document);
+        bundles.retain(|bundle| self.layer.has_geometry(bundle));
+        if shared.choices() > bundles.len() {
+            self.note("some materials or textures are left out: a geometry is drawn with only one");
+        }
+        for (place, bundle) in bundles.iter().enumerate() {
+            // A features document can be large, so it is read only where there is a choice.
+            let has_choice = shared.choices().max(bundles.len()) > 1 && shared.choices() > 0;
+            let features = bundle.linked(Role::Features).next().filter(|_| has_choice);
+            let names = features.map(|key| reader.decode(key, SurfaceNames::parse).optional());
+            let names = names.transpose()?.flatten().unwrap_or_default();
+            let surface = (bundle.surface(document))
+                .unwrap_or_else(|| shared.surface(document, bundle, place, &names));
+            self.add_bundle(bundle, surface)?;
+        }
+        Ok(())
+    }
+
+    fn add_bundle(&mut self, bundle: &Node, surface: Surface) -> Result<()> {
+        let geometry = self.layer.geometry(bundle)?;
+        let positions = self.frame.positions(&geometry);
+        self.spend(positions.len() * VERTEX_BYTES)?;
+        let (normals, fault) = self.frame.normals(&geometry, &positions);
+        if let Some(fault) = fault {
+            self.note(&format!(
+                "normals are replaced by those of the faces: {}",
+                fault.cause
+            ));
+        }
+        let Surface {
+            mut material,
+            textures,
+        } = surface;
+        for link in textures {
+            if !link.images.is_empty() && !positions.is_empty() {
+                material
+                    .textures
+                    .extend(Some(link.slot).zip(self.add_texture(link)?));
+            }
+        }
+        let model = &mut self.model;
+        model.meshes.push(Mesh {
+            primitives: vec![Primitive {
+                mode: Mode::Triangles,
+                indices: (0..positions.len() as u32).collect(),
+                material: Some(model.materials.len()),
+            }],
+            positions,
+            normals,
+            uvs: geometry.uvs,
+            colors: geometry.colors,
         });
-        Self {
-            center,
-            horizon: Horizon::at(center),
-            across: unit.map(|unit| unit * crs.ground_scale([center[0], center[1]])),
-            up: height_unit.or(unit).unwrap_or(1.0),
-        }
+        model.materials.push(material);
+        let mesh = model.meshes.len() - 1;
+        model.nodes.push(glb::Node {
+            name: self.key.clone(),
+            mesh: Some(mesh),
+            ..glb::Node::default()
+        });
+        (self.cutter.unpack_regions(model, mesh, &geometry.regions))
+            .map_err(|cause| self.layer.damaged(&self.key, cause))
     }
 
-    fn position(&self, at: Vector) -> [f32; 3] {
-        glb::y_up(match self.across {
-            Some(across) => {
-                let [x, y, z] = vector::sub(at, self.center);
-                [x * across, y * across, z * self.up]
+    fn add_texture(&mut self, link: TextureLink) -> Result<Option<usize>> {
+        if let Some(&added) = self.textures.get(&link) {
+            return Ok(added);
+        }
+        let mut added = None;
+        if link.uv_set != 0 {
+            self.note("a texture is left out: it uses a second set of coordinates");
+        } else if let Some(image) = self.image(&link)? {
+            self.spend(image.len())?;
+            added = Some(self.model.textures.len());
+            let wrap = link.wrap;
+            self.model.textures.push(Texture { image, wrap });
+        } else {
+            self.note("a texture is left out: its KTX or Basis encoding is not decoded");
+        }
+        self.textures.insert(link, added);
+        Ok(added)
+    }
+
+    /// The first of a texture's images that is there. One that was compressed for a graphics card
+    /// has lost the most and takes the longest, so it is decoded only if there is no other.
+    fn image(&self, link: &TextureLink) -> Result<Option<Vec<u8>>> {
+        let mut any_is_there = false;
+        for takes_any in [false, true] {
+            for image in &link.images {
+                let convert = |bytes: &[u8]| -> format::Result<_> {
+                    let bytes = bytes.get(image.offset..).unwrap_or_default();
+                    let is_taken = takes_any || !texture::is_ktx_or_basis(bytes);
+                    Ok(is_taken
+                        .then(|| texture::to_portable(bytes))
+                        .transpose()?
+                        .flatten())
+                };
+                match self.layer.reader.decode(&image.key, convert).optional()? {
+                    Some(Some(image)) => return Ok(Some(image)),
+                    Some(None) => any_is_there = true,
+                    None => {}
+                }
             }
-            None => {
-                let centered = |[x, y, z]: Vector| earth::to_centered([x, y, z * self.up]);
-                self.horizon
-                    .local(vector::sub(centered(at), centered(self.center)))
-            }
-        })
-    }
-
-    /// Zero, which the writer replaces by the face's own, where they are absent or of no known
-    /// frame: the standard advises that for a global layer that names none.
-    fn normals(&self, stated: &str, stored: &[[f32; 3]], positions: &[[f32; 3]]) -> Vec<[f32; 3]> {
-        let stored = stored.iter().map(|normal| normal.map(f64::from));
-        let local = || stored.clone().map(glb::y_up).collect::<Vec<_>>();
-        let centered = || {
-            stored
-                .clone()
-                .map(|n| glb::y_up(self.horizon.local(n)))
-                .collect::<Vec<_>>()
-        };
-        // loaders.gl writes earth-centered normals and calls them east-north-up.
-        let truer = |stated: Vec<[f32; 3]>, other: Vec<[f32; 3]>| {
-            let is_misnamed =
-                agreement(&other, positions) > 0.9 && agreement(&stated, positions) < 0.8;
-            if is_misnamed { other } else { stated }
-        };
-        let mut normals = match (stated, self.across) {
-            ("earth-centered", Some(_)) | ("", None) => Vec::new(),
-            ("earth-centered", None) => centered(),
-            (_, None) => truer(local(), centered()),
-            (_, Some(_)) => local(),
-        };
-        normals.resize(positions.len(), [0.0; 3]);
-        normals
-    }
-}
-
-/// The share of a mesh's area whose normals are within 25 degrees of square to it.
-fn agreement(normals: &[[f32; 3]], positions: &[[f32; 3]]) -> f64 {
-    let (mut agreeing, mut whole) = (0.0, 0.0);
-    for (corners, normal) in positions
-        .as_chunks::<3>()
-        .0
-        .iter()
-        .zip(normals.iter().step_by(3))
-    {
-        let (face, normal) = (vector::face_normal(*corners), normal.map(f64::from));
-        let area = vector::length(face);
-        if vector::dot(face, normal).abs() > 0.9 * area * vector::length(normal) {
-            agreeing += area;
         }
-        whole += area;
+        if any_is_there {
+            return Ok(None);
+        }
+        self.layer
+            .required(&link.images[0].key, Err(Error::NotFound))
     }
-    agreeing / whole
-}
 
-/// Each texture of a material, by the keys of its formats.
-type Slots = Vec<(Slot, Vec<String>)>;
-
-fn appearance(NodeSubject { layer, node }: &NodeSubject) -> Result<(Material, Slots)> {
-    let document = layer.document();
-    if let Some(material) = node.material(document) {
-        let slots = material.texture_slots();
-        let slots = slots.map(|(slot, texture)| (slot, node.texture_keys(document, texture)));
-        return Ok((material.appearance(), slots.collect()));
-    }
-    let mut material = MaterialDefinition::default().appearance();
-    let mut keys = Vec::new();
-    if let Some(key) = node.linked(Role::Shared).next()
-        && let Some(shared) = layer.reader.decode(key, SharedResource::parse).optional()?
-    {
-        (material, keys) = (shared.appearance(), shared.image_keys(key));
-    }
-    keys.extend(node.linked(Role::Texture).map(str::to_owned));
-    Ok((material, vec![(Slot::Color, keys)]))
-}
-
-/// The first of a texture's formats that is there and can be JPEG or PNG.
-fn image(layer: &LayerSubject, keys: &[String]) -> Result<Option<Vec<u8>>> {
-    let mut any_is_there = false;
-    for key in keys {
-        match layer.reader.decode(key, texture::to_portable).optional()? {
-            Some(Some(image)) => return Ok(Some(image)),
-            Some(None) => any_is_there = true,
-            None => {}
+    fn note(&mut self, note: &str) {
+        if !self.notes.iter().any(|known| known == note) {
+            self.notes.push(note.to_owned());
         }
     }
-    if any_is_there {
-        return Ok(None);
+
+    /// Each bundle keeps within the limits, but a node may have many.
+    fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes as u64;
+        if self.bytes > limits::BUFFER_BYTES {
+            let limit = limits::BUFFER_BYTES >> 20;
+            let cause = format!("a model of more than the limit of {limit} MiB");
+            return Err(self.layer.damaged(&self.key, cause));
+        }
+        Ok(())
     }
-    layer.required(&keys[0], Err(Error::NotFound))
 }
+
+/// A position, a normal, texture coordinates, a colour and an index.
+const VERTEX_BYTES: usize = 40;

@@ -45,10 +45,9 @@ fn every_mesh_is_valid_gltf_and_lies_where_proj_puts_it() {
         }
         validate(meshes);
         let mut oracle = python("views/placement.py");
-        // FME's own normals are off on a fifth of the area; in the wrong frame nearly all are.
         let along = oracle.arg(&package).arg(view(&mount, "")).succeeds();
         assert!(
-            along.trim().parse::<f64>().unwrap() > 0.8,
+            along.trim().parse::<f64>().unwrap() > 0.98,
             "{package:?}: {along}"
         );
     }
@@ -134,7 +133,9 @@ fn normals_are_turned_from_each_reference_frame() {
         fixture.layer["store"]["normalReferenceFrame"] = frame.into();
         fixture.declare("normal", "Float32", 3);
         let small = TRIANGLE.map(|offset| offset / 1e5);
-        fixture.geometry(0, &[&floats(&small), &floats(&[3.0, 0.0, 4.0].repeat(3))]);
+        // They differ, as in smooth shading, so they need not be square to the face.
+        let normals = [3.0, 0.0, 4.0, 0.0, 3.0, 4.0, 0.0, 4.0, 3.0];
+        fixture.geometry(0, &[&floats(&small), &floats(&normals)]);
         assert_near(&attribute(&fixture.mount(), "NORMAL")[..3], &expected, 1e-5);
     }
 }
@@ -183,27 +184,17 @@ fn a_repeated_region_becomes_a_texture_of_its_own() {
 }
 
 #[test]
-fn dds_becomes_png_and_ktx2_alone_is_left_out_with_a_note() {
+fn dds_becomes_png() {
     let node = "rest-fragments/SanFrancisco_3DObjects_1_7/SceneServer/layers/0/nodes/1";
-    let Some(textures) = real_data(&format!("{node}/textures")) else {
+    let Some(dds) = real_data(&format!("{node}/textures/0_0_1")) else {
         return;
     };
-    let mounted_with = |name: &str, key: &str| {
-        let mut fixture = Fixture::projected();
-        fixture.texture(name, &fs::read(textures.join(key)).unwrap());
-        (fixture.mount(), fixture)
-    };
-    let ((dds, _kept), (ktx2, _also_kept)) = (
-        mounted_with("0_0_1.bin.dds", "0_0_1"),
-        mounted_with("1.ktx2", "1"),
-    );
-    let [dds, ktx2] = [&dds, &ktx2].map(|mount| view(mount, "nodes/0/mesh.glb"));
-    python("views/same_pixels.py")
-        .args([&dds, &textures.join("0_0_1")])
-        .succeeds();
-    let notes = &read_glb(&ktx2).0["scenes"][0]["extras"]["notes"];
-    assert!(notes[0].as_str().unwrap().contains("KTX2"), "{notes}");
-    validate([dds, ktx2]);
+    let mut fixture = Fixture::projected();
+    fixture.texture("0_0_1.bin.dds", &fs::read(&dds).unwrap());
+    let mount = fixture.mount();
+    let glb = view(&mount, "nodes/0/mesh.glb");
+    python("views/same_pixels.py").args([&glb, &dds]).succeeds();
+    validate([glb]);
 }
 
 #[test]

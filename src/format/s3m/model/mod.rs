@@ -9,7 +9,7 @@ use self::materials::Materials;
 use self::transform::{IDENTITY, Matrix};
 use super::geometry::{self, Cell, IndexSet, Instance};
 use super::tile::Tile;
-use crate::format::glb::{Cutter, Mesh, Model, Node, Primitive, unpack_regions_with};
+use crate::format::glb::{Cutter, Mesh, Model, Node, Primitive};
 use crate::format::{Error, Result};
 use crate::limits;
 
@@ -32,6 +32,7 @@ pub fn build(tile: &Tile, name: &str) -> Result<Model> {
         cutter: Cutter::default(),
         shared: HashMap::default(),
         values: 0,
+        has_face_normals: false,
     };
     let places = tile.skeletons_by_name();
     for geode in tile.patches.iter().flat_map(|patch| &patch.geodes) {
@@ -49,7 +50,17 @@ pub fn build(tile: &Tile, name: &str) -> Result<Model> {
             }
         }
     }
+    let has_further_textures = (tile.materials.iter())
+        .any(|material| material.textures.len() > usize::from(material.base_texture.is_some()));
+    let notes = [
+        builder
+            .has_face_normals
+            .then_some("normals are those of the faces where the tile has none"),
+        has_further_textures
+            .then_some("textures are left out that do not give a material's colour"),
+    ];
     let mut model = builder.model;
+    (model.extras).insert("notes".into(), notes.into_iter().flatten().collect());
     model.nodes.push(Node {
         name: name.to_owned(),
         mesh: None,
@@ -69,6 +80,7 @@ struct Builder<'a> {
     /// The model's mesh for each of the tile's, in each colour that it is drawn in.
     shared: HashMap<(MeshId, [u32; 4]), usize>,
     values: u64,
+    has_face_normals: bool,
 }
 
 impl Builder<'_> {
@@ -145,7 +157,18 @@ impl Builder<'_> {
         let cells = || (0..count).map(|vertex| from.cell(vertex));
         if cells().any(|cell| matches!(cell, Cell::Square { .. })) {
             let regions: Vec<_> = cells().map(region).collect();
-            unpack_regions_with(&mut self.cutter, &mut self.model, added, &regions)?;
+            self.cutter
+                .unpack_regions(&mut self.model, added, &regions)?;
+        }
+        if self.model.meshes[added].add_face_normals()? {
+            self.has_face_normals = true;
+            self.spend(
+                self.model.meshes[added]
+                    .positions
+                    .len()
+                    .saturating_sub(count)
+                    * 10,
+            )?;
         }
         Ok(added)
     }

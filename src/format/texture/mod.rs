@@ -1,5 +1,9 @@
 //! Textures as the JPEG or PNG that glTF and image viewers take.
 
+mod gpu;
+
+pub use gpu::{Blocks, decode_basis, decode_blocks};
+
 use std::io::{Cursor, Read};
 
 use image::codecs::png::PngEncoder;
@@ -9,23 +13,15 @@ use super::media::Media;
 use super::{Error, Result};
 use crate::limits;
 
-/// S3TC's kinds of block, also called BC1 to BC3.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Dxt {
-    One,
-    Three,
-    Five,
-}
-
-/// From a block to its four rows of RGBA, which lie this many bytes apart.
-type DecodeBlock = fn(&[u8], &mut [u8], usize);
-
-/// A JPEG or PNG as it is, and DDS or a JPEG with Esri's alpha channel as PNG.
-/// `None` for the formats that only a GPU transcoder reads.
+/// A JPEG or PNG as it is, and any other texture, or a JPEG with Esri's alpha channel, as PNG.
+/// `None` for a KTX or Basis file in an encoding that is not decoded.
 pub fn to_portable(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     Ok(Some(match Media::sniff(bytes) {
-        Some(Media::Dds) => to_png(&decode_dds(bytes)?)?,
-        Some(Media::Ktx | Media::Ktx2 | Media::Basis) => return Ok(None),
+        Some(Media::Dds) => to_png(&gpu::decode_dds(bytes)?)?,
+        Some(Media::Ktx) => return gpu::decode_ktx(bytes)?.as_ref().map(to_png).transpose(),
+        Some(Media::Ktx2 | Media::Basis) => {
+            return decode_basis(bytes)?.as_ref().map(to_png).transpose();
+        }
         Some(Media::Jpeg | Media::Png) => {
             let pixels = pixel_count(bytes)?;
             match appended_alpha(bytes, pixels) {
@@ -43,6 +39,13 @@ pub fn to_portable(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     }))
 }
 
+pub fn is_ktx_or_basis(bytes: &[u8]) -> bool {
+    matches!(
+        Media::sniff(bytes),
+        Some(Media::Ktx | Media::Ktx2 | Media::Basis)
+    )
+}
+
 /// The pixels of a JPEG or PNG.
 pub fn decode(bytes: &[u8]) -> Result<RgbaImage> {
     pixel_count(bytes)?;
@@ -56,46 +59,6 @@ pub fn to_png(image: &RgbaImage) -> Result<Vec<u8>> {
         .write_image(image, image.width(), image.height(), color)
         .map_err(unreadable)?;
     Ok(png)
-}
-
-/// The first mipmap level of bare blocks.
-pub fn decode_dxt(kind: Dxt, width: u32, height: u32, blocks: &[u8]) -> Result<RgbaImage> {
-    check_size(width, height)?;
-    let (decode_block, block_size): (DecodeBlock, _) = match kind {
-        Dxt::One => (bcdec_rs::bc1, 8),
-        Dxt::Three => (bcdec_rs::bc2, 16),
-        Dxt::Five => (bcdec_rs::bc3, 16),
-    };
-    let (columns, rows) = (width.div_ceil(4) as usize, height.div_ceil(4) as usize);
-    let blocks = (blocks.get(..columns * rows * block_size))
-        .ok_or_else(|| Error::new(format!("too short for {width} by {height} pixels")))?;
-    let mut image = RgbaImage::new(width, height);
-    let row_bytes = width as usize * 4;
-    let mut strip = vec![0; columns * 64];
-    let strips = image.chunks_mut(row_bytes * 4);
-    for (blocks, rows) in blocks.chunks(columns * block_size).zip(strips) {
-        for (column, block) in blocks.chunks(block_size).enumerate() {
-            decode_block(block, &mut strip[column * 16..], columns * 16);
-        }
-        for (row, padded) in rows.chunks_mut(row_bytes).zip(strip.chunks(columns * 16)) {
-            row.copy_from_slice(&padded[..row_bytes]);
-        }
-    }
-    Ok(image)
-}
-
-fn decode_dds(bytes: &[u8]) -> Result<RgbaImage> {
-    let (header, blocks) = (bytes.split_first_chunk::<128>())
-        .ok_or_else(|| Error::new("a DDS header that is cut short"))?;
-    let words = header.as_chunks::<4>().0;
-    let kind = match &words[21] {
-        b"DXT1" => Dxt::One,
-        b"DXT3" => Dxt::Three,
-        b"DXT5" => Dxt::Five,
-        _ => return Err(Error::new("DDS that is not DXT1, DXT3 or DXT5")),
-    };
-    let [height, width] = [words[3], words[4]].map(u32::from_le_bytes);
-    decode_dxt(kind, width, height, blocks)
 }
 
 /// I3S lets a zlib stream of alpha follow a JPEG, and after it the offset of that stream.
@@ -137,17 +100,6 @@ mod tests {
     use std::io::Write;
 
     use super::*;
-
-    #[test]
-    fn blocks_are_cropped_to_the_image() {
-        let red = [0x00, 0xf8, 0, 0, 0, 0, 0, 0];
-        let blue = [0x1f, 0x00, 0, 0, 0, 0, 0, 0];
-        let image = decode_dxt(Dxt::One, 5, 2, &[red, blue].concat()).unwrap();
-        assert_eq!(image.get_pixel(3, 1).0, [255, 0, 0, 255]);
-        assert_eq!(image.get_pixel(4, 1).0, [0, 0, 255, 255]);
-        assert!(decode_dxt(Dxt::Five, 5, 2, &[red, blue].concat()).is_err());
-        assert!(decode_dxt(Dxt::One, u32::MAX, u32::MAX, &red).is_err());
-    }
 
     #[test]
     fn alpha_after_a_jpeg_is_kept() {
