@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering;
 use super::inodes::{self, ROOT};
 use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::natural;
+use crate::source::cache;
 use crate::tree::{Listed, NodeKind};
 
 /// The cookie of a listing's last name, by which the read that finds the end costs nothing.
@@ -85,9 +86,9 @@ impl Filesystem {
         self.attributes(entry.inode).ok()
     }
 
-    fn listing(&self, inode: u64, handle: u64, offset: u64) -> Result<Arc<Vec<Listed>>> {
+    fn listing(&self, inode: u64, handle: u64, offset: u64) -> Result<Arc<[Listed]>> {
         let kept = match handle {
-            0 => self.fixed_listings.get(&inode),
+            0 => cache::get(self.listings_key.part(inode)),
             _ => self
                 .open_listings
                 .lock()
@@ -105,12 +106,11 @@ impl Filesystem {
             }
         })?;
         listing.sort_by(|a, b| natural::compare(&a.name, &b.name));
-        let listing = Arc::new(listing);
+        let listing: Arc<[Listed]> = listing.into();
         if handle != 0 {
             self.open_listings.lock().insert(handle, listing.clone());
         } else if listing.len() >= KEPT_FROM {
-            self.fixed_listings
-                .insert(inode, listing.clone(), 80 * listing.len() as u64);
+            cache::insert(self.listings_key.part(inode), listing.clone());
         }
         Ok(listing)
     }

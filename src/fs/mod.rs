@@ -25,7 +25,7 @@ use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use crate::format::keys;
 use crate::limits;
-use crate::source::recent::Recent;
+use crate::source::cache::Key;
 use crate::source::{self, Optional};
 use crate::tree::{Body, Editor, Listed, Node, Tree};
 
@@ -50,8 +50,9 @@ pub struct Filesystem {
     kernel: OnceLock<Box<dyn Kernel>>,
     inodes: RwLock<Inodes>,
     open_files: Mutex<HashMap<u64, Held>>,
-    open_listings: Mutex<HashMap<u64, Arc<Vec<Listed>>>>,
-    fixed_listings: Recent<u64, Vec<Listed>>,
+    open_listings: Mutex<HashMap<u64, Arc<[Listed]>>>,
+    /// The cache keeps the listings of a fixed tree under the parts of this key.
+    listings_key: Key,
     next_handle: AtomicU64,
     last_read: AtomicU64,
     /// Edits share it and a commit has it alone. It holds whether edits are still taken.
@@ -76,7 +77,7 @@ impl Filesystem {
             inodes: RwLock::default(),
             open_files: Mutex::default(),
             open_listings: Mutex::default(),
-            fixed_listings: Recent::new(16 << 20),
+            listings_key: Key::unique(),
             next_handle: AtomicU64::new(1),
             last_read: AtomicU64::new(0),
             gate: RwLock::new(true),

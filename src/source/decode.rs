@@ -1,129 +1,65 @@
-//! Inflating with exact sizes, once for many reads, within bounded caches that the process shares.
+//! Inflating with exact sizes, once for many reads, through the cache.
 //!
 //! An entry is inflated whole before its size is told. That makes every size true and checks
 //! every CRC before a byte is served, and the read that follows the `stat` finds the work done.
 
-use std::hash::{BuildHasher, Hash};
 use std::io::{self, BufReader, Write};
+use std::num::NonZero;
 use std::sync::LazyLock;
 
-use quick_cache::sync::{Cache, GuardResult};
+use lru::LruCache;
+use parking_lot::Mutex;
 
-use super::recent::Recent;
+pub use super::cache::Key;
+use super::cache::{self, Priority, Weighted};
 use super::spill::{self, Spool};
 use super::{Blob, Bytes, Error, Gzip, Result};
 use crate::format::{gzip, keys};
 use crate::limits;
 
-/// Small, since the kernel keeps what it has read: this bridges a lookup and the reads after it.
-const MEMORY_BUDGET: u64 = 16 << 20;
-const DISK_BUDGET: u64 = 2 << 30;
+/// The kernel asks for at most this much in one read, so a larger file is read in pieces.
+const READ_BYTES: u64 = 128 << 10;
+/// How many of the large entries that were decoded last are remembered by key.
+const REMEMBERED_KEYS: NonZero<usize> = NonZero::new(16_384).unwrap();
 /// Past this, output is only counted until it is known to be within the limit, so that a bomb
 /// does not fill the disk.
 const UNPROVEN_BYTES: u64 = 512 << 20;
 
-/// Names some bytes for as long as the process lives. Other bytes must have another key.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Key([u64; 2]);
-
-impl Key {
-    pub fn of(identity: impl Hash) -> Self {
-        // Keyed at random, so that a package cannot be made to collide with another.
-        static SEEDS: LazyLock<[std::hash::RandomState; 2]> = LazyLock::new(Default::default);
-        Self([SEEDS[0].hash_one(&identity), SEEDS[1].hash_one(&identity)])
-    }
-
-    /// A key that no other call gives.
-    pub fn unique() -> Self {
-        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
-        Self::of((
-            "unique",
-            NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed),
-        ))
-    }
-
-    /// The key of a numbered part of what this key names.
-    pub fn part(self, number: u64) -> Self {
-        Self([self.0[0], self.0[1].wrapping_add(number)])
-    }
-}
-
-/// What is made from the bytes that a key names.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Product {
-    Unzipped,
-    Gunzipped,
-    Gzipped,
-    BlockChecksums,
-}
-
 pub type Decoded = (Bytes, Gzip);
-type Slot = (Key, Product);
 
-#[derive(Clone)]
-struct ByBytesHeld;
-
-impl quick_cache::Weighter<Slot, Result<Decoded>> for ByBytesHeld {
-    fn weight(&self, _: &Slot, value: &Result<Decoded>) -> u64 {
-        // As measured, small items that come and go on several threads keep many times
-        // their size from being reused.
-        let size = 256 + value.as_ref().map_or(0, |(bytes, _)| bytes.size());
-        size + 7 * size.min(64 << 10)
+impl Weighted for Decoded {
+    fn weight(&self) -> u64 {
+        self.0.weight()
     }
 }
 
-static IN_MEMORY: LazyLock<Cache<Slot, Result<Decoded>, ByBytesHeld>> = LazyLock::new(|| {
-    // Two shards, each of which has room for the largest item.
-    let options = quick_cache::OptionsBuilder::new()
-        .shards(2)
-        .estimated_items_capacity(4096)
-        .weight_capacity(MEMORY_BUDGET)
-        .build()
-        .expect("both capacities are set");
-    Cache::with_options(options, ByBytesHeld, Default::default(), Default::default())
-});
-
-static LARGE: Recent<Slot, Decoded> = Recent::new(DISK_BUDGET);
-
-/// Makes something once however many ask at a time, and keeps it, or the damage that it met.
-pub fn cached(
-    key: Key,
-    product: Product,
-    make: impl FnOnce() -> Result<Decoded>,
-) -> Result<Decoded> {
-    let slot = (key, product);
-    let guard = match IN_MEMORY.get_value_or_guard(&slot, None) {
-        GuardResult::Value(known) => return known,
-        GuardResult::Guard(guard) => guard,
-        GuardResult::Timeout => unreachable!("no timeout was given"),
-    };
-    if let Some(large) = LARGE.get(&slot) {
-        return Ok((*large).clone());
-    }
-    let made = make();
-    match &made {
-        Ok((bytes, _))
-            if bytes
-                .as_slice()
-                .is_some_and(|held| held.len() <= spill::MEMORY_BYTES) =>
-        {
-            drop(guard.insert(made.clone()))
-        }
-        Ok(decoded @ (bytes, Gzip::Clean | Gzip::Loose)) => {
-            LARGE.insert(slot, decoded.clone().into(), bytes.size())
-        }
-        // A large entry that turned out not to be gzip is the source's own, and cost nothing.
-        Ok(_) if product == Product::Gunzipped => {}
-        Ok(decoded) => LARGE.insert(slot, decoded.clone().into(), decoded.0.size()),
-        Err(Error::Damaged(_)) => drop(guard.insert(made.clone())),
-        Err(_) => {}
-    }
-    made
+/// Decodes an entry once for all the reads that follow.
+pub fn cached(key: Key, make: impl FnOnce() -> Result<Bytes>) -> Result<Bytes> {
+    cache::get_or_make_with_priority(key, || Ok(prioritize(key, make()?)))
 }
 
 /// The stored bytes, gunzipped if they are gzip. `stored` is called only if that is not at hand.
 pub fn plain(key: Key, name: &str, stored: impl FnOnce() -> Result<Bytes>) -> Result<Decoded> {
-    cached(key, Product::Gunzipped, || gunzip(name, stored()?))
+    cache::get_or_make_with_priority(key, || {
+        let (bytes, gzip) = gunzip(name, stored()?)?;
+        let (bytes, priority) = match (gzip, bytes.as_slice()) {
+            // A large entry that is not gzip is the source's own, and cost nothing.
+            (Gzip::No, None) => (bytes, None),
+            _ => prioritize(key, bytes),
+        };
+        Ok(((bytes, gzip), priority))
+    })
+}
+
+/// A large entry that is decoded a second time was evicted between the pieces that a reader asked
+/// for. It moves to disk and may use the whole budget, so that the cost of many readers stays linear.
+fn prioritize(key: Key, bytes: Bytes) -> (Bytes, Option<Priority>) {
+    static DECODED: LazyLock<Mutex<LruCache<Key, ()>>> =
+        LazyLock::new(|| Mutex::new(LruCache::sparse(REMEMBERED_KEYS)));
+    if bytes.size() <= READ_BYTES || DECODED.lock().put(key, ()).is_none() {
+        return (bytes, Some(Priority::Low));
+    }
+    (spill::move_to_disk(bytes), Some(Priority::Normal))
 }
 
 /// As [`plain`], for a caller that reads each entry once.

@@ -12,8 +12,8 @@ use std::time::{Duration, SystemTime};
 use rustix::fs::{Dir, FileType, Mode, OFlags, ResolveFlags};
 use rustix::io::Errno;
 
-use super::decode::{self, Key};
-use super::recent::Recent;
+use super::cache::{self, Key};
+use super::decode;
 use super::{
     Blob, Bytes, Child, Content, Error, FileBlob, Form, Gzip, Kind, Optional, Origin, Result,
     Source,
@@ -27,8 +27,6 @@ use crate::limits;
 const CACHED_FROM: usize = 64;
 /// Timestamps are this coarse on some filesystems, so a younger listing may miss a change unseen.
 const SETTLED: Duration = Duration::from_millis(20);
-
-static LISTINGS: Recent<Key, Vec<Item>> = Recent::new(32 << 20);
 
 pub struct Folder {
     root: OwnedFd,
@@ -103,7 +101,7 @@ impl Folder {
     }
 
     /// What a folder holds, sorted by stem, and its path on disk.
-    fn items(&self, folder: &str) -> Result<(Arc<Vec<Item>>, Vec<u8>)> {
+    fn items(&self, folder: &str) -> Result<(Arc<[Item]>, Vec<u8>)> {
         if folder.matches('/').count() >= limits::NAME_DEPTH {
             return Err(Error::damaged(
                 folder,
@@ -117,15 +115,15 @@ impl Folder {
             return Err(Error::NotFound);
         }
         let key = Key::of((identity(&metadata), folder.is_empty()));
-        if let Some(items) = LISTINGS.get(&key) {
+        if let Some(items) = cache::get(key) {
             return Ok((items, path));
         }
         let settled = metadata
             .modified()
             .is_ok_and(|changed| changed.elapsed().map_or(true, |age| age > SETTLED));
-        let items = Arc::new(self.read_items(directory, &path).map_err(fail)?);
+        let items: Arc<[Item]> = self.read_items(directory, &path).map_err(fail)?.into();
         if settled && items.len() >= CACHED_FROM {
-            LISTINGS.insert(key, items.clone(), 100 * items.len() as u64);
+            cache::insert(key, items.clone());
         }
         Ok((items, path))
     }

@@ -1,11 +1,14 @@
 //! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
 
 mod blob;
+pub mod cache;
 pub mod catalog;
 pub mod decode;
 mod error;
+mod flight;
 pub mod folder;
 pub mod layers;
+mod mapped;
 mod open;
 pub mod package;
 pub mod recent;

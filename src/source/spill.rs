@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use super::mapped::MappedFile;
 use super::{Bytes, Error, FileBlob, Result};
 
 /// The most that one spool holds in memory.
@@ -24,6 +25,16 @@ fn explain(cause: io::Error) -> io::Error {
     )
 }
 
+/// The same bytes in a temporary file, if they are in memory and there is room on disk.
+pub fn move_to_disk(bytes: Bytes) -> Bytes {
+    let moved = bytes.as_slice().and_then(|held| {
+        let mut file = temp_file().ok()?;
+        file.write_all(held).ok()?;
+        MappedFile::new(&file).ok()
+    });
+    moved.map_or(bytes, |mapped| Arc::new(mapped))
+}
+
 #[derive(Default)]
 pub struct Spool {
     memory: Vec<u8>,
@@ -35,7 +46,11 @@ impl Spool {
     pub fn finish(mut self, name: &str) -> Result<Bytes> {
         self.flush().map_err(|cause| Error::io(name, cause))?;
         Ok(match self.file {
-            Some(file) => Arc::new(FileBlob::new(file, name)?),
+            Some(file) => match MappedFile::new(&file) {
+                Ok(mapped) => Arc::new(mapped),
+                // The address space may be limited.
+                Err(_) => Arc::new(FileBlob::new(file, name)?),
+            },
             None => {
                 self.memory.shrink_to_fit();
                 Arc::new(self.memory)

@@ -10,7 +10,7 @@ use super::area::Area;
 use super::changes::{Changes, Data, Group, StagedFile, State};
 use super::{seconds, tick, time_at};
 use crate::format::keys;
-use crate::source::decode::{self, Key, Product};
+use crate::source::decode::{self, Key};
 use crate::source::{
     Bytes, Child, Content, Error, FileBlob, Form, Gzip, Kind, Optional, Origin, Result, Revision,
     Source,
@@ -139,9 +139,7 @@ impl Overlay {
     ) -> Result<(Bytes, Gzip)> {
         let key = Key::of((self.key, name, revision));
         match (form, file.gzip) {
-            (Form::Stored, _) => decode::cached(key, Product::Gzipped, || {
-                Ok((stored(name, file, data)?, Gzip::No))
-            }),
+            (Form::Stored, _) => Ok((decode::cached(key, || stored(name, file, data))?, Gzip::No)),
             (Form::Plain, true) if !file.gunzip => Ok((data, Gzip::Clean)),
             (Form::Plain, _) => decode::plain(key, name, || Ok(data)),
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::entries::unreadable;
 use super::{Body, Lifetime, Listed, Node, NodeKind, Tree};
 use crate::source::{Kind, Result};
 use crate::views::Views;
@@ -29,7 +30,11 @@ impl Tree for ViewTree {
         let input = self.0.views.input(path)?;
         let (input, mtime) = input.map_or((0, revision.mtime), |it| (it.version, it.mtime));
         let (body, version) = match self.0.get(path, revision.number, input)? {
-            Some(bytes) => (Body::File { bytes, entry: None }, revision.number ^ input),
+            Some(Ok(bytes)) => (Body::File { bytes, entry: None }, revision.number ^ input),
+            Some(Err(damage)) => (
+                unreadable(damage, None, mtime).body,
+                revision.number ^ input,
+            ),
             None => {
                 let subdirectories = None;
                 (Body::Directory { subdirectories }, 0)

@@ -81,7 +81,7 @@ mod tests {
         out.put(&content[..100]).unwrap();
         out.put(&content[100..]).unwrap();
         let bytes = out.finish().unwrap();
-        assert!(bytes.as_file().is_some());
+        assert!(bytes.as_slice().is_none());
         assert!(bytes.to_vec("large", u64::MAX).unwrap() == content);
     }
 }

@@ -20,7 +20,7 @@ pub fn check(package: &Package, run: &Run) -> Result<u64> {
     let mut top_layer: Option<String> = None;
     let mut files = 0;
     package.scan_records(|record| {
-        let name = String::from_utf8_lossy(record.name);
+        let name = package.decode_name(&record);
         let parts = || name.split(['/', '\\']);
         if name.contains('\\') {
             run.add(&BACKSLASH, &name, "has \\ for /");

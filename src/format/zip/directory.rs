@@ -25,6 +25,10 @@ pub enum Fault {
     NoDirectory,
     #[error("{SPLIT_ADVICE}")]
     Split,
+    #[error(
+        "the zip needs a Zip64 end record, which is missing or damaged; `zip -FF` may repair it"
+    )]
+    NoZip64Record,
     #[error("the zip directory is damaged: {0}")]
     Damaged(String),
     #[error(transparent)]
@@ -57,6 +61,8 @@ pub struct Record<'a> {
     pub encrypted: bool,
     /// Its sizes and CRC follow its data instead of standing in its header.
     pub has_descriptor: bool,
+    /// Its offset or a size says "see the Zip64 field", and it has none.
+    pub lacks_zip64_field: bool,
 }
 
 pub struct Directory<R> {
@@ -75,6 +81,12 @@ impl<R: ReaderAt> Directory<R> {
                 {
                     Fault::Split
                 }
+                _ if error
+                    .eocd_offset()
+                    .is_some_and(|end| needs_zip64(&reader, end)) =>
+                {
+                    Fault::NoZip64Record
+                }
                 // The file ends within the end record.
                 ErrorKind::Eof => Fault::NoDirectory,
                 ErrorKind::IO(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
@@ -82,10 +94,18 @@ impl<R: ReaderAt> Directory<R> {
                 }
                 _ => error.into(),
             })?;
-        match is_last_part(archive.get_ref(), archive.eocd_offset()) {
-            true => Err(Fault::Split),
-            false => Ok(Self { archive }),
+        let (reader, end) = (archive.get_ref(), archive.eocd_offset());
+        if is_last_part(reader, end) {
+            return Err(Fault::Split);
         }
+        // Some writers go past 4 GiB without Zip64, and cut every offset to 32 bits.
+        if archive.directory_offset() > u32::MAX.into()
+            && !has_zip64_locator(reader, end)
+            && four_bytes(reader, 0) == Some(*local::SIGNATURE)
+        {
+            return Err(Fault::NoZip64Record);
+        }
+        Ok(Self { archive })
     }
 
     /// The number of entries that the end record claims. Old writers let it wrap at 65,536.
@@ -98,6 +118,18 @@ impl<R: ReaderAt> Directory<R> {
         self.archive.directory_offset()..self.archive.eocd_offset()
     }
 
+    /// A locator that has lost its Zip64 record is taken for a part of the directory.
+    fn explain(&self, error: rawzip::Error) -> Fault {
+        let (reader, end) = (self.archive.get_ref(), self.archive.eocd_offset());
+        let has_record = four_bytes(reader, end.saturating_sub(76)) == Some(*b"PK\x06\x06");
+        match error.into() {
+            Fault::Damaged(_) if has_zip64_locator(reader, end) && !has_record => {
+                Fault::NoZip64Record
+            }
+            other => other,
+        }
+    }
+
     /// Visits the records in their order until `visit` breaks.
     pub fn scan<B>(
         &self,
@@ -106,9 +138,14 @@ impl<R: ReaderAt> Directory<R> {
         let mut buffer = vec![0; BUFFER_BYTES];
         let mut records = self.archive.entries(&mut buffer);
         let mut count = 0;
-        while let Some(record) = records.next_entry()? {
+        while let Some(record) = records.next_entry().map_err(|error| self.explain(error))? {
             count += 1;
             let name = record.file_path().as_bytes();
+            let numbers = [
+                record.local_header_offset(),
+                record.compressed_size_hint(),
+                record.uncompressed_size_hint(),
+            ];
             let flow = visit(Record {
                 name,
                 unicode_name: if name.is_ascii() {
@@ -123,6 +160,8 @@ impl<R: ReaderAt> Directory<R> {
                 method: Method(record.compression_method().as_u16()),
                 encrypted: record.flags().is_encrypted(),
                 has_descriptor: record.flags().has_data_descriptor(),
+                lacks_zip64_field: numbers.contains(&u32::MAX.into())
+                    && record.extra_fields().all(|(id, _)| id.as_u16() != 1),
             });
             if let ControlFlow::Break(reason) = flow {
                 return Ok(Some(reason));
@@ -140,13 +179,25 @@ impl<R: ReaderAt> Directory<R> {
 /// The last part of a split zip has its number in the end record. A whole zip may have a stray
 /// number there, but it starts with an entry.
 fn is_last_part(reader: &impl ReaderAt, end_record: u64) -> bool {
-    let four_bytes = |offset| {
-        let mut bytes = [0; 4];
-        reader.read_exact_at(&mut bytes, offset).ok()?;
-        Some(bytes)
-    };
-    let part = four_bytes(end_record + 4).map_or(0, |[a, b, ..]| u16::from_le_bytes([a, b]));
-    !matches!(part, 0 | u16::MAX) && four_bytes(0) != Some(*local::SIGNATURE)
+    let part =
+        four_bytes(reader, end_record + 4).map_or(0, |[a, b, ..]| u16::from_le_bytes([a, b]));
+    !matches!(part, 0 | u16::MAX) && four_bytes(reader, 0) != Some(*local::SIGNATURE)
+}
+
+/// Whether the end record defers the directory's size or offset to a Zip64 record, or follows one.
+fn needs_zip64(reader: &impl ReaderAt, end_record: u64) -> bool {
+    let defers = |field| four_bytes(reader, end_record + field) == Some([0xff; 4]);
+    defers(12) || defers(16) || has_zip64_locator(reader, end_record)
+}
+
+fn has_zip64_locator(reader: &impl ReaderAt, end_record: u64) -> bool {
+    four_bytes(reader, end_record.saturating_sub(20)) == Some(*b"PK\x06\x07")
+}
+
+fn four_bytes(reader: &impl ReaderAt, offset: u64) -> Option<[u8; 4]> {
+    let mut bytes = [0; 4];
+    reader.read_exact_at(&mut bytes, offset).ok()?;
+    Some(bytes)
 }
 
 /// Whether a file has a directory that can be found.

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use encoding_rs::{GBK, SHIFT_JIS};
+
 use crate::format::keys;
 
 /// The code page of names that are not UTF-8. A zip does not say which it is.
@@ -11,6 +13,8 @@ pub enum CodePage {
     Cp437,
     /// What Explorer writes in China.
     Gbk,
+    /// What Explorer writes in Japan.
+    ShiftJis,
 }
 
 const CP437_HIGH: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐\
@@ -19,10 +23,8 @@ const CP437_HIGH: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ
 impl CodePage {
     pub fn decode(self, name: &[u8]) -> String {
         match self {
-            Self::Gbk => encoding_rs::GBK
-                .decode_without_bom_handling(name)
-                .0
-                .into_owned(),
+            Self::Gbk => GBK.decode_without_bom_handling(name).0.into_owned(),
+            Self::ShiftJis => SHIFT_JIS.decode_without_bom_handling(name).0.into_owned(),
             Self::Cp437 => name
                 .iter()
                 .map(|&byte| {
@@ -40,11 +42,25 @@ impl CodePage {
 pub struct CodePageEvidence {
     for_gbk: u64,
     against_gbk: u64,
+    /// A name that has `/` for its separator has the byte of `\` as the second of a character.
+    has_trailing_backslash_byte: bool,
+    is_not_japanese: bool,
 }
 
 impl CodePageEvidence {
     /// Everyday Chinese is pairs of bytes from 0xA1 up. An accented letter stands among ASCII.
     pub fn add(&mut self, mut name: &[u8]) {
+        let follows_lead_byte = |pair: &[u8]| pair[0] > 0x80 && pair[1] == b'\\';
+        self.has_trailing_backslash_byte |=
+            name.contains(&b'/') && name.windows(2).any(follows_lead_byte);
+        // Chinese reads as half-width kana, or as characters for private use.
+        let is_japanese = |text: Cow<str>| {
+            !text.contains(|c| matches!(c, '\u{e000}'..='\u{f8ff}' | '\u{ff61}'..='\u{ff9f}'))
+        };
+        self.is_not_japanese = self.is_not_japanese
+            || !SHIFT_JIS
+                .decode_without_bom_handling_and_without_replacement(name)
+                .is_some_and(is_japanese);
         while let [first, rest @ ..] = name {
             name = match (first, rest) {
                 (..0x80, _) => rest,
@@ -61,10 +77,11 @@ impl CodePageEvidence {
     }
 
     pub fn verdict(&self) -> CodePage {
-        if self.for_gbk >= self.against_gbk {
-            CodePage::Gbk
-        } else {
-            CodePage::Cp437
+        match (self.has_trailing_backslash_byte, self.is_not_japanese) {
+            _ if self.for_gbk >= self.against_gbk => CodePage::Gbk,
+            (true, true) => CodePage::Gbk,
+            (true, false) => CodePage::ShiftJis,
+            (false, _) => CodePage::Cp437,
         }
     }
 }
@@ -113,9 +130,12 @@ mod tests {
     }
 
     #[test]
-    fn western_and_chinese_names_are_told_apart() {
+    fn western_chinese_and_japanese_names_are_told_apart() {
         assert_eq!(guess(b"Z\x81rich/Stra\xe1e \xff"), "Zürich/Straße \u{a0}");
         assert_eq!(guess(b"\xb3\xc7\xca\xd0\x81\x5c/0.s3mb"), "城市乗/0.s3mb");
+        assert_eq!(guess(b"\x83\x5c\x83\x74\x83\x67/0.s3mb"), "ソフト/0.s3mb");
+        assert_eq!(guess(b"\x96\x7c\xfe\x4f\x81\x5c/0"), "東﨩乗/0");
+        assert_eq!(guess(b"Caf\x82\\nodes"), "Café\\nodes");
     }
 
     #[test]

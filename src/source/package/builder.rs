@@ -310,7 +310,11 @@ fn mark_overlaps(locations: &mut [Location], data_end: u64) {
             .header_offset
             .saturating_add(format::zip::local::FIXED_BYTES as u64);
         if header_end.saturating_add(location.packed_size) > next_start {
-            location.condition = Condition::Overlapping;
+            location.condition = match location.condition {
+                Condition::NoZip64Field => Condition::NoZip64Field,
+                _ if location.header_offset >= data_end => Condition::PastTheEnd,
+                _ => Condition::Overlapping,
+            };
         }
         next_start = next_start.min(location.header_offset);
     };

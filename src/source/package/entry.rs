@@ -6,8 +6,9 @@ use std::sync::Arc;
 use super::index::{Condition, Location};
 use crate::format::zip::{Method, local};
 use crate::limits;
-use crate::source::decode::{self, Key, Product};
-use crate::source::{Blob, Bytes, Error, Gzip, Result};
+use crate::source::cache::{self, Priority};
+use crate::source::decode::{self, Key};
+use crate::source::{Blob, Bytes, Error, Result};
 
 /// An entry up to this size is read with its header in one go, as that costs no more than a peek.
 pub const SMALL_BYTES: u64 = 32 << 10;
@@ -29,10 +30,7 @@ impl Entry<'_> {
             method, size, crc, ..
         } = self.location;
         if method != Method::STORE {
-            return Ok(decode::cached(self.key, Product::Unzipped, || {
-                Ok((self.unzip()?, Gzip::No))
-            })?
-            .0);
+            return decode::cached(self.key, || self.unzip());
         }
         let packed = self.packed()?;
         match packed.as_slice() {
@@ -63,6 +61,9 @@ impl Entry<'_> {
             ),
             Condition::Overlapping => {
                 Error::damaged(self.name, "overlaps another entry of the zip")
+            }
+            Condition::NoZip64Field | Condition::PastTheEnd => {
+                Error::damaged(self.name, condition.cause())
             }
             _ if !method.is_supported() => Error::damaged(self.name, local::unsupported(method)),
             _ if method == Method::STORE && size != packed_size => Error::damaged(
@@ -186,7 +187,7 @@ struct Checked {
 
 impl Checked {
     fn block_checksums(&self) -> Result<Bytes> {
-        let (checksums, _) = decode::cached(self.key, Product::BlockChecksums, || {
+        cache::get_or_make_with_priority(self.key, || {
             let (mut whole, mut checksums) = (crc32fast::Hasher::new(), Vec::new());
             self.bytes.for_each_piece(|piece| {
                 whole.update(piece);
@@ -198,9 +199,13 @@ impl Checked {
                 Ok(())
             })?;
             verify(&self.name, whole.finalize(), self.crc)?;
-            Ok((Arc::new(checksums), Gzip::No))
-        })?;
-        Ok(checksums)
+            // Making them again would cost a large entry a whole pass for each piece.
+            let priority = match self.size {
+                ..0x10_0000 => Priority::Low,
+                _ => Priority::Normal,
+            };
+            Ok((Arc::new(checksums) as Bytes, Some(priority)))
+        })
     }
 }
 

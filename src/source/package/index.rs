@@ -60,6 +60,28 @@ pub enum Condition {
     Overlapping,
     /// A later entry has the same name.
     Superseded,
+    /// The directory defers its offset or a size to a Zip64 field that is not there.
+    NoZip64Field,
+    /// The directory places it where the entries have ended.
+    PastTheEnd,
+}
+
+impl Condition {
+    /// What a user is told of an entry in this condition.
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::Sound => "sound",
+            Self::Encrypted => "encrypted, and cannot be read",
+            Self::Overlapping => "overlaps another entry, and cannot be read",
+            Self::Superseded => "a later entry has the same name, and counts instead",
+            Self::NoZip64Field => {
+                "its Zip64 field is missing from the zip directory, so it cannot be read"
+            }
+            Self::PastTheEnd => {
+                "the zip directory places it past the last entry, so it cannot be read"
+            }
+        }
+    }
 }
 
 pub struct Index {

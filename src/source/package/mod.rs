@@ -10,6 +10,7 @@ mod stream;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use entry::Entry;
@@ -21,6 +22,7 @@ use opening::BlobReader;
 use super::decode::{self, Key};
 use super::{Bytes, Child, Content, Error, Form, Gzip, Kind, Origin, Result, Source, Streamed};
 use crate::format::zip::directory::{Directory, Record};
+use crate::format::zip::names::CodePage;
 
 /// Says whether a file of this name marks the root of the content, and with what priority, the
 /// lowest being the best. It is how a folder that an archiver wrapped around it is seen through.
@@ -31,6 +33,7 @@ pub struct Package {
     directory: Directory<BlobReader>,
     index: Index,
     marker: Option<Id>,
+    code_page: CodePage,
     origin: Origin,
     key: Key,
 }
@@ -38,12 +41,13 @@ pub struct Package {
 impl Package {
     pub fn open(bytes: Bytes, origin: Origin, rule: RootRule) -> Result<Self> {
         let directory = opening::locate(&bytes, &origin.label)?;
-        let (index, marker) = opening::build_index(&directory, &origin.label, rule)?;
+        let (index, marker, code_page) = opening::build_index(&directory, &origin.label, rule)?;
         let package = Self {
             bytes,
             directory,
             index,
             marker,
+            code_page,
             origin,
             key: Key::unique(),
         };
@@ -109,18 +113,22 @@ impl Package {
             .map_err(|fault| opening::directory_error(&self.origin.label, fault))
     }
 
+    /// The name of a record as text, before any cleaning.
+    pub fn decode_name<'a>(&self, record: &Record<'a>) -> Cow<'a, str> {
+        match (record.unicode_name, str::from_utf8(record.name)) {
+            (Some(name), _) | (None, Ok(name)) => name.into(),
+            (None, Err(_)) => self.code_page.decode(record.name).into(),
+        }
+    }
+
     /// What a user should know of the zip's oddities, a line for each kind.
     pub fn warnings(&self) -> Vec<String> {
         let kinds = [
-            (
-                Condition::Superseded,
-                "a later entry has the same name, and counts instead",
-            ),
-            (
-                Condition::Overlapping,
-                "overlaps another entry, and cannot be read",
-            ),
-            (Condition::Encrypted, "encrypted, and cannot be read"),
+            Condition::Superseded,
+            Condition::Overlapping,
+            Condition::Encrypted,
+            Condition::NoZip64Field,
+            Condition::PastTheEnd,
         ];
         let odd = || {
             (0..)
@@ -130,7 +138,8 @@ impl Package {
         if odd().next().is_none() {
             return Vec::new();
         }
-        let describe = |(condition, what): (Condition, &str)| {
+        let describe = |condition: Condition| {
+            let what = condition.cause();
             let mut found = odd().filter(|(_, location)| location.condition == condition);
             let name = self.index.path(Id::file(found.next()?.0));
             Some(match found.count() {

@@ -73,12 +73,12 @@ fn what_else(head: &[u8]) -> &'static str {
     }
 }
 
-/// The index, rooted where `rule` says, and the file that marked the root.
+/// The index, rooted where `rule` says, the file that marked the root, and the names' code page.
 pub fn build_index(
     directory: &Directory<BlobReader>,
     label: &str,
     rule: RootRule,
-) -> Result<(Index, Option<Id>)> {
+) -> Result<(Index, Option<Id>, CodePage)> {
     let (mut index, code_page) = scan(directory, label, CodePage::Gbk, None)?;
     if code_page != CodePage::Gbk {
         index = scan(directory, label, code_page, None)?.0;
@@ -88,7 +88,7 @@ pub fn build_index(
         .and_then(|id| index.link(id))
         .map_or(Id::ROOT, |link| Id::folder(link.parent));
     if root == Id::ROOT {
-        return Ok((index, marker));
+        return Ok((index, marker, code_page));
     }
     let wrapper = Wrapper {
         prefix: index.path(root) + "/",
@@ -101,7 +101,7 @@ pub fn build_index(
     drop(index);
     let (index, _) = scan(directory, label, code_page, Some(wrapper))?;
     let marker = find_marker(&index, label, rule)?;
-    Ok((index, marker))
+    Ok((index, marker, code_page))
 }
 
 /// The shallowest file of the best priority.

@@ -95,9 +95,10 @@ fn location_of(record: &Record<'_>) -> Location {
         size: record.size,
         crc: record.crc,
         method: record.method,
-        condition: match record.encrypted {
-            true => Condition::Encrypted,
-            false => Condition::Sound,
+        condition: match (record.encrypted, record.lacks_zip64_field) {
+            (true, _) => Condition::Encrypted,
+            (_, true) => Condition::NoZip64Field,
+            _ => Condition::Sound,
         },
     }
 }

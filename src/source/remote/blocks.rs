@@ -7,14 +7,14 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::cache::Key;
-use super::flight::{Claim, Flights, Lead};
 use super::object::Object;
+use crate::source::cache::{self, Weighted};
+use crate::source::flight::{Claim, Flights, Lead};
 use crate::source::{Blob, Bytes, Error, Result};
 
 /// A request for less would take about as long, and most entries lie in one or two blocks together
 /// with their headers. The cache's format depends on it.
 const BLOCK_BYTES: u64 = 64 << 10;
-const MEMORY_BLOCKS: usize = 512;
 /// The most blocks in one request.
 const RUN_BLOCKS: u64 = 128;
 /// Readers in sequence that are told apart.
@@ -23,10 +23,20 @@ const STREAMS: usize = 16;
 pub struct Blocks {
     object: Object,
     key: Key,
-    memory: quick_cache::sync::Cache<u64, Bytes>,
+    in_memory: cache::Key,
     flights: Flights<u64, Bytes>,
     /// The latest runs. One that starts where another ended reads ahead.
     runs: Mutex<VecDeque<Range<u64>>>,
+}
+
+#[derive(Clone)]
+struct Block(Bytes);
+
+/// Blocks all have one size, so they fragment the heap less than other buffers do.
+impl Weighted for Block {
+    fn weight(&self) -> u64 {
+        2 * BLOCK_BYTES
+    }
 }
 
 impl Blocks {
@@ -34,7 +44,7 @@ impl Blocks {
         Self {
             key: object.key(),
             object,
-            memory: quick_cache::sync::Cache::new(MEMORY_BLOCKS),
+            in_memory: cache::Key::unique(),
             flights: Flights::new(),
             runs: Mutex::default(),
         }
@@ -90,7 +100,7 @@ impl Blocks {
                 .as_ref()
                 .map(|blocks: &Vec<_>| blocks[place].clone());
             if let Ok(block) = &block {
-                self.memory.insert(number, block.clone());
+                cache::insert(self.in_memory.part(number), Block(block.clone()));
                 let key = self.key_of(number);
                 self.object.server.remember(&key, block.clone(), &());
             }
@@ -100,9 +110,10 @@ impl Blocks {
     }
 
     fn cached(&self, number: u64) -> Option<Bytes> {
-        self.memory.get(&number).or_else(|| {
+        let held = cache::get(self.in_memory.part(number));
+        held.map(|Block(bytes)| bytes).or_else(|| {
             let (block, ()) = self.object.server.recall(&self.key_of(number))?;
-            self.memory.insert(number, block.clone());
+            cache::insert(self.in_memory.part(number), Block(block.clone()));
             Some(block)
         })
     }

@@ -87,11 +87,6 @@ impl Body {
         };
         server.remember(key, stored, &note);
     }
-
-    /// The bytes that it holds, in memory or in temporary files.
-    pub fn weight(&self) -> u64 {
-        self.plain.size() + self.gzip.as_ref().map_or(0, |gzip| gzip.size())
-    }
 }
 
 /// The body, and whether anything vouches that it is whole.

@@ -13,7 +13,6 @@ mod address;
 mod blocks;
 mod body;
 mod cache;
-mod flight;
 mod http;
 mod object;
 mod s3m;

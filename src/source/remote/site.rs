@@ -8,16 +8,13 @@ use parking_lot::Mutex;
 
 use super::body::Body;
 use super::cache::Key;
-use super::flight::Flights;
 use super::http::Expect;
 use super::server::Server;
 use crate::limits;
-use crate::source::recent::Recent;
-use crate::source::spill::MEMORY_BYTES;
+use crate::source::cache::{self, Weighted};
+use crate::source::flight::Flights;
 use crate::source::{Error, Result};
 
-const MEMORY_BUDGET: u64 = 32 << 20;
-const SPILL_BUDGET: u64 = 1 << 30;
 /// Long enough for the steps of one lookup to ask only once.
 const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
 /// For how long the document is taken to be unchanged.
@@ -37,8 +34,6 @@ pub struct Site {
     changed: AtomicBool,
     /// Differs for each version of the document, so the cache never serves an older one's bodies.
     key: Key,
-    small: quick_cache::sync::Cache<Key, Known, ByBytes>,
-    large: Recent<Key, Body>,
     flights: Flights<Key, Body>,
 }
 
@@ -48,14 +43,13 @@ enum Known {
     AbsentAt(Instant),
 }
 
-#[derive(Clone)]
-struct ByBytes;
-
-impl quick_cache::Weighter<Key, Known> for ByBytes {
-    fn weight(&self, _: &Key, known: &Known) -> u64 {
-        256 + match known {
-            Known::Present(body) => body.weight(),
-            Known::AbsentAt(_) => 0,
+impl Weighted for Known {
+    fn weight(&self) -> u64 {
+        match self {
+            Self::Present(body) => {
+                body.plain.weight() + body.gzip.as_ref().map_or(0, Weighted::weight)
+            }
+            Self::AbsentAt(_) => 0,
         }
     }
 }
@@ -77,13 +71,6 @@ impl Site {
         let document = current(&server, path, expect)?;
         let label = server.address.label_of(path);
         let text = document.plain.to_vec(&label, limits::JSON_BYTES)?;
-        // Two shards, each of which has room for the largest item.
-        let options = quick_cache::OptionsBuilder::new()
-            .shards(2)
-            .estimated_items_capacity(4096)
-            .weight_capacity(MEMORY_BUDGET)
-            .build()
-            .expect("both capacities are set");
         Ok(Self {
             key: server.key_of(path).child(text).child(mark(&document)),
             server,
@@ -93,13 +80,6 @@ impl Site {
             mark,
             checked: Mutex::new(Instant::now()),
             changed: AtomicBool::new(false),
-            small: quick_cache::sync::Cache::with_options(
-                options,
-                ByBytes,
-                Default::default(),
-                Default::default(),
-            ),
-            large: Recent::new(SPILL_BUDGET),
             flights: Flights::new(),
         })
     }
@@ -111,24 +91,19 @@ impl Site {
         }
         let key = self.key.child(path);
         self.flights.join(key, || {
-            match self.small.get(&key) {
+            let in_memory = cache::Key::of(key);
+            match cache::get(in_memory) {
                 Some(Known::Present(body)) => return Ok(body),
                 Some(Known::AbsentAt(at)) if at.elapsed() < ABSENCE_LIFETIME => {
                     return Err(Error::NotFound);
                 }
                 _ => {}
             }
-            if let Some(body) = self.large.get(&key) {
-                return Ok((*body).clone());
-            }
             let answer = Body::recall(&self.server, &key);
             let answer = answer.unwrap_or_else(|| self.fetch(&key, path, expect));
             match &answer {
-                Ok(body) if body.plain.size() > MEMORY_BYTES as u64 => {
-                    self.large.insert(key, body.clone().into(), body.weight());
-                }
-                Ok(body) => self.small.insert(key, Known::Present(body.clone())),
-                Err(Error::NotFound) => self.small.insert(key, Known::AbsentAt(Instant::now())),
+                Ok(body) => cache::insert(in_memory, Known::Present(body.clone())),
+                Err(Error::NotFound) => cache::insert(in_memory, Known::AbsentAt(Instant::now())),
                 Err(_) => {}
             }
             answer

@@ -86,3 +86,50 @@ fn content_that_only_looks_like_gzip_is_left_alone() {
     let files = snapshot(&mount.layer("nodes/90/geometries"));
     assert!(files.values().eq(cases.map(|case| case.2)), "{files:?}");
 }
+
+/// The daemon's count of bytes read shows how often it inflated each entry, whatever the machine's speed.
+#[test]
+fn many_readers_in_turn_inflate_each_entry_at_most_twice() {
+    for (readers, size) in [(100, 3 << 20), (400, 1 << 20)] {
+        let scratch = Scratch::new();
+        let mut plain: Vec<u8> = (0..30_000u32)
+            .map(|n| {
+                crc32fast::hash(&n.to_le_bytes())
+                    .to_le_bytes()
+                    .iter()
+                    .fold(n as u8, |a, b| a.wrapping_mul(31).wrapping_add(*b))
+            })
+            .collect();
+        plain.resize(size, 7);
+        let stored = gzip(&plain);
+        let key = |reader| format!("nodes/90/geometries/{reader}");
+        let names: Vec<_> = (0..readers).map(|it| key(it) + ".bin.gz").collect();
+        let entries: Vec<_> = names.iter().map(|it| (it.as_str(), &stored[..])).collect();
+        let mount = Mount::new(sample_with(&scratch, "stored", &entries), "ro");
+        let bytes_read = || {
+            let counts = format!("/proc/{}/io", mount.daemon().unwrap().as_raw_pid());
+            let counts = fs::read_to_string(counts).unwrap();
+            counts
+                .split_whitespace()
+                .nth(1)
+                .unwrap()
+                .parse::<usize>()
+                .unwrap()
+        };
+        let before = bytes_read();
+        let open = |reader| fs::File::open(mount.layer(key(reader))).unwrap();
+        let mut files: Vec<_> = (0..readers).map(open).collect();
+        let mut piece = vec![0; 64 << 10];
+        for expected in plain.chunks(piece.len()) {
+            for file in &mut files {
+                std::io::Read::read_exact(file, &mut piece).unwrap();
+                assert!(piece == expected);
+            }
+        }
+        let passes = (bytes_read() - before) as f64 / (readers * stored.len()) as f64;
+        assert!(
+            (1.0..2.5).contains(&passes),
+            "{passes} passes for {readers}"
+        );
+    }
+}

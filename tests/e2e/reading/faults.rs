@@ -110,3 +110,29 @@ fn a_mount_keeps_the_package_that_it_opened() {
     fs::rename(scratch.sample("cloud"), &package).unwrap();
     assert!(snapshot(&mount.layer("")) == expected);
 }
+
+#[test]
+fn a_view_that_cannot_be_made_is_a_file_whose_reads_fail() {
+    let scratch = Scratch::new();
+    for damage in ["echo junk | tee", "rm"] {
+        let mount = Mount::new(scratch.sample("objects"), "");
+        shell(&format!(r#"cd "$1"; {damage} geometries/*"#))
+            .arg(mount.layer("nodes/0"))
+            .succeeds();
+        let view = mount.join("views/layers/0/nodes/0/mesh.glb");
+        shell(r#"ls -l "$1""#)
+            .arg(view.parent().unwrap())
+            .succeeds();
+        assert_eq!(fs::metadata(&view).unwrap().len(), 1);
+        assert_eq!(fs::read(&view).unwrap_err().raw_os_error(), Some(libc::EIO));
+        assert!(
+            mount.log().contains("nodes/0/geometries/"),
+            "{}",
+            mount.log()
+        );
+        slpkfs().arg("discard").arg(mount.path()).succeeds();
+        assert!(fs::read(&view).unwrap().starts_with(b"glTF"));
+        mount.unmount();
+        fs::remove_file(scratch.join("objects.slpk")).unwrap();
+    }
+}

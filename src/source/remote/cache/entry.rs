@@ -8,12 +8,12 @@
 //! a file that was not wholly written is a miss.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufReader, BufWriter, Write};
 use std::sync::Arc;
 
 use super::Key;
-use crate::source::spill::MEMORY_BYTES;
-use crate::source::{Blob, Bytes, Error, FileBlob, Result};
+use crate::source::spill::Spool;
+use crate::source::{Bytes, Error, FileBlob, Result};
 
 const TRAILER_BYTES: u64 = 8;
 const NOTE_BYTES: u64 = 64 << 10;
@@ -45,11 +45,7 @@ pub(super) fn write(file: &File, key: &Key, entry: &Entry) -> io::Result<()> {
 }
 
 pub(super) fn read(file: File, key: &Key) -> Option<Entry> {
-    let mut whole: Bytes = Arc::new(FileBlob::new(file, "the cache").ok()?);
-    // A small entry holds no file open while it is in use.
-    if let Ok(bytes) = whole.to_vec("", MEMORY_BYTES as u64) {
-        whole = Arc::new(bytes);
-    }
+    let whole: Bytes = Arc::new(FileBlob::new(file, "the cache").ok()?);
     let number_at = |offset| {
         let mut number = [0; 4];
         whole.read_exact_at(offset, &mut number).ok()?;
@@ -61,10 +57,13 @@ pub(super) fn read(file: File, key: &Key) -> Option<Entry> {
     let size = trailer_at.checked_sub(note_size)?;
     let mut note = vec![0; note_size.min(NOTE_BYTES) as usize];
     whole.read_exact_at(size, &mut note).ok()?;
-    let entry = Entry {
-        body: Arc::new(Front { whole, size }),
-        note,
-    };
+    // A copy holds no file open, so any number of bodies can be in use.
+    let mut body = Spool::default();
+    let mut stored =
+        BufReader::with_capacity(size.min(1 << 20) as usize, whole.range_reader(0, size));
+    io::copy(&mut stored, &mut body).ok()?;
+    let body = body.finish("the cache").ok()?;
+    let entry = Entry { body, note };
     (checksum(key, &entry).ok()? == claimed).then_some(entry)
 }
 
@@ -77,24 +76,4 @@ fn checksum(key: &Key, entry: &Entry) -> Result<u32> {
     })?;
     crc.update(&entry.note);
     Ok(crc.finalize())
-}
-
-/// The first bytes of a blob.
-struct Front {
-    whole: Bytes,
-    size: u64,
-}
-
-impl Blob for Front {
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        self.whole.read_exact_at(offset, buffer)
-    }
-
-    fn as_slice(&self) -> Option<&[u8]> {
-        self.whole.as_slice()?.get(..self.size as usize)
-    }
 }

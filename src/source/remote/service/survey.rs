@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use super::layer::ServiceLayer;
 use crate::format::i3s::{Layer, Node, NodeId};
 use crate::format::keys;
+use crate::source::flight::Flights;
 use crate::source::layers::LayerReader;
-use crate::source::remote::flight::Flights;
 use crate::source::walk::{Found, walk};
 use crate::source::{Error, Result, Source};
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use crate::source::{Error, Result};
+use super::{Error, Result};
 
 type Outcome<V> = Arc<OnceLock<Result<V>>>;
 
