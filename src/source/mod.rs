@@ -7,6 +7,7 @@ pub mod decode;
 mod error;
 mod flight;
 pub mod folder;
+mod keyed;
 pub mod layers;
 mod mapped;
 mod open;

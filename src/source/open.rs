@@ -7,14 +7,18 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use super::catalog::Catalog;
 use super::folder::{self, Folder};
 use super::package::Package;
 use super::s3m::{self, DataSet};
-use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, resources};
+use super::{Error, FileBlob, Kind, Optional, Origin, Result, Scene, Source, keyed, resources};
 use crate::format::keys;
 use crate::format::s3m::names;
 use crate::format::text::Charset;
+
+const VOXEL: &str = "a Voxel layer, which is not supported; slpkfs reads 3DObject, IntegratedMesh, Point, PointCloud and Building layers";
 
 /// The mount options that concern reaching a source.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -96,22 +100,27 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
     if let [description] = &s3m::descriptions(&folder)?[..] {
         return DataSet::open(Arc::new(folder), description, whole_name(path)).map(Opened::S3m);
     }
+    if let Some(scene) = keyed::open(path, &name, settings.charset)? {
+        return Ok(Opened::Scene(scene));
+    }
     if let Some(catalog) = Catalog::open(path, settings)? {
         return Ok(Opened::Catalog(catalog));
     }
-    let has = |name| path.join(name).exists();
-    let has_keys = has("SceneServer/layers") || has("nodes") && has("index.json");
-    Err(Error::damaged(
-        path.display(),
-        match has_keys {
-            true => {
-                "a mount or a copy of one, whose files have REST keys for names; use its source (`findmnt -t fuse.slpkfs` lists those), or mount that with -o layout=files"
-            }
-            false => {
-                "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages"
-            }
-        },
-    ))
+    let other = "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages";
+    let cause = if is_voxel(&folder) { VOXEL } else { other };
+    Err(Error::damaged(path.display(), cause))
+}
+
+/// A Voxel package has `layer.json.gz` for its document, at its root or in a wrapping folder.
+fn is_voxel(source: &dyn Source) -> bool {
+    let children = source.list("").unwrap_or_default();
+    let folders = children.iter().take(16).map(|child| child.name.as_str());
+    [""].into_iter().chain(folders).any(|folder| {
+        ["layer.json.gz", "layer.json"].iter().any(|name| {
+            resources::parse_entry::<Value>(source, &keys::join(folder, name))
+                .is_ok_and(|document| document["layerType"] == "Voxel")
+        })
+    })
 }
 
 fn whole_name(folder: &Path) -> String {
@@ -169,6 +178,7 @@ fn no_layer(package: &Package) -> Error {
         child.kind == Kind::File && child.name.to_ascii_lowercase().ends_with(".slpk")
     }) {
         Some(child) => format!("a zip around a package; unzip it and use {}", child.name),
+        None if is_voxel(package) => VOXEL.to_owned(),
         None => {
             "no scene layer: the zip has no 3dSceneLayer.json.gz, and no S3M description".to_owned()
         }

@@ -1,5 +1,7 @@
 //! Archives as people and programs really save them, and at the format's edges.
 
+use std::os::unix::fs::FileExt;
+
 use super::*;
 
 fn zoo(scratch: &Scratch, family: &str) -> (PathBuf, PathBuf) {
@@ -17,7 +19,7 @@ fn a_package_saved_in_any_way_gives_the_same_tree() {
     let (clean, folder) = zoo(&scratch, "saved");
     let expected = snapshot(&Mount::new(clean, "ro").layer(""));
     let names = names_in(&folder);
-    assert_eq!(names.len(), 25);
+    assert_eq!(names.len(), 27);
     let fault = |name: &String| {
         let mount = Mount::empty();
         let outcome = mount.command(slpkfs(), folder.join(name), "ro").run();
@@ -53,6 +55,10 @@ fn what_is_no_package_is_refused_with_its_name_and_the_cause() {
         ("first-part", "split zip"),
         ("last-part", "split zip"),
         ("end-of-the-directory", "split zip"),
+        ("no-zip64-record", "Zip64 end record"),
+        ("locator-alone", "Zip64 end record"),
+        ("volume", "a Voxel layer"),
+        ("wrapped-volume", "a Voxel layer"),
         ("noise", "not a zip"),
     ];
     assert_eq!(names_in(&folder).len(), causes.len());
@@ -63,6 +69,72 @@ fn what_is_no_package_is_refused_with_its_name_and_the_cause() {
     };
     let faults: Vec<_> = causes.into_iter().filter_map(fault).collect();
     assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn a_real_voxel_package_is_called_so_also_when_extracted() {
+    let scratch = Scratch::new();
+    let Some(package) = scratch.real("faults/voxel.slpk") else {
+        return;
+    };
+    let folder = scratch.join("extracted");
+    shell(r#"unzip -q "$1" -d "$2""#)
+        .args([&package, &folder])
+        .succeeds();
+    for source in [package, folder] {
+        assert!(Mount::refusal(source, "").contains("a Voxel layer"));
+    }
+}
+
+#[test]
+fn the_second_byte_of_a_character_is_no_backslash() {
+    let scratch = Scratch::new();
+    let (_, folder) = zoo(&scratch, "saved");
+    let findings = |name: &str| slpkfs().arg("check").arg(folder.join(name)).run().stdout;
+    for (code_page, name) in [("gbk", "乗客"), ("shift_jis", "ソフト表")] {
+        let found = findings(&format!("backslash-byte-in-{code_page}.slpk"));
+        assert!(
+            found.contains(&format!("the folder \"{name}\" was zipped")),
+            "{found}"
+        );
+        assert!(!found.contains("[backslash]"), "{found}");
+    }
+    assert!(findings("powershell.slpk").contains("[backslash]"));
+}
+
+#[test]
+fn a_lack_of_zip64_is_not_called_an_overlap() {
+    let scratch = Scratch::new();
+    let key = "nodes/90/geometries/0";
+    let package = sample_with(&scratch, "far", &[(&format!("{key}.bin"), b"far")]);
+    let file = fs::File::options()
+        .read(true)
+        .write(true)
+        .open(&package)
+        .unwrap();
+    let (size, mut tail) = (file.metadata().unwrap().len(), [0; 300]);
+    file.read_exact_at(&mut tail, size - 300).unwrap();
+    let end_of = |what: &[u8]| {
+        let at = tail.windows(what.len()).rposition(|it| it == what).unwrap();
+        size - 300 + (at + what.len()) as u64
+    };
+    // The entry's Zip64 field becomes one of an unknown kind.
+    file.write_all_at(b"??", end_of(b"0.bin")).unwrap();
+    let mount = Mount::new(&package, "ro");
+    assert!(fs::read(mount.layer(key)).is_err());
+    let log = mount.log();
+    assert!(
+        log.contains("Zip64 field is missing") && !log.contains("overlap"),
+        "{log}"
+    );
+
+    // The end record follows the directory, with its offset cut to 32 bits.
+    let (record, mut end) = (end_of(b"PK\x06\x06") - 4, tail[278..].to_vec());
+    let length = u32::from_le_bytes(end[12..16].try_into().unwrap());
+    end[16..20].copy_from_slice(&(record as u32 - length).to_le_bytes());
+    file.write_all_at(&end, record).unwrap();
+    file.set_len(record + 22).unwrap();
+    assert!(Mount::refusal(&package, "ro").contains("Zip64 end record"));
 }
 
 #[test]

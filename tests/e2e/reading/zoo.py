@@ -69,6 +69,11 @@ def saved(entries: Entries) -> Iterator[tuple[str, bytes]]:
     yield "powershell", zipped(powershell, zipfile.ZIP_DEFLATED)
     legacy = zipped(renamed(lambda name: f"St?dte/{name}"))
     yield "folder-in-a-code-page", legacy.replace(b"St?dte/", b"St\x84dte/")
+    for code_page, folder in [("gbk", "乗客"), ("shift_jis", "ソフト表")]:
+        stored = folder.encode(code_page) + b"/"
+        stand_in = "?" * (len(stored) - 1) + "/"
+        legacy = zipped((stand_in + name, data) for name, data in entries)
+        yield f"backslash-byte-in-{code_page}", legacy.replace(stand_in.encode(), stored)
 
     yield "7-zip", by_tool(entries, "7z a -tzip ../out.zip .")
     # 7-Zip stores what does not shrink, as gzip does not.
@@ -120,6 +125,14 @@ def refused(entries: Entries) -> Iterator[tuple[str, bytes]]:
     yield "last-part", by_tool(large, split.format("zip"))
     many = [*entries, *((f"{number:0200}", b"") for number in range(600))]
     yield "end-of-the-directory", by_tool(many, split.format("zip"))
+    with mock.patch("zipfile.ZIP64_LIMIT", 0):
+        zip64 = zipped(entries)
+    record, locator = zip64.rindex(b"PK\6\6"), zip64.rindex(b"PK\6\7")
+    yield "no-zip64-record", zip64[:record] + zip64[-22:-14] + b"\xff" * 12 + bytes(2)
+    yield "locator-alone", zip64[:record] + zip64[locator:]
+    voxels = [("layer.json.gz", gzip.compress(b'{"layerType": "Voxel"}')), ("variables/0", b"")]
+    yield "volume", zipped(voxels)
+    yield "wrapped-volume", zipped((f"wind/{name}", data) for name, data in voxels)
     yield "noise", random.Random(1).randbytes(10_000)
 
 
