@@ -72,7 +72,7 @@ impl NodeTally {
 }
 
 /// The metadata that a commit is to store, if that is not simply what is there.
-pub fn after_edits(plan: &Plan<'_>, edited: &dyn Source) -> Result<Option<Vec<u8>>> {
+pub(super) fn after_edits(plan: &Plan<'_>, edited: &dyn Source) -> Result<Option<Vec<u8>>> {
     let base = &*plan.layers.base;
     let present = match read(edited) {
         Err(source::Error::Damaged(_)) => return Ok(None),
@@ -83,7 +83,7 @@ pub fn after_edits(plan: &Plan<'_>, edited: &dyn Source) -> Result<Option<Vec<u8
         return if was_deleted {
             Ok(None)
         } else {
-            complete(None, edited, NodeTally::of_source(edited)?).map(Some)
+            synthesize(edited).map(Some)
         };
     };
     let (mut before, mut after) = (NodeTally::default(), NodeTally::default());
@@ -110,6 +110,11 @@ pub fn after_edits(plan: &Plan<'_>, edited: &dyn Source) -> Result<Option<Vec<u8
     };
     Ok(set(&mut fields, "nodeCount", count.into())
         .then(|| Value::from(fields).to_string().into_bytes()))
+}
+
+/// The metadata for a layer that has none.
+pub fn synthesize(source: &dyn Source) -> Result<Vec<u8>> {
+    complete(None, source, NodeTally::of_source(source)?)
 }
 
 pub fn read(source: &dyn Source) -> Result<Option<Vec<u8>>> {

@@ -9,7 +9,7 @@ mod commit;
 mod conveyor;
 mod draft;
 pub mod journal;
-mod metadata;
+pub mod metadata;
 mod overlay;
 pub mod pack;
 mod place;

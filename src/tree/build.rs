@@ -34,10 +34,12 @@ impl Default for Options {
 pub fn build(opened: Opened, options: &Options) -> Result<Arc<dyn Tree>> {
     match opened {
         Opened::Scene(scene) => {
-            let layers = scene
-                .layers
-                .iter()
-                .map(|layer| Arc::new(Entries::new(layer.source.clone(), options.layout)));
+            let layers = scene.layers.iter().map(|layer| {
+                Arc::new(
+                    Entries::new(layer.source.clone(), options.layout)
+                        .with_metadata(&*layer.source),
+                )
+            });
             let (tree, _) = scene_tree(&scene, layers.collect(), options)?;
             Ok(match options.layout {
                 Layout::Rest => Arc::new(TypedTextures(tree)),
@@ -56,11 +58,9 @@ pub fn build_editable(
     options: &Options,
 ) -> Result<(Arc<dyn Tree>, Editor)> {
     let Layer { id, source: base } = &scene.layers[0];
-    let entries = Arc::new(Entries::editable(
-        stage.overlay(),
-        base.origin(),
-        options.layout,
-    ));
+    let entries = Arc::new(
+        Entries::editable(stage.overlay(), base.origin(), options.layout).with_metadata(&**base),
+    );
     let edited = Scene {
         layers: vec![Layer {
             id: *id,

@@ -10,7 +10,7 @@ use crate::format::zip::names;
 use crate::format::{keys, media};
 use crate::limits;
 use crate::source::{self, Form, Kind, Source};
-use crate::staging::{Batch, Draft, Error, Result, Stage};
+use crate::staging::{Batch, Draft, Error, Result, Stage, metadata};
 
 /// The caller makes one change to the names at a time, and has checked that the kinds fit, as the
 /// kernel does: a file is not made where a directory is, nor a directory unlinked.
@@ -70,8 +70,10 @@ impl Editor {
     }
 
     fn existing(&self, within: &str) -> Result<Placed> {
-        self.find(within)?
-            .ok_or(Error::Source(source::Error::NotFound))
+        self.find(within)?.ok_or(match within {
+            keys::METADATA => Error::Synthesized,
+            _ => Error::Source(source::Error::NotFound),
+        })
     }
 
     pub fn create(&self, path: &str) -> Result<Draft> {
@@ -81,7 +83,16 @@ impl Editor {
 
     /// Makes a file writable, with its content or empty.
     pub fn draft(&self, path: &str, keep_content: bool) -> Result<Draft> {
-        let placed = self.existing(self.within(path)?)?;
+        let within = self.within(path)?;
+        // The `metadata.json` that is shown for a package without one becomes an entry here.
+        if within == keys::METADATA && self.find(within)?.is_none() {
+            let mut draft = self.create(path)?;
+            if keep_content {
+                draft.write_at(0, &metadata::synthesize(&*self.source)?)?;
+            }
+            return Ok(draft);
+        }
+        let placed = self.existing(within)?;
         let gzip = placed.form == Form::Plain && keys::strip_gz(&placed.archive_name).is_some();
         self.stage.begin_draft(
             &placed.archive_name,

@@ -6,13 +6,17 @@ use std::time::SystemTime;
 use super::layout::{Layout, Placed, Shape};
 use super::{Body, Lifetime, Listed, Node, NodeKind, Tree};
 use crate::format::keys;
-use crate::source::{Blob, Error, Form, Gzip, Kind, Origin, Result, Source};
+use crate::source::cache::{self, Key};
+use crate::source::{Blob, Bytes, Error, Form, Gzip, Kind, Origin, Result, Source};
+use crate::staging;
 
 pub struct Entries {
     pub(super) source: Arc<dyn Source>,
     pub(super) layout: Layout,
     lifetime: Lifetime,
     editable: bool,
+    /// Set if a `metadata.json` is to be made for a package that has none.
+    metadata: Option<Key>,
 }
 
 impl Entries {
@@ -22,6 +26,7 @@ impl Entries {
             source,
             layout,
             editable: false,
+            metadata: None,
         }
     }
 
@@ -32,7 +37,30 @@ impl Entries {
             layout,
             lifetime: lifetime_of(base),
             editable: true,
+            metadata: None,
         }
+    }
+
+    /// QGIS opens no layer's folder without `metadata.json`, so this layout shows the one that `pack`
+    /// would write. `base` is the layer without its edits, as a file that was removed must stay so.
+    pub fn with_metadata(mut self, base: &dyn Source) -> Self {
+        let is_absent = || base.read(keys::METADATA, Form::Stored).err() == Some(Error::NotFound);
+        self.metadata = (self.layout == Layout::Eslpk && !base.origin().is_service && is_absent())
+            .then(Key::unique);
+        self
+    }
+
+    fn metadata(&self, key: Key) -> Result<Node> {
+        let revision = self.source.revision();
+        let bytes = cache::get_or_make(key.part(revision.number), || {
+            Ok(Arc::new(staging::metadata::synthesize(&*self.source)?) as Bytes)
+        })?;
+        let entry = Some(keys::METADATA.to_owned());
+        Ok(Node::new(
+            Body::File { bytes, entry },
+            revision.mtime,
+            self.derived_lifetime(),
+        ))
     }
 
     /// The lifetime of a file that is made from the entries.
@@ -132,7 +160,10 @@ impl Tree for Entries {
                 self.directory(path, number(&placed, false))
             }
             Some(placed) => self.file(&placed, placed.form, number(&placed, false)),
-            None => self.gzipped(path),
+            None => match self.metadata.filter(|_| path == keys::METADATA) {
+                Some(key) => self.metadata(key),
+                None => self.gzipped(path),
+            },
         }
     }
 
@@ -148,16 +179,19 @@ impl Tree for Entries {
                 ..Listed::new(placed.name, kind)
             }
         };
-        Ok(self
-            .layout
-            .list(&*self.source, path)?
-            .into_iter()
-            .map(listed)
-            .collect())
+        let placed = self.layout.list(&*self.source, path)?;
+        let mut listed: Vec<_> = placed.into_iter().map(listed).collect();
+        if self.metadata.is_some()
+            && path.is_empty()
+            && listed.iter().all(|it| it.name != keys::METADATA)
+        {
+            listed.push(Listed::new(keys::METADATA, NodeKind::File));
+        }
+        Ok(listed)
     }
 
-    fn is_slow(&self, _: &str) -> bool {
-        self.source.origin().remote
+    fn is_slow(&self, path: &str) -> bool {
+        self.source.origin().remote || (self.metadata.is_some() && path == keys::METADATA)
     }
 
     fn absence_lifetime(&self, _: &str) -> Lifetime {

@@ -205,3 +205,34 @@ fn views_are_reached_by_a_link_unless_left_out() {
         }
     }
 }
+
+#[test]
+fn an_extracted_layout_shows_the_metadata_that_pack_would_write() {
+    let scratch = Scratch::new();
+    let own = scratch.sample("points-1.6");
+    shell(r#"zip -qd "$1" metadata.json"#).arg(&own).succeeds();
+    let real = scratch.real("faults/no_metadata_for_qgis.slpk");
+    for package in real.into_iter().chain([own]) {
+        let packed = package.with_extension("packed");
+        slpkfs().arg("pack").args([&package, &packed]).succeeds();
+        let written = shell(r#"unzip -p "$1" metadata.json"#)
+            .arg(&packed)
+            .succeeds();
+        assert!(written.contains("I3SVersion"));
+        for options in ["ro,layout=eslpk", "layout=eslpk"] {
+            let mount = Mount::new(&package, options);
+            let shown = snapshot(mount.path());
+            assert_eq!(shown[Path::new("metadata.json")], written.as_bytes());
+            mount.unmount();
+        }
+        let mount = Mount::new(&package, "layout=eslpk");
+        shell(r#"echo >> "$1""#)
+            .arg(mount.join("metadata.json"))
+            .succeeds();
+        mount.unmount();
+        let saved = shell(r#"unzip -p "$1" metadata.json"#)
+            .arg(&package)
+            .succeeds();
+        assert_eq!(saved, written + "\n");
+    }
+}

@@ -63,6 +63,9 @@ def main(package: Path, layout: str, mount: Path) -> None:
     if layout == "rest":
         check_service(mount)
         listed -= SYNTHESIZED
+    if layout == "eslpk" and "metadata.json" not in expected:
+        assert json.loads((mount / "metadata.json").read_bytes())["I3SVersion"]
+        listed.remove("metadata.json")
     missing, extra = sorted(expected.keys() - listed), sorted(listed - expected.keys())
     assert not missing and not extra, f"missing: {missing[:5]}, extra: {extra[:5]}"
     for path, content in expected.items():
