@@ -1,14 +1,16 @@
 //! `features.csv` and `features.geojson`: each feature of a layer once, with its position.
 
-use foldhash::HashSet;
+use std::sync::atomic::AtomicU64;
+
+use foldhash::{HashMap, HashSet};
 use serde_json::{Value, json};
 
 use super::LayerSubject;
+use super::attributes::{Attributes, Flaws, UNREADABLE};
 use super::nodes::start_collection;
-use super::subject::Attributes;
 use crate::format::earth::unwrap_longitude;
-use crate::format::i3s::{LayerType, NodeId};
-use crate::format::vector::{self, Vector};
+use crate::format::i3s::{ByValues, Census, LayerType, Mark, NodeId};
+use crate::format::vector;
 use crate::source::Result;
 use crate::views::table::{self, Csv, Record};
 use crate::views::{Output, View};
@@ -32,9 +34,24 @@ const BATCH: usize = 16;
 const OVERLAP: usize = 64;
 
 struct Feature {
-    id: Option<u64>,
     wgs84: Option<[f64; 2]>,
     row: Vec<Value>,
+}
+
+/// How a table is to be written. The default suits a sound layer.
+#[derive(Default)]
+struct Plan {
+    has_unreadable_column: bool,
+    by_values: Option<ByValues>,
+}
+
+/// What a pass over the layer found.
+#[derive(Default)]
+struct Findings {
+    flaws: Flaws,
+    census: Census,
+    /// A node above the leaves has a feature with no id.
+    lacks_ids: bool,
 }
 
 fn applies(layer: &LayerSubject) -> bool {
@@ -44,13 +61,16 @@ fn applies(layer: &LayerSubject) -> bool {
     )
 }
 
-fn names(layer: &LayerSubject) -> Vec<String> {
+fn names(layer: &LayerSubject, plan: &Plan) -> Vec<String> {
+    let added = ADDED
+        .into_iter()
+        .chain(plan.has_unreadable_column.then_some(UNREADABLE));
     table::distinct(
         layer
             .field_names
             .iter()
             .cloned()
-            .chain(ADDED.map(String::from)),
+            .chain(added.map(String::from)),
     )
 }
 
@@ -61,110 +81,208 @@ fn write_csv(layer: &LayerSubject, out: &mut Output) -> Result<()> {
             layer.path
         );
     }
-    let mut csv = Csv::start(out, &names(layer))?;
-    each_feature(layer, |feature| csv.push(&feature.row))?;
-    csv.finish()
+    write_table(layer, out, |plan, out| {
+        let mut csv = Csv::start(out, &names(layer, plan))?;
+        let findings = each_feature(layer, plan, |feature| csv.push(&feature.row))?;
+        csv.finish().map(|()| findings)
+    })
 }
 
 fn write_geojson(layer: &LayerSubject, out: &mut Output) -> Result<()> {
-    let names = names(layer);
     // Longitude and latitude are in the geometry.
-    let names = &names[..names.len() - 2];
-    let mut features = start_collection(layer, out)?;
-    each_feature(layer, |Feature { wgs84, row, .. }| {
-        let point = wgs84.map(|at| json!({"type": "Point", "coordinates": at}));
-        features
-            .push(&json!({"type": "Feature", "geometry": point, "properties": Record(names, &row)}))
-    })?;
-    features.finish()?;
-    out.put(b"}\n")
+    let end = layer.field_names.len() + ADDED.len();
+    write_table(layer, out, |plan, out| {
+        let mut names = names(layer, plan);
+        names.drain(end - 2..end);
+        let mut features = start_collection(layer, out)?;
+        let findings = each_feature(layer, plan, |Feature { wgs84, mut row }| {
+            row.drain(end - 2..end);
+            let point = wgs84.map(|at| json!({"type": "Point", "coordinates": at}));
+            features.push(
+                &json!({"type": "Feature", "geometry": point, "properties": Record(&names, &row)}),
+            )
+        })?;
+        features.finish()?;
+        out.put(b"}\n").map(|()| findings)
+    })
 }
 
-/// From the deepest nodes up, so that a feature is placed by its finest geometry.
-fn each_feature(layer: &LayerSubject, mut visit: impl FnMut(Feature) -> Result<()>) -> Result<()> {
-    let mut nodes = Vec::new();
-    layer.each_node(|step, node| {
-        if layer.has_geometry(node) || layer.has_attributes(node) {
-            nodes.push((step.level, step.id.clone()));
-        }
-        Ok(())
-    })?;
-    nodes.sort_by_key(|(level, _)| std::cmp::Reverse(*level));
-    let object_ids = layer.document().object_id_field();
-    let mut seen = HashSet::default();
-    for batch in nodes.chunks(BATCH) {
-        for loaded in layer
-            .reader
-            .in_parallel(batch, |(_, id)| Loaded::read(layer, id))
-        {
+/// Only the whole layer shows which columns and rows its table has. So the table is written for a
+/// sound layer, which costs one pass, and written again if the layer proves to be otherwise.
+fn write_table(
+    layer: &LayerSubject,
+    out: &mut Output,
+    write: impl Fn(&Plan, &mut Output) -> Result<Findings>,
+) -> Result<()> {
+    let empty = || Output::new(&format!("{}: its table of features", layer.path));
+    let mut plan = Plan::default();
+    let Findings {
+        mut flaws,
+        census,
+        lacks_ids,
+    } = write(&plan, out)?;
+    let reused = census.reused_id();
+    if let Some(id) = reused {
+        log::warn!(
+            "{}: the id {id} stands for more than one feature, so only _node and _id together name a row",
+            layer.path
+        );
+    }
+    if reused.is_some() || lacks_ids {
+        plan.by_values = Some(census.by_values());
+        plan.has_unreadable_column = flaws.unreadable.is_some();
+        *out = empty();
+        flaws = write(&plan, out)?.flaws;
+    }
+    if plan.has_unreadable_column != flaws.unreadable.is_some() {
+        plan.has_unreadable_column = flaws.unreadable.is_some();
+        *out = empty();
+        write(&plan, out)?;
+    }
+    flaws.log(layer);
+    Ok(())
+}
+
+fn each_feature(
+    layer: &LayerSubject,
+    plan: &Plan,
+    mut visit: impl FnMut(Feature) -> Result<()>,
+) -> Result<Findings> {
+    let mut findings = Findings::default();
+    let mut seen_ids = HashSet::default();
+    let mut by_values = plan.by_values.as_ref().map(ByValues::first_sightings);
+    for batch in nodes_with_content(layer)?.chunks(BATCH) {
+        let loaded = (layer.reader).in_parallel(batch, |(id, _)| Loaded::read(layer, id));
+        for (&(_, is_leaf), loaded) in batch.iter().zip(loaded) {
             let loaded = loaded?;
-            for at in 0..loaded.shapes.len().max(loaded.attributes.count) {
-                let feature = loaded.feature(layer, object_ids, at);
-                if feature.id.is_none_or(|id| seen.insert(id)) {
-                    visit(feature)?;
+            let mut noted = None;
+            for part in &loaded.parts {
+                let is_new = match &mut by_values {
+                    Some(is_new) => is_new(&part.mark, is_leaf),
+                    None => {
+                        if is_leaf {
+                            findings.census.add(part.mark);
+                        }
+                        findings.lacks_ids |= !is_leaf && part.mark.id.is_none();
+                        part.mark.id.is_none_or(|id| seen_ids.insert(id))
+                    }
+                };
+                if is_new {
+                    if noted.replace(part.bundle) != Some(part.bundle) {
+                        findings.flaws.note(&loaded.bundles[part.bundle]);
+                    }
+                    visit(loaded.feature(layer, plan, part))?;
                 }
             }
         }
     }
-    Ok(())
+    Ok(findings)
+}
+
+/// Lists the deepest nodes first, so that a feature is placed by its finest geometry. Each comes
+/// with whether it is a leaf, which here means that no node below it has content.
+fn nodes_with_content(layer: &LayerSubject) -> Result<Vec<(NodeId, bool)>> {
+    let mut nodes = Vec::new();
+    layer.each_node(|step, node| {
+        let has_content = layer.has_geometry(node) || layer.has_attributes(node);
+        let has_vertices = has_content.then_some(!node.is_empty());
+        nodes.push((
+            step.level,
+            step.id.clone(),
+            step.parent.clone(),
+            has_vertices,
+        ));
+        Ok(())
+    })?;
+    nodes.sort_by_key(|(level, ..)| std::cmp::Reverse(*level));
+    let mut above_content = HashSet::default();
+    let listed = nodes
+        .into_iter()
+        .filter_map(|(_, id, parent, has_vertices)| {
+            let is_leaf = !above_content.remove(&id);
+            above_content.extend(parent.filter(|_| !is_leaf || has_vertices == Some(true)));
+            has_vertices.map(|_| (id, is_leaf))
+        });
+    Ok(listed.collect())
 }
 
 /// What one node knows of its features.
 struct Loaded {
     folder: String,
-    /// The id and the middle of each feature of its geometry.
-    shapes: Vec<(Option<u64>, Option<Vector>)>,
-    attributes: Attributes,
+    bundles: Vec<Attributes>,
+    parts: Vec<Part>,
+}
+
+/// A feature in a node, and where its attributes are.
+struct Part {
+    mark: Mark,
+    bundle: usize,
+    row: usize,
 }
 
 impl Loaded {
     fn read(layer: &LayerSubject, id: &NodeId) -> Result<Self> {
         let node = layer.required(&layer.reader.key_of(id), layer.reader.node(id))?;
-        let (geometry, attributes) = (layer.geometry(&node)?, layer.attributes(&node)?);
         let folder = layer.folder_of(&node).unwrap_or_default();
-        let (shapes, rows) = (geometry.features.len(), attributes.count);
-        if shapes != rows && shapes > 0 && layer.has_attributes(&node) {
-            let cause = format!("its geometry has {shapes} features and its attributes {rows}");
-            return Err(layer.damaged(&format!("nodes/{folder}"), cause));
+        let damaged = |cause: &str| Err(layer.damaged(&format!("nodes/{folder}"), cause));
+        let (mut bundles, mut parts) = (Vec::new(), Vec::<Part>::new());
+        let mut in_earlier_bundles: HashMap<u64, usize> = HashMap::default();
+        let held = AtomicU64::new(0);
+        // A feature that several bundles share takes its values from one that has any.
+        let mut sources = node.bundles(layer.document());
+        sources.sort_by_key(|source| !layer.has_attributes(source));
+        for (bundle, source) in sources.iter().enumerate() {
+            let (geometry, attributes) =
+                (layer.geometry(source)?, layer.attributes(source, &held)?);
+            let (shapes, rows) = (geometry.features.len(), attributes.count);
+            if shapes != rows && shapes > 0 && layer.has_attributes(source) {
+                return damaged(&format!(
+                    "its geometry has {shapes} features and its attributes {rows}"
+                ));
+            }
+            // Face ranges may overlap, but only so far: each is read through.
+            let covered: usize = geometry
+                .features
+                .iter()
+                .map(|shape| shape.elements.len())
+                .sum();
+            if covered > OVERLAP * geometry.positions.len() {
+                return damaged("its features claim the same faces over and over");
+            }
+            let first_new = parts.len();
+            let marks = Mark::of_node(layer.document(), &geometry, &attributes.columns);
+            for (row, mark) in marks.into_iter().enumerate() {
+                let earlier = mark.id.and_then(|id| in_earlier_bundles.get(&id));
+                if !earlier.is_some_and(|&at| parts[at].mark.absorb(&mark)) {
+                    parts.push(Part { mark, bundle, row });
+                }
+            }
+            if bundle + 1 < sources.len() {
+                let new = parts.iter().enumerate().skip(first_new);
+                in_earlier_bundles.extend(new.filter_map(|(at, part)| Some((part.mark.id?, at))));
+            }
+            bundles.push(attributes);
         }
-        // Face ranges may overlap, but only so far: each is read through.
-        let covered: usize = geometry
-            .features
-            .iter()
-            .map(|shape| shape.elements.len())
-            .sum();
-        if covered > OVERLAP * geometry.positions.len() {
-            let cause = "its features claim the same faces over and over";
-            return Err(layer.damaged(&format!("nodes/{folder}"), cause));
-        }
-        let shapes = geometry.features.iter();
-        let shapes = shapes.map(|shape| (shape.id, middle(geometry.positions_of(shape))));
         Ok(Self {
             folder,
-            shapes: shapes.collect(),
-            attributes,
+            bundles,
+            parts,
         })
     }
 
-    fn feature(&self, layer: &LayerSubject, object_ids: Option<usize>, at: usize) -> Feature {
-        let (in_geometry, place) = self.shapes.get(at).copied().unwrap_or_default();
-        let mut row = self.attributes.row(at);
-        let id = object_ids
-            .and_then(|field| row[field].as_u64())
-            .or(in_geometry);
+    fn feature(&self, layer: &LayerSubject, plan: &Plan, part: &Part) -> Feature {
+        let attributes = &self.bundles[part.bundle];
+        let place = (part.mark.bounds).map(|[min, max]| vector::scale(vector::add(min, max), 0.5));
         let wgs84 = place.and_then(|[x, y, _]| layer.crs.to_wgs84([x, y]));
         let wgs84 = wgs84.map(|[longitude, latitude]| match longitude {
             -180.0..=180.0 => [longitude, latitude],
             _ => [unwrap_longitude(longitude, 0.0), latitude],
         });
-        row.extend([id.into(), self.folder.as_str().into()]);
+        let mut row = attributes.row(part.row);
+        row.extend([part.mark.id.into(), self.folder.as_str().into()]);
         row.extend([0, 1, 2].map(|axis| place.map(|place| place[axis]).into()));
         row.extend([0, 1].map(|axis| wgs84.map(|place| place[axis]).into()));
-        Feature { id, wgs84, row }
+        row.extend((plan.has_unreadable_column).then(|| attributes.unreadable_cell(layer)));
+        Feature { wgs84, row }
     }
-}
-
-fn middle(positions: &[Vector]) -> Option<Vector> {
-    let [min, max] = vector::bounds(positions.iter().copied())?;
-    Some(vector::scale(vector::add(min, max), 0.5))
 }

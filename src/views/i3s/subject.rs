@@ -1,19 +1,15 @@
 //! What the views describe, a layer and a node, and the reading of their buffers.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use serde_json::Value;
 
 use super::lookup::Lookup;
 use crate::format::crs::Crs;
-use crate::format::i3s::{Column, Geometry, Layer, LayerType, Node, NodeId};
+use crate::format::i3s::{Geometry, Layer, LayerType, Node, NodeId};
 use crate::format::keys::{self, Role};
 use crate::source::layers::LayerReader;
 use crate::source::walk::{Found, Step, walk};
 use crate::source::{Error, Kind, Optional, Result};
 use crate::views::table;
-use crate::{format, limits};
 
 /// A layer or sublayer at one revision.
 pub struct LayerSubject {
@@ -31,29 +27,6 @@ pub struct LayerSubject {
 pub struct NodeSubject {
     pub layer: Arc<LayerSubject>,
     pub node: Node,
-}
-
-/// A node's attributes: a column for each of [`LayerSubject::field_names`].
-#[derive(Default)]
-pub struct Attributes {
-    /// `None` for a point cloud's elevation, and for a field that the node does not link to.
-    pub columns: Vec<Option<Column>>,
-    elevations: Vec<f64>,
-    pub count: usize,
-}
-
-impl Attributes {
-    pub fn rows(&self) -> impl Iterator<Item = Vec<Value>> {
-        (0..self.count).map(|row| self.row(row))
-    }
-
-    pub fn row(&self, row: usize) -> Vec<Value> {
-        let value = |column: &Option<Column>| match column {
-            Some(column) => column.value(row),
-            None => self.elevations.get(row).copied().into(),
-        };
-        self.columns.iter().map(value).collect()
-    }
 }
 
 impl LayerSubject {
@@ -154,54 +127,6 @@ impl LayerSubject {
             _ => Ok(Geometry::empty(self.document())),
         }
     }
-
-    pub fn has_attributes(&self, node: &Node) -> bool {
-        let is_cloud = self.document().kind() == LayerType::PointCloud;
-        let mut storages = self.document().attribute_storage_info.iter();
-        storages.any(|storage| {
-            node.attribute_key(storage).is_some() || is_cloud && self.has_geometry(node)
-        })
-    }
-
-    pub fn attributes(&self, node: &Node) -> Result<Attributes> {
-        let storages = &self.document().attribute_storage_info;
-        let mut attributes = Attributes::default();
-        let mut count = None;
-        if !storages.iter().all(|storage| storage.has_buffer()) {
-            let positions = self.geometry(node)?.positions;
-            attributes.elevations = positions.iter().map(|[_, _, z]| *z).collect();
-            count = Some(positions.len());
-        }
-        let held = AtomicU64::new(0);
-        let columns = self.reader.in_parallel(storages, |storage| {
-            let key = node.attribute_key(storage)?;
-            let decode = |bytes: &[u8]| {
-                let size = bytes.len() as u64;
-                if held.fetch_add(size, Ordering::Relaxed) + size > limits::BUFFER_BYTES {
-                    let limit = limits::BUFFER_BYTES >> 20;
-                    let cause = format!("its node's attributes pass the limit of {limit} MiB");
-                    return Err(format::Error::new(cause));
-                }
-                Column::decode(self.document(), storage, bytes)
-            };
-            Some((self.reader.decode(&key, decode), key))
-        });
-        for column in columns {
-            let Some((column, key)) = column else {
-                attributes.columns.push(None);
-                continue;
-            };
-            let column = self.required(&key, column)?;
-            let (own, expected) = (column.count(), *count.get_or_insert(column.count()));
-            if own != expected {
-                let cause = format!("holds {own} values where its node has {expected}");
-                return Err(self.damaged(&key, cause));
-            }
-            attributes.columns.push(Some(column));
-        }
-        attributes.count = count.unwrap_or(0);
-        Ok(attributes)
-    }
 }
 
 impl NodeSubject {
@@ -223,9 +148,5 @@ impl NodeSubject {
 
     pub fn geometry(&self) -> Result<Geometry> {
         self.layer.geometry(&self.node)
-    }
-
-    pub fn attributes(&self) -> Result<Attributes> {
-        self.layer.attributes(&self.node)
     }
 }

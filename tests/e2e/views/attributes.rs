@@ -124,13 +124,16 @@ fn every_value_type_is_exact_and_formulas_stay_text() {
 }
 
 #[test]
-fn a_buffer_that_cannot_be_decoded_fails_only_the_views_that_need_it() {
+fn a_buffer_that_cannot_be_decoded_costs_only_its_own_cells() {
     let mut fixture = Fixture::projected();
     fixture.field("huge", "Int32", &[&[255; 12]]);
     let mount = fixture.mount();
     let why = "nodes/0/attributes/f_0/0.bin: 12 bytes are too few for its 4294967295 values";
-    assert_fails(&mount, "nodes/0/attributes.json", why);
-    assert_fails(&mount, "all/features.csv", why);
+    assert_eq!(
+        view_json(&mount, "nodes/0/attributes.json"),
+        json!([{"huge": null, "_unreadable": "huge"}])
+    );
+    assert!(mount.log().contains(why), "{}", mount.log());
     assert_eq!(view_json(&mount, "nodes/0/geometry.json")["vertexCount"], 3);
     assert_eq!(names_in(view(&mount, "nodes/0")).len(), 5);
 }
@@ -158,9 +161,6 @@ fn views_follow_edits_at_once() {
     fs::write(mount.layer("index.json"), fixture.layer.to_string()).unwrap();
     assert_eq!(seen(), json!({"label": "a longer one"}));
     fs::remove_file(buffer).unwrap();
-    assert_fails(
-        &mount,
-        "nodes/0/attributes.json",
-        "f_0/0: is named but missing",
-    );
+    assert_eq!(seen(), json!({"label": null, "_unreadable": "label"}));
+    assert!(mount.log().contains("f_0/0: is named but missing"));
 }

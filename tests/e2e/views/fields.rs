@@ -25,9 +25,9 @@ fn the_views_keep_their_fields_and_the_manual_names_them() {
         (
             layer,
             "id name layerType version spatialReference extent nodeCount fields textureFormats \
-             geometryFormats resources sublayers",
+             geometryFormats resources sublayers elevationInfo",
         ),
-        (&layer["fields"][0], "name type alias key valueType"),
+        (&layer["fields"][0], "name type alias key valueType domain"),
         (
             &layer["resources"],
             "attributes features geometries layers nodeDocuments nodePages other shared statistics textures",

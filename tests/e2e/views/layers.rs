@@ -68,6 +68,61 @@ fn a_building_sums_its_sublayers() {
 }
 
 #[test]
+fn a_buildings_version_is_that_of_its_sublayers_where_its_own_is_a_guid() {
+    let mut fixture = Fixture::projected();
+    fixture.write("sublayers/3/3dSceneLayer.json", fixture.layer.to_string());
+    fixture.layer = json!({
+        "layerType": "Building",
+        "version": "{1E10A47B-2C3D-4E5F-8A9B-0C1D2E3F4A5B}",
+        "sublayers": [{"id": 3, "layerType": "3DObject"}],
+    });
+    assert_eq!(info(fixture.save())["layers"][0]["version"], "1.8");
+}
+
+#[test]
+fn the_summary_gives_the_elevation_and_the_domains() {
+    let mut fixture = Fixture::projected();
+    fixture.field("use", "Int16", &[&[1, 0, 0, 0, 2, 0]]);
+    let elevation = json!({"mode": "relativeToGround", "offset": 2.5, "unit": "meter"});
+    let coded = json!({"type": "codedValue", "name": "uses", "codedValues": [
+        {"code": 1, "name": "Home"}, {"code": "2", "name": "Shop\u{1b}[2J"}]});
+    let range = json!({"type": "range", "range": [0, 99]});
+    fixture.layer["elevationInfo"] = elevation.clone();
+    fixture.layer["fields"] =
+        json!([{"name": "USE", "domain": coded}, {"name": "age", "domain": range}]);
+    let mount = fixture.mount();
+    let layer = &read_json(mount.join("views/summary.json"))["layers"][0];
+    assert_eq!(layer["elevationInfo"], elevation);
+    let fields = layer["fields"].as_array().unwrap().iter();
+    let fields: Value = fields.map(|it| json!([it["key"], it["domain"]])).collect();
+    assert_eq!(fields, json!([["f_0", coded], [null, range]]));
+    let text = slpkfs().arg("info").arg(fixture.save()).succeeds();
+    for fact in [
+        "mode relativeToGround, offset 2.5, unit meter",
+        "USE: 1 = Home, 2 = Shop\\u{1b}[2J",
+        "age: 0 to 99",
+    ] {
+        assert!(text.contains(fact), "{fact} is not in {text}");
+    }
+}
+
+#[test]
+fn a_remote_package_that_takes_edits_still_counts_its_resources() {
+    let scratch = Scratch::new();
+    let (package, root) = (scratch.sample("objects"), scratch.path());
+    let nginx =
+        Nginx::with_servers(|address| format!("server {{ listen {address}; root {root:?}; }}"));
+    let url = nginx.url(&format!(
+        "/{}",
+        package.strip_prefix(root).unwrap().display()
+    ));
+    let options = format!("output={0}/new.slpk,cache_dir={0}/cache", root.display());
+    let mount = Mount::new(url, &options);
+    let resources = &read_json(mount.join("views/summary.json"))["layers"][0]["resources"];
+    assert_eq!(*resources, info(&package)["layers"][0]["resources"]);
+}
+
+#[test]
 fn text_from_a_layer_stays_text_and_loose_json_is_read() {
     let mut fixture = Fixture::projected();
     fixture.layer["name"] = "</text><script>&\u{1b}[2J".into();
