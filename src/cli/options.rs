@@ -241,23 +241,18 @@ fn explain_unknown(name: &str) -> String {
         ("read-only", "ro"),
         ("token", "token_file"),
     ];
-    let likeness = |known: &&str| (strsim::jaro_winkler(&name.to_lowercase(), known) * 1e6) as u64;
-    let nearest = aliases
-        .iter()
-        .find(|(alias, _)| *alias == name)
-        .map(|(_, known)| *known);
-    let nearest = nearest.or_else(|| {
-        SWITCHES
-            .into_iter()
-            .chain(WITH_VALUES)
-            .chain(PASSED_ON)
-            .rev()
-            .max_by_key(likeness)
-    });
-    format!(
-        "unknown option '{name}'; did you mean '{}'?",
-        nearest.unwrap_or_default()
-    )
+    let distance = |known: &&str| strsim::damerau_levenshtein(&name.to_lowercase(), known);
+    // A close option is a slip of a letter or two away, or has the given word in it.
+    let is_close = |known: &&str| {
+        distance(known) <= (known.len() / 3).clamp(1, 2)
+            || known.split('_').any(|word| word == name)
+    };
+    let alias = aliases.iter().find(|(alias, _)| *alias == name);
+    let known = SWITCHES.into_iter().chain(WITH_VALUES).chain(PASSED_ON);
+    match (alias.map(|(_, known)| *known)).or_else(|| known.filter(is_close).min_by_key(distance)) {
+        Some(close) => format!("unknown option '{name}'; did you mean '{close}'?"),
+        None => format!("unknown option '{name}'; mount.slpkfs(8) lists the options"),
+    }
 }
 
 #[cfg(test)]
@@ -296,6 +291,11 @@ mod tests {
             (
                 "token=secret",
                 "unknown option 'token'; did you mean 'token_file'?",
+            ),
+            ("cache", "unknown option 'cache'; did you mean 'cache_dir'?"),
+            (
+                "inplace",
+                "unknown option 'inplace'; mount.slpkfs(8) lists the options",
             ),
             ("layout=file", "layout=file: expected rest, files or eslpk"),
             ("output", "the option output needs a value: output=…"),

@@ -106,9 +106,6 @@ fn status(subject: &Path) -> serde_json::Value {
 
 /// Kills the daemon, and clears its mount point.
 fn crash(mount: &Mount) {
-    rustix::process::kill_process(mount.daemon().unwrap(), rustix::process::Signal::KILL).unwrap();
-    wait_until("the daemon is dead", || {
-        rustix::fs::statfs(mount.path()).is_err()
-    });
+    kill_and_wait(mount.daemon().unwrap());
     mount.unmount();
 }

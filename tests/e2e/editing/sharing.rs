@@ -255,8 +255,7 @@ fn root_commits_a_users_edits_only_to_the_files_that_root_names() {
     let script = r#"cd ~; mkdir mnt; cp ../objects.slpk own.slpk
         slpkfs mount own.slpk ~/mnt -o output=out.slpk; echo own > mnt/SceneServer/layers/0/notes"#;
     sandbox.as_user(script).succeeds();
-    rustix::process::kill_process(sandbox.daemons()[0], rustix::process::Signal::KILL).unwrap();
-    wait_until("the daemon is dead", || sandbox.daemons().is_empty());
+    kill_and_wait(sandbox.daemons()[0]);
 
     let output = sandbox.scratch.join("home/out.slpk");
     let said = sandbox.as_root("slpkfs commit home/own.slpk").fails();

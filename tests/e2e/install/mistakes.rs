@@ -1,7 +1,5 @@
 //! After each common mistake, the message says what to do next.
 
-use rustix::process::{Signal, kill_process};
-
 use crate::support::*;
 
 #[track_caller]
@@ -40,6 +38,28 @@ fn arguments_that_are_swapped_or_lead_nowhere() {
 }
 
 #[test]
+fn a_refused_option_or_token_file_is_given_its_real_cause() {
+    let scratch = Scratch::new();
+    let package = scratch.sample("objects");
+    let said = Mount::refusal(&package, "in-memory");
+    assert!(!said.contains("did you mean"), "{said}");
+    assert_says(said, "unknown option 'in-memory'; mount.slpkfs(8) lists");
+    assert_says(Mount::refusal(&package, "bakup"), "did you mean 'backup'?");
+
+    let server = Nginx::with_servers(|address| format!("server {{ listen {address}; }}"));
+    let token = scratch.write("token", r#"{"token": "secret",}"#);
+    let cache = scratch.join("cache");
+    let options = format!(
+        "token_file={},cache_dir={}",
+        token.display(),
+        cache.display()
+    );
+    let said = Mount::refusal(server.url("/City/SceneServer"), &options);
+    assert!(!said.contains("secret"), "{said}");
+    assert_says(said, "token: not valid JSON at line 1 column 20");
+}
+
+#[test]
 fn a_machine_that_lacks_fuse() {
     let Some(sandbox) = Sandbox::new() else {
         return;
@@ -68,7 +88,7 @@ fn the_mount_point_of_a_dead_daemon_is_explained_and_cleared() {
     let package = scratch.sample("objects");
     let mount = Mount::new(&package, "");
     std::fs::write(mount.layer("notes.txt"), "kept").unwrap();
-    kill_process(mount.daemon().unwrap(), Signal::KILL).unwrap();
+    kill_and_wait(mount.daemon().unwrap());
     wait_until("the connection is gone", || {
         rustix::fs::statfs(mount.path()).err() == Some(rustix::io::Errno::NOTCONN)
     });

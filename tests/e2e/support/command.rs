@@ -4,7 +4,9 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
+use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::{holds_soon, test_file};
@@ -100,12 +102,23 @@ impl Run for Command {
     fn start(&mut self) -> Background {
         let line = format!("{self:?}");
         let [stdout, stderr] = [(); 2].map(|()| tempfile::tempfile().unwrap());
-        let child = self
+        // Until its `exec` is done, a new process holds every test's open files, which keeps
+        // mounts busy and ports taken. Starting one at a time means that what a test has closed is
+        // really closed before its next command runs. The wait has an end, because closing an
+        // inherited file may block on a mount that a test has stalled.
+        static STARTING: Mutex<()> = Mutex::new(());
+        let _alone = STARTING.try_lock_for(Duration::from_secs(10));
+        let mut child = self
             .stdin(Stdio::null())
             .stdout(stdout.try_clone().unwrap())
             .stderr(stderr.try_clone().unwrap())
             .spawn()
             .unwrap_or_else(|error| panic!("{line}: {error}"));
+        let arguments = format!("/proc/{}/cmdline", child.id());
+        holds_soon(|| {
+            std::fs::read(&arguments).map_or(true, |text| !text.is_empty())
+                || child.try_wait().unwrap().is_some()
+        });
         Background {
             line,
             child,

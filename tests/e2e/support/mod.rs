@@ -14,7 +14,7 @@ pub use command::{
     Background, Outcome, Run, SLPKFS, installed_tool, node, node_modules, python, shell, slpkfs,
 };
 pub use data::{SAMPLES, real_data, real_packages, test_file};
-pub use mount::{Mount, is_mounted};
+pub use mount::{Mount, is_mounted, kill_and_wait};
 pub use nginx::Nginx;
 pub use sandbox::Sandbox;
 pub use scratch::Scratch;

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open};
 
 use super::{Run, Scratch, TIMEOUT, slpkfs, wait_until};
 
@@ -99,7 +100,7 @@ impl Mount {
     /// `slpkfs unmount`, which must succeed and leave no process.
     #[track_caller]
     pub fn unmount(&self) {
-        // Another test's new process holds this one's open files until its `exec`.
+        // The kernel may take a moment to let go of a file that another process has closed.
         wait_until("the mount is not busy", || {
             let outcome = slpkfs().arg("unmount").arg(&self.point).run();
             let unmounted = outcome.code == Some(0);
@@ -148,9 +149,28 @@ pub(super) fn daemons(folder: &Path) -> Vec<Pid> {
         .flatten()
         .filter_map(|entry| {
             let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-            serves(&entry.path()).then_some(pid)
+            (has_run_exec(&entry.path()) && serves(&entry.path())).then_some(pid)
         })
         .collect()
+}
+
+/// A child that a daemon has forked looks just like the daemon until its `exec`.
+fn has_run_exec(process: &Path) -> bool {
+    const PF_FORKNOEXEC: u64 = 0x40;
+    let stat = fs::read_to_string(process.join("stat")).unwrap_or_default();
+    let flags = (stat.rsplit_once(") ")).and_then(|(_, rest)| rest.split(' ').nth(6)?.parse().ok());
+    flags.is_some_and(|flags: u64| flags & PF_FORKNOEXEC == 0)
+}
+
+/// Kills a daemon, and waits until its last thread has closed its files and let go of its locks.
+#[track_caller]
+pub fn kill_and_wait(daemon: Pid) {
+    let process = pidfd_open(daemon, PidfdFlags::empty()).unwrap();
+    kill_process(daemon, Signal::KILL).unwrap();
+    wait_until("the daemon is dead", || {
+        let mut polled = [PollFd::new(&process, PollFlags::IN)];
+        poll(&mut polled, Some(&Timespec::default())) == Ok(1)
+    });
 }
 
 pub(super) fn kill_daemons(folder: &Path) {

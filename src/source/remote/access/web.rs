@@ -162,11 +162,23 @@ fn read_token(file: &Path) -> Result<String> {
 
 /// The token alone, or the JSON that `generateToken` and `oauth2/token` answer with.
 fn clean_token(name: &str, text: &str) -> Result<String> {
-    let reply: serde_json::Value = serde_json::from_str(text).unwrap_or_default();
+    // The parser's message is left out, as it may quote the token.
+    let reply = match serde_json::from_str::<serde_json::Value>(text) {
+        Err(fault) if text.trim_start().starts_with(['{', '[', '"']) => {
+            let (line, column) = (fault.line(), fault.column());
+            let cause = format!("not valid JSON at line {line} column {column}");
+            return Err(Error::damaged(name, cause));
+        }
+        parsed => parsed.unwrap_or_default(),
+    };
     let token = [&reply["token"], &reply["access_token"], &reply]
         .into_iter()
-        .find_map(|value| value.as_str())
-        .unwrap_or(text.trim());
+        .find_map(|value| value.as_str());
+    if token.is_none() && (reply.is_object() || reply.is_array()) {
+        let cause = "its JSON has no `token` or `access_token`";
+        return Err(Error::damaged(name, cause));
+    }
+    let token = token.unwrap_or(text.trim());
     let fits = |c: char| c.is_ascii_graphic() && c != '{';
     if token.is_empty() || !token.chars().all(fits) {
         return Err(Error::damaged(name, "expected one token, on one line"));
@@ -195,12 +207,21 @@ mod tests {
         ] {
             assert_eq!(read(saved).as_deref(), Ok("a-b.c"));
         }
-        for saved in [&b""[..], b"a-b.c\nHost: x", br#"{"error":{"code":400}}"#] {
-            let error = read(saved).unwrap_err().to_string();
-            assert!(
-                error.ends_with("expected one token, on one line"),
-                "{error}"
-            );
+        for (saved, cause) in [
+            ("", "expected one token, on one line"),
+            ("a-b.c\nHost: x", "expected one token, on one line"),
+            (
+                r#"{"error":{"code":400}}"#,
+                "has no `token` or `access_token`",
+            ),
+            (
+                r#"{"token": "a-b.c",}"#,
+                "not valid JSON at line 1 column 19",
+            ),
+            (r#""a-b.c"#, "not valid JSON at line 1 column 6"),
+        ] {
+            let error = read(saved.as_bytes()).unwrap_err().to_string();
+            assert!(error.ends_with(cause), "{error}");
         }
     }
 
