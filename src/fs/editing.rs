@@ -70,44 +70,56 @@ impl Filesystem {
     }
 
     pub fn write(&self, inode: u64, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.with_draft(inode, true, |draft| draft.write_at(offset, bytes))
+        self.with_draft(inode, offset, u64::MAX, |draft| {
+            draft.write_at(offset, bytes)
+        })
     }
 
     /// Truncates a file that is open. It is saved when that is closed.
     pub fn truncate_open(&self, inode: u64, size: u64) -> Result<()> {
-        self.with_draft(inode, size > 0, |draft| draft.set_size(size))
+        self.with_draft(inode, size, size, |draft| draft.set_size(size))
     }
 
     pub fn truncate(&self, inode: u64, size: u64) -> Result<()> {
         self.open_with(inode, true, false)?;
-        let truncated = self.truncate_open(inode, size);
+        let truncated = self
+            .truncate_open(inode, size)
+            .and_then(|()| self.flush(inode));
         truncated.and(self.close(inode, true))
     }
 
+    /// Runs a change that leaves the bytes before `offset` as they are, and needs none after the
+    /// first `kept`. Saved bytes are never overwritten, so a crash cannot tear a saved version.
     fn with_draft(
         &self,
         inode: u64,
-        keep_content: bool,
+        offset: u64,
+        kept: u64,
         change: impl FnOnce(&mut Draft) -> staging::Result<()>,
     ) -> Result<()> {
         let (editor, _gate) = self.admit()?;
         let file = self.open_file(inode).ok_or(Errno(libc::EBADF))?;
         let _names = self.names.read();
         let mut file = file.lock();
-        // Emptying a saved file starts a new one, so that a crash before the next close keeps the old.
-        let draft = match file
-            .draft
-            .take()
-            .filter(|draft| keep_content || draft.is_dirty())
-        {
+        let draft = match file.draft.take() {
             Some(draft) => draft,
             None => match self.locate(inode)? {
-                located if !located.detached => editor.draft(&located.path, keep_content)?,
-                _ if keep_content => Draft::nameless(&*file.bytes()?, file.node.mtime)?,
+                located if !located.detached => editor.draft(&located.path, kept > 0)?,
+                _ if kept > 0 => Draft::nameless(&*file.bytes()?, file.node.mtime)?,
                 _ => Draft::nameless(&Vec::new(), file.node.mtime)?,
             },
         };
-        Ok(change(file.draft.insert(draft))?)
+        let draft = file.draft.insert(draft);
+        if editor.stage().is_saved_at(draft, offset) {
+            let located = self.locate(inode)?;
+            if located.detached {
+                *draft = Draft::nameless(&*draft.bytes(), draft.observe_mtime())?;
+            } else {
+                (editor.copy_draft(&located.path, draft, kept))
+                    .inspect_err(|_| draft.mark_torn(offset))?;
+            }
+        }
+        Ok(change(draft)?)
     }
 
     /// Any close of a descriptor. A shell's `>` closes one between emptying a file and filling it,
@@ -148,13 +160,15 @@ impl Filesystem {
             _ => return Ok(()),
         }
         let names = self.own_names();
-        if let (Some(draft), Ok(located)) = (&mut file.lock().draft, self.locate(inode)) {
+        let mut file = file.lock();
+        if let (Some(draft), Ok(located)) = (&mut file.draft, self.locate(inode)) {
             if !located.detached {
                 editor.save(&located.path, draft)?;
             }
             draft.mark_saved();
+            file.node = file.current();
         }
-        drop(names);
+        drop((file, names));
         editor.stage().sync()
     }
 

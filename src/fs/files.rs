@@ -11,7 +11,7 @@ use crate::tree::{Body, Lifetime, Node};
 
 /// What all who have an inode open share.
 pub struct OpenFile {
-    /// As it was at the open, or at the last commit or discard.
+    /// As it was at the open, or at the last save, commit or discard.
     pub node: Node,
     /// From the first write on.
     pub draft: Option<Draft>,
@@ -95,12 +95,21 @@ impl Filesystem {
 
     /// `writes` is as it was at the open.
     pub fn close(&self, inode: u64, writes: bool) -> Result<()> {
-        // Pages of a shared mapping are written after the last flush.
-        let saved = self.save(inode);
+        let writers = |closed: bool| {
+            let mut open_files = self.open_files.lock();
+            open_files.get_mut(&inode).map_or(0, |held| {
+                held.writers -= usize::from(closed);
+                held.writers
+            })
+        };
+        writers(writes);
+        // This saves an emptied file, and pages of a shared mapping, which are written after the
+        // last flush. The kernel reports a close late, so by now another writer may be half done.
+        let is_due = self.has_unsaved(inode) && writers(false) == 0;
+        let saved = if is_due { self.save(inode) } else { Ok(()) };
         let mut open_files = self.open_files.lock();
         if let Some(held) = open_files.get_mut(&inode) {
             held.opens -= 1;
-            held.writers -= usize::from(writes);
             if held.opens == 0 {
                 open_files.remove(&inode);
             }

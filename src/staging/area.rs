@@ -187,6 +187,15 @@ impl Area {
         self.open_file(&data_name(id), access)
     }
 
+    /// Cuts off what was appended to a data file after its last save.
+    pub fn drop_unsaved_tail(&self, id: u64, saved: u64) -> Result<()> {
+        let file = self.open_data(id, OFlags::RDWR).at(self.data_path(id))?;
+        if file.metadata().at(self.data_path(id))?.len() > saved {
+            file.set_len(saved).at(self.data_path(id))?;
+        }
+        Ok(())
+    }
+
     pub fn remove_data(&self, id: u64) {
         self.remove_file(&data_name(id));
     }

@@ -108,23 +108,39 @@ impl Writer {
         self.next_id += 1;
         let file = self.area.create_data(id)?;
         if let Some(content) = content {
-            draft::fill(&file, content)
+            draft::fill(&file, content, u64::MAX)
                 .at(self.area.data_path(id))
                 .inspect_err(|_| self.area.remove_data(id))?;
         }
         Ok((id, file))
     }
 
-    /// Writes changes to the journal, and then shows them.
-    pub fn record(&mut self, overlay: &Overlay, changes: Vec<Change>) -> Result<()> {
-        let record = Record::Changes(changes);
+    /// How many leading bytes of a data file a recovery would use. They must never change.
+    pub fn saved_bytes(&self, id: u64) -> u64 {
+        if self.recorded.refers_to(id) {
+            self.recorded.size_of(id).unwrap_or(u64::MAX)
+        } else if self.garbage.contains(&id) {
+            u64::MAX
+        } else {
+            0
+        }
+    }
+
+    /// Writes `recorded` to the journal, and then shows `shown`.
+    pub fn record(
+        &mut self,
+        overlay: &Overlay,
+        recorded: Vec<Change>,
+        shown: &[Change],
+    ) -> Result<()> {
+        let record = Record::Changes(recorded);
         self.journal.append(&record).at(self.area.path())?;
         let displaced: Vec<u64> = record
             .changes()
             .iter()
             .filter_map(|change| self.recorded.apply(change))
             .collect();
-        self.show(overlay, record.changes());
+        self.show(overlay, shown);
         self.collect(&overlay.layers.read().changes, displaced);
         Ok(())
     }

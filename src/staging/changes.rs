@@ -34,6 +34,10 @@ pub struct StagedFile {
     pub gunzip: bool,
     pub gzip: bool,
     pub mtime: u64,
+    /// How many bytes of a data file were saved. Later ones were appended and never saved.
+    /// Without it, the whole data file counts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub size: Option<u64>,
     /// Where a write failed that no later write has made good.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub torn_at: Option<u64>,
@@ -69,6 +73,8 @@ pub struct Changes {
     folders: BTreeMap<String, BTreeMap<String, Group>>,
     /// How many names refer to each data file.
     references: HashMap<u64, u32>,
+    /// The last [`StagedFile::size`] of each data file that a name refers to.
+    sizes: HashMap<u64, u64>,
 }
 
 impl Changes {
@@ -88,6 +94,16 @@ impl Changes {
         }
         if let Some(id) = data_file(&state) {
             *self.references.entry(id).or_default() += 1;
+            match change {
+                Change::Put {
+                    file:
+                        StagedFile {
+                            size: Some(size), ..
+                        },
+                    ..
+                } => self.sizes.insert(id, *size),
+                _ => self.sizes.remove(&id),
+            };
         }
         let displaced = data_file(&self.set(change.name(), kind, state, mtime)?)?;
         if let Some(count) = self
@@ -96,6 +112,8 @@ impl Changes {
             .filter(|&count| count > 1)
         {
             self.references.insert(displaced, count - 1);
+        } else {
+            self.sizes.remove(&displaced);
         }
         Some(displaced)
     }
@@ -150,6 +168,11 @@ impl Changes {
 
     pub fn refers_to(&self, data_file: u64) -> bool {
         self.references.contains_key(&data_file)
+    }
+
+    /// The [`StagedFile::size`] that was last given for a data file.
+    pub fn size_of(&self, data_file: u64) -> Option<u64> {
+        self.sizes.get(&data_file).copied()
     }
 
     pub fn last_mtime(&self) -> u64 {

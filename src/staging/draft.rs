@@ -1,13 +1,14 @@
 //! A staged file that is open for writing.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::Read;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
+use super::changes::{Data, StagedFile};
 use super::{At, Result, seconds, tick, time_at};
 use crate::limits;
 use crate::source::{self, Blob, Bytes, spill};
@@ -74,8 +75,27 @@ impl Draft {
     pub fn nameless(content: &dyn Blob, mtime: SystemTime) -> Result<Self> {
         let path = PathBuf::from("an unlinked file");
         let file = spill::temp_file().at(&path)?;
-        fill(&file, content).at(&path)?;
+        fill(&file, content, u64::MAX).at(&path)?;
         Self::new(0, file, path, seconds(mtime), Arc::default())
+    }
+
+    /// Moves the draft, with its first `kept` bytes, to the empty `file`.
+    pub(super) fn move_to(&mut self, id: u64, file: File, path: PathBuf, kept: u64) -> Result<()> {
+        let size = fill(&file, &*self.file, kept).at(&path)?.into();
+        (self.id, self.file) = (id, Arc::new(Growing { file, path, size }));
+        Ok(())
+    }
+
+    /// Describes the draft as it is now, for the journal or the overlay.
+    pub(super) fn as_staged(&self, gzip: bool) -> StagedFile {
+        StagedFile {
+            data: Data::File(self.id),
+            gunzip: false,
+            gzip,
+            mtime: self.mtime,
+            size: Some(self.file.size()),
+            torn_at: self.torn_at,
+        }
     }
 
     /// The content as it is at each read.
@@ -100,6 +120,17 @@ impl Draft {
         self.dirty
     }
 
+    /// Whether a write has failed that no later write has made good.
+    pub fn is_torn(&self) -> bool {
+        self.torn_at.is_some()
+    }
+
+    /// Notes that a change at this offset has failed.
+    pub fn mark_torn(&mut self, offset: u64) {
+        self.torn_at = Some(self.torn_at.map_or(offset, |torn| torn.min(offset)));
+        self.note_change();
+    }
+
     pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         let end = offset.saturating_add(bytes.len() as u64);
         let written = within_limit(end).and_then(|()| self.file.file.write_all_at(bytes, offset));
@@ -107,14 +138,14 @@ impl Draft {
             Ok(()) => {
                 self.file.size.fetch_max(end, Ordering::Release);
                 self.torn_at = self.torn_at.filter(|torn| !(offset..end).contains(torn));
+                self.note_change();
             }
             Err(_) => {
                 // The caller is told that none of it was written.
                 let _ = self.file.file.set_len(self.file.size());
-                self.torn_at = Some(self.torn_at.map_or(offset, |torn| torn.min(offset)));
+                self.mark_torn(offset);
             }
         }
-        self.note_change();
         written.at(&self.file.path)
     }
 
@@ -161,7 +192,10 @@ fn within_limit(size: u64) -> std::io::Result<()> {
     }
 }
 
-pub(super) fn fill(mut file: &File, content: &dyn Blob) -> std::io::Result<()> {
-    std::io::copy(&mut source::decode::buffered(content), &mut file)?;
-    file.flush()
+/// Copies up to `limit` bytes of `content` into `file`, and returns how many it copied.
+pub(super) fn fill(mut file: &File, content: &dyn Blob, limit: u64) -> std::io::Result<u64> {
+    std::io::copy(
+        &mut source::decode::buffered(content).take(limit),
+        &mut file,
+    )
 }

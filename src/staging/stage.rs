@@ -85,6 +85,11 @@ impl Stage {
             .data_files()?
             .into_iter()
             .partition(|&id| layers.changes.refers_to(id));
+        for &id in &used {
+            if let Some(saved) = layers.changes.size_of(id) {
+                area.drop_unsaved_tail(id, saved)?;
+            }
+        }
         let area = Arc::new(area);
         let mut writer = Writer {
             package_lock: self.lock_package(&books)?,
@@ -255,7 +260,9 @@ impl Stage {
                         file.gzip || !gzip::has_magic(&layers.data(&file.data)?.head(3)?)
                     }
                 };
-                shows_data.then(|| (*id, file.clone()))
+                // Without a size in the journal, even an append would change the saved version.
+                let can_grow = books.writer().saved_bytes(*id) != u64::MAX;
+                (shows_data && can_grow).then(|| (*id, file.clone()))
             }
             _ => None,
         };
@@ -269,7 +276,11 @@ impl Stage {
                     .area
                     .open_data(id, OFlags::RDWR)
                     .at(writer.area.data_path(id))?,
-                StagedFile { mtime, ..file },
+                StagedFile {
+                    mtime,
+                    size: None,
+                    ..file
+                },
             ),
             None => {
                 let (id, data) =
@@ -283,6 +294,7 @@ impl Stage {
                         gunzip: false,
                         gzip,
                         mtime,
+                        size: None,
                         torn_at: None,
                     },
                 )
@@ -304,6 +316,42 @@ impl Stage {
             }],
         );
         Ok(draft)
+    }
+
+    /// Whether changing a draft at this offset would alter a version that is in the journal.
+    pub fn is_saved_at(&self, draft: &Draft, offset: u64) -> bool {
+        offset < draft.bytes().size()
+            && (self.books.lock().writer.as_ref())
+                .is_some_and(|writer| offset < writer.saved_bytes(draft.id))
+    }
+
+    /// Moves the draft of `name`, with its first `kept` bytes, to a data file of its own.
+    pub fn copy_draft(&self, name: &str, draft: &mut Draft, kept: u64) -> Result<()> {
+        let mut books = self.writing()?;
+        let writer = books.writer();
+        let (id, file) = writer.new_data(None)?;
+        (draft.move_to(id, file, writer.area.data_path(id), kept))
+            .inspect_err(|_| writer.area.remove_data(id))?;
+        drop(books);
+        self.show_draft(name, draft)
+    }
+
+    /// Shows a draft as the content of `name`, while the journal keeps the version before it.
+    pub fn show_draft(&self, name: &str, draft: &Draft) -> Result<()> {
+        let mut books = self.writing()?;
+        let gzip = matches!(
+            self.overlay.layers.read().changes.state(name, Kind::File),
+            Some(State::File(StagedFile { gzip: true, .. }))
+        );
+        let file = StagedFile {
+            size: None,
+            ..draft.as_staged(gzip)
+        };
+        let name = name.to_owned();
+        books
+            .writer()
+            .show(&self.overlay, &[Change::Put { name, file }]);
+        Ok(())
     }
 
     /// Puts every recorded edit on disk.

@@ -101,10 +101,19 @@ impl Editor {
         )
     }
 
+    /// Moves a file's draft, with its first `kept` bytes, away from the saved version.
+    pub fn copy_draft(&self, path: &str, draft: &mut Draft, kept: u64) -> Result<()> {
+        let placed = self.existing(self.within(path)?)?;
+        self.stage.copy_draft(&placed.archive_name, draft, kept)
+    }
+
     /// Records a draft, under the archive name that its content calls for.
     pub fn save(&self, path: &str, draft: &Draft) -> Result<()> {
         let within = self.within(path)?;
         let present = self.existing(within)?;
+        if draft.is_torn() {
+            return self.stage.show_draft(&present.archive_name, draft);
+        }
         let head = draft.bytes().head(media::HEAD_BYTES)?;
         let entry = self.layout.entry_for(within, &head, Some(&present));
         let mut batch = self.stage.batch()?;

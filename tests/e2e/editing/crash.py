@@ -103,6 +103,13 @@ class Trial:
                     os.fsync(still_open.fileno())
                 with self.expecting({geometry: None}):
                     (self.layer / geometry.removesuffix(".bin.gz")).unlink()
+            with self.expecting({"notes.txt": b"First, synced, twice"}):
+                with (self.layer / "notes.txt").open("r+b", buffering=0) as rewritten:
+                    rewritten.seek(0, os.SEEK_END)
+                    rewritten.write(b", twice and more")
+                    rewritten.seek(0)
+                    rewritten.write(b"F")
+                    rewritten.truncate(20)
             self.run("unmount", self.point)
 
     def verify(self) -> None:
@@ -165,7 +172,7 @@ def at_every_step(new_trial: Callable[[], Trial]) -> int:
         editing.join()
         trial.verify()
         if not was_killed:
-            assert len(trial.history) == 7, "the edits did not run to their end"
+            assert len(trial.history) == 8, "the edits did not run to their end"
             return step - 1
 
 

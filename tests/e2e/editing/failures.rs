@@ -183,6 +183,39 @@ fn kills_at_random_moments_lose_nothing() {
     assert_eq!(crash_test(&["random", &kills]).to_string(), kills);
 }
 
+/// `SLPKFS_KILLS` sets how many.
+#[test]
+fn a_kill_with_files_open_leaves_each_as_it_was_last_saved() {
+    let (scratch, guard) = (Scratch::new(), Mount::empty());
+    let kills = std::env::var("SLPKFS_KILLS").unwrap_or_else(|_| "60".into());
+    let at_risk = python("editing/open_files.py")
+        .arg(SLPKFS)
+        .arg(scratch.sample("objects"))
+        .arg(guard.path())
+        .arg(kills)
+        .succeeds();
+    assert_ne!(at_risk.trim(), "0", "no kill met an unsaved change");
+}
+
+#[test]
+fn a_write_that_failed_and_was_made_good_survives_a_kill() {
+    let editing = Editing::new("");
+    let texture = format!("{}/textures/0", editing.node());
+    let script = r#"
+        printf '\x89PNG\r\n\x1a\n' > "$PACKAGE.png"
+        perl -e 'open F, ">", $ARGV[0]; syswrite F, "\x89PNG\r\n\x1a\n";
+            sysseek F, 5 << 30, 0; exit defined syswrite F, "past the limit"' "$1"
+        cp "$PACKAGE.png" "$1"
+    "#;
+    editing.shell(script).arg(&texture).succeeds();
+    crash(&editing.mount);
+    let again = Mount::new(&editing.package, "");
+    assert_eq!(
+        fs::read(again.layer(&texture)).unwrap(),
+        b"\x89PNG\r\n\x1a\n"
+    );
+}
+
 #[test]
 fn a_half_written_file_is_committed_neither_by_an_unmount_nor_by_a_signal() {
     let editing = Editing::new("");
