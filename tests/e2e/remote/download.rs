@@ -152,3 +152,22 @@ fn a_remote_mount_takes_edits_only_with_an_output() {
         assert_same(&plain_keys(&output), &keys, &url);
     }
 }
+
+#[test]
+fn a_node_with_no_vertices_needs_no_buffers() {
+    let scratch = Scratch::new();
+    let mut generated = plain_keys(&scratch.sample("objects"));
+    let mut page: serde_json::Value = serde_json::from_slice(&generated["nodepages/0"]).unwrap();
+    let last = page["nodes"].as_array_mut().unwrap().last_mut().unwrap();
+    last["mesh"]["geometry"]["vertexCount"] = 0.into();
+    let folder = format!("nodes/{}/", last["mesh"]["geometry"]["resource"]);
+    generated.retain(|key, _| !format!("{key}/").starts_with(&folder));
+    generated.insert("nodepages/0".into(), page.to_string().into_bytes());
+    let real = real_data("faults/empty_node_without_buffers.slpk");
+    for keys in real.iter().map(|real| plain_keys(real)).chain([generated]) {
+        let (server, user) = (serve_keys(keys.clone()), User::new());
+        let packed = user.home.join("a.slpk");
+        user.pack(&server.service(), &packed).succeeds();
+        assert_same(&plain_keys(&packed), &keys, "the package");
+    }
+}

@@ -13,6 +13,8 @@ pub struct Face {
     /// East, north and up.
     pub corners: [[f64; 3]; 3],
     pub color: [u8; 3],
+    /// The cosine between each corner's normal and that of the face.
+    pub shading: [f64; 3],
 }
 
 fn number(value: &Value) -> usize {
@@ -91,6 +93,7 @@ impl Glb {
     ) {
         let attribute = |name| self.values(&primitive["attributes"][name]);
         let [positions, uvs, colors] = ["POSITION", "TEXCOORD_0", "COLOR_0"].map(attribute);
+        let normals = attribute("NORMAL");
         let material = &self.json["materials"][number(&primitive["material"])];
         let texture = material["pbrMetallicRoughness"]["baseColorTexture"]["index"].as_u64();
         let image = texture.map(|at| {
@@ -120,7 +123,10 @@ impl Glb {
                     .get(corners[0] * 4 + channel)
                     .map_or(1.0, |it| it / 65535.0)
             };
+            let face = area_vector(corners.map(|at| positions.as_chunks().0[at]));
+            let along = |other: &[f64]| face.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
             faces.push(Face {
+                shading: corners.map(|at| along(&normals[at * 3..]) / along(&face).sqrt()),
                 corners: corners.map(|at| place(positions.as_chunks().0[at])),
                 color: [0, 1, 2].map(|channel| (f64::from(texel[channel]) * tint(channel)) as u8),
             });
@@ -142,10 +148,11 @@ pub fn bounds<'a>(faces: impl IntoIterator<Item = &'a Face>) -> [[f64; 3]; 2] {
 impl Face {
     /// The sign, along each axis, of the way that it faces.
     pub fn facing(&self) -> [i8; 3] {
-        let [a, b, c] = self.corners;
-        [(1, 2), (2, 0), (0, 1)].map(|(u, v)| {
-            let area = (b[u] - a[u]) * (c[v] - a[v]) - (b[v] - a[v]) * (c[u] - a[u]);
-            area.round().clamp(-1.0, 1.0) as i8
-        })
+        area_vector(self.corners).map(|area| area.round().clamp(-1.0, 1.0) as i8)
     }
+}
+
+fn area_vector([a, b, c]: [[f64; 3]; 3]) -> [f64; 3] {
+    [(1, 2), (2, 0), (0, 1)]
+        .map(|(u, v)| (b[u] - a[u]) * (c[v] - a[v]) - (b[v] - a[v]) * (c[u] - a[u]))
 }

@@ -48,6 +48,9 @@ const pixels = (...alpha) =>
   );
 const [DXT1, DXT3, DXT5] = [u16(), Buffer.alloc(8, 255), u16(0xffff, 0, 0, 0)].map(blocks);
 
+// ETC adds 2 to each channel of these colours.
+const ETC = [[0xff, 0, 0], [0, 0xff, 0], [0, 0, 0xff], [0, 0, 0]].map((color) => Buffer.from([...color, 0, 0, 0, 0, 0]));
+
 /** @param {number} version @param {Partial<Tile>} [changes] */
 const tile = (version, changes) =>
   tileFile({
@@ -95,6 +98,22 @@ flat("instances", {
   "2.s3mb": tile(2, { instances: instances.map((record) => [...record, 0]) }),
   "3.s3mb": tile(3, { instances }),
   "3.01.s3mb": tile(3.01, { instances }),
+});
+
+// Its eight corners are shared by the faces, so no one normal could serve a corner.
+const corners = [...new Set(box().positions.map(String))];
+const bare = {
+  positions: corners.map((corner) => corner.split(",").map(Number)),
+  normals: [],
+  uvs: corners.map(() => [0, 0]),
+  cells: corners.map(() => 0),
+  indices: box().indices.map((index) => corners.indexOf(String(box().positions[index]))),
+};
+flat("bare", { "2.s3mb": tile(2, { mesh: bare }), "3.01.s3mb": tile(3.01, { mesh: bare }) });
+
+flat("etc", {
+  "1.s3mb": tile(2, { texture: { compression: 22, format: 21, data: Buffer.concat(ETC) } }),
+  "2.s3mb": tile(3.01, { texture: { compression: 37496, format: 32856, data: Buffer.concat(ETC.flatMap((color) => [u16(255, 0, 0, 0), color])) } }),
 });
 
 flat("lacking", {

@@ -75,6 +75,11 @@ fn the_real_samples_read_alike_from_a_folder_a_zip_and_a_web_server() {
         // SuperMap's own bounds for the patch are the measure of where the triangles belong.
         let faces = Glb::read(&view(&mounts[0], tile, "mesh.glb")).faces();
         assert_eq!(faces.len() as u64 * 3, counts[0][1] + counts[1][1]);
+        if sample == "s3m3" {
+            // It has no normals of its own. A face with no area has a cosine of NaN.
+            let mut cosines = faces.iter().flat_map(|face| face.shading);
+            assert!(!cosines.any(|cosine| cosine < 0.999));
+        }
         let sphere =
             &read_json(view(&mounts[0], tile, "tile.json"))["patches"][0]["boundingSphere"];
         let [low, high] = bounds(&faces);
@@ -135,6 +140,42 @@ fn every_version_and_encoding_draws_the_same_box() {
             .into_rgb8();
         let squares = [(3, 3), (4, 3), (3, 4)].map(|(x, y)| atlas.get_pixel(x, y).0);
         assert_eq!(squares, [RED, GREEN, BLUE], "{tile}");
+    }
+}
+
+#[test]
+fn a_mesh_with_no_normals_gets_those_of_its_faces() {
+    let scratch = generated();
+    let mount = Mount::new(scratch.join("bare"), "");
+    let tiles = names_in(mount.join("views/tiles"));
+    validate(&mount, &tiles);
+    for tile in &tiles {
+        let glb = Glb::read(&view(&mount, tile, "mesh.glb"));
+        let shading = Vec::from_iter(glb.faces().iter().map(|face| face.shading));
+        assert_eq!(shading, [[1.0; 3]; 12]);
+        assert!(
+            glb.json["scenes"][0]["extras"]["notes"]
+                .to_string()
+                .contains("normals")
+        );
+    }
+}
+
+#[test]
+fn etc_textures_are_decoded() {
+    let scratch = generated();
+    let mount = Mount::new(scratch.join("etc"), "");
+    for tile in ["1.s3mb", "2.s3mb"] {
+        let atlas = image::open(view(&mount, tile, "textures/0.png")).unwrap();
+        let squares = [(3, 3), (4, 3), (3, 4)].map(|(x, y)| atlas.to_rgba8().get_pixel(x, y).0);
+        assert_eq!(
+            squares,
+            [[255, 2, 2, 255], [2, 255, 2, 255], [2, 2, 255, 255]]
+        );
+        assert_eq!(
+            read_json(view(&mount, tile, "tile.json"))["lacking"],
+            json!([])
+        );
     }
 }
 

@@ -44,7 +44,7 @@ export const text = (value) => sized(Buffer.from(value));
 /** @param {Buffer[]} items */
 const list = (...items) => join(u32(items.length), ...items);
 /** @param {number[][]} rows */
-const floats = (rows) => join(u32(rows.length), u16(rows[0].length, 0), f32(...rows.flat()));
+const floats = (rows) => (rows.length ? join(u32(rows.length), u16(rows[0].length, 0), f32(...rows.flat())) : u32(0));
 
 const BOX = f64(0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3);
 const CELLS_FIRST = text('{"TextureCoordMatrix":0}');

@@ -1,8 +1,11 @@
 //! `mesh.glb` and `geometry.json`.
 
+mod documents;
+mod textures;
+
 use serde_json::json;
 
-use super::fixture::{Fixture, TRIANGLE, floats};
+use super::fixture::{Fixture, TRIANGLE, floats, mesh};
 use super::*;
 
 fn validate(files: impl IntoIterator<Item = PathBuf>) {
@@ -16,10 +19,31 @@ fn meshes_of(mount: &Mount) -> Vec<PathBuf> {
     found.lines().map(PathBuf::from).collect()
 }
 
+fn at(index: &Value) -> usize {
+    index.as_u64().unwrap() as usize
+}
+
+fn png(image: image::RgbaImage) -> Vec<u8> {
+    let mut png = std::io::Cursor::new(Vec::new());
+    image.write_to(&mut png, image::ImageFormat::Png).unwrap();
+    png.into_inner()
+}
+
+fn embedded_image(document: &Value, binary: &[u8], image: usize) -> image::RgbaImage {
+    let range = &document["bufferViews"][at(&document["images"][image]["bufferView"])];
+    let bytes = &binary[at(&range["byteOffset"])..][..at(&range["byteLength"])];
+    image::load_from_memory(bytes).unwrap().into_rgba8()
+}
+
+/// The notes in a node's `mesh.glb`, as one text.
+fn notes(mount: &Mount, node: &str) -> String {
+    let (document, _) = read_glb(view(mount, &format!("nodes/{node}/mesh.glb")));
+    document["scenes"][0]["extras"]["notes"].to_string()
+}
+
 /// The floats of an attribute of the first primitive.
 fn attribute(mount: &Mount, name: &str) -> Vec<f64> {
     let (document, binary) = read_glb(view(mount, "nodes/0/mesh.glb"));
-    let at = |index: &Value| index.as_u64().unwrap() as usize;
     let accessor = at(&document["meshes"][0]["primitives"][0]["attributes"][name]);
     let range = &document["bufferViews"][at(&document["accessors"][accessor]["bufferView"])];
     let bytes = &binary[at(&range["byteOffset"])..][..at(&range["byteLength"])];
@@ -43,6 +67,16 @@ fn every_mesh_is_valid_gltf_and_lies_where_proj_puts_it() {
         if meshes.is_empty() {
             continue;
         }
+        // Normals that were turned from the wrong frame would be replaced too.
+        let notes = |glb| read_glb(glb).0["scenes"][0]["extras"]["notes"].to_string();
+        let name = package.file_stem().unwrap();
+        assert_eq!(
+            meshes
+                .iter()
+                .any(|glb| notes(glb).contains("normals are replaced")),
+            name == "germany_buildings" || name == "URCAIR_floor",
+            "{name:?}"
+        );
         validate(meshes);
         let mut oracle = python("views/placement.py");
         let along = oracle.arg(&package).arg(view(&mount, "")).succeeds();
@@ -141,6 +175,64 @@ fn normals_are_turned_from_each_reference_frame() {
 }
 
 #[test]
+fn a_roof_with_the_normals_of_a_wall_gets_its_own() {
+    let tilted = [0.0, 0.6, 0.8];
+    let smooth = [tilted, [0.6, 0.0, 0.8], tilted].concat();
+    let horizontal = [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.6, 0.8, 0.0]].concat();
+    for (layer_type, normals, is_wrong) in [
+        ("3DObject", horizontal, true),
+        ("3DObject", tilted.repeat(3), true),
+        ("3DObject", smooth, false),
+        ("IntegratedMesh", tilted.repeat(3), false),
+    ] {
+        let mut fixture = Fixture::projected();
+        fixture.layer["layerType"] = layer_type.into();
+        fixture.declare("normal", "Float32", 3);
+        fixture.geometry(0, &[&floats(&TRIANGLE), &floats(&normals)]);
+        let mount = fixture.mount();
+        let expected = if is_wrong {
+            [0.0, 1.0, 0.0]
+        } else {
+            [0.0, 0.8, -0.6]
+        };
+        assert_near(&attribute(&mount, "NORMAL")[..3], &expected, 1e-6);
+        assert_eq!(
+            notes(&mount, "0").contains("normals are replaced"),
+            is_wrong
+        );
+    }
+}
+
+#[test]
+fn an_empty_node_needs_no_buffers() {
+    let rows = |mount: &Mount| {
+        let table = fs::read_to_string(view(mount, "all/features.csv")).unwrap();
+        assert!(!table.contains("_unreadable"), "{table}");
+        table.lines().count() - 1
+    };
+    let scratch = Scratch::new();
+    if let Some(package) = scratch.real("faults/empty_node_without_buffers.slpk") {
+        assert_eq!(rows(&Mount::new(package, "ro")), 20);
+    }
+    let mut fixture = Fixture::projected();
+    fixture.field("FLOORS", "UInt8", &[&[1, 0, 0, 0, 5]]);
+    fixture.texture("0.png", &png(image::RgbaImage::new(1, 1)));
+    fixture.nodes[0]["children"] = json!([1, 2, 3]);
+    for resource in [1, 2] {
+        let mut node = json!({"obb": fixture.nodes[1]["obb"], "mesh": mesh(resource)});
+        node["mesh"]["geometry"]["vertexCount"] = 0.into();
+        node["mesh"]["geometry"]["featureCount"] = 0.into();
+        fixture.nodes.as_array_mut().unwrap().push(node);
+    }
+    fixture.write("nodes/2/geometries/0.bin", []);
+    let mount = fixture.mount();
+    assert_eq!(rows(&mount), 1);
+    assert_eq!(view_json(&mount, "nodes/2/geometry.json")["vertexCount"], 0);
+    assert_eq!(view_json(&mount, "nodes/2/attributes.json"), json!([]));
+    validate([view(&mount, "nodes/2/mesh.glb")]);
+}
+
+#[test]
 fn a_jpeg_is_embedded_as_it_is_with_or_without_node_pages() {
     let scratch = Scratch::new();
     for kind in ["objects", "objects-1.6"] {
@@ -156,11 +248,6 @@ fn a_jpeg_is_embedded_as_it_is_with_or_without_node_pages() {
 
 #[test]
 fn a_repeated_region_becomes_a_texture_of_its_own() {
-    let png = |image: image::RgbaImage| {
-        let mut png = std::io::Cursor::new(Vec::new());
-        image.write_to(&mut png, image::ImageFormat::Png).unwrap();
-        png.into_inner()
-    };
     let pixels = |left: u32, width| {
         png(image::RgbaImage::from_fn(width, 8, |x, y| {
             [30 * (left + x) as u8, 30 * y as u8, 0, 255].into()
