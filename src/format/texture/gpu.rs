@@ -138,7 +138,7 @@ pub fn decode_basis(bytes: &[u8]) -> Result<Option<RgbaImage>> {
             pixels.and_then(|pixels| RgbaImage::from_raw(level.width, level.height, pixels));
         image.map(Some).ok_or_else(invalid)
     };
-    // The transcoder does not check every index that it reads from a damaged file.
+    // The transcoder does not promise that no damaged file makes it panic.
     std::panic::catch_unwind(transcode).unwrap_or_else(|_| Err(invalid()))
 }
 
