@@ -4,12 +4,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::{Failure, Outcome};
+use crate::format::text::Charset;
 use crate::tree::Layout;
 use crate::{fuse, source, staging, tree};
 
 const SWITCHES: [&str; 6] = ["ro", "rw", "noviews", "allow_other", "backup", "offline"];
-const WITH_VALUES: [&str; 12] = [
+const WITH_VALUES: [&str; 13] = [
     "layout",
+    "charset",
     "uid",
     "gid",
     "umask",
@@ -157,6 +159,10 @@ impl MountOptions {
         let path = || std::path::absolute(value).map_err(|_| "a path");
         match name {
             "layout" => self.tree.layout = layout(value).ok_or("rest, files or eslpk")?,
+            "charset" => {
+                self.source.charset =
+                    Charset::named(value).ok_or("an encoding, such as gbk or windows-1252")?
+            }
             "uid" => self.uid = Some(value.parse().map_err(|_| "a user's number")?),
             "gid" => self.gid = Some(value.parse().map_err(|_| "a group's number")?),
             "umask" => {

@@ -12,7 +12,6 @@ pub struct Charset(Option<&'static Encoding>);
 
 impl Charset {
     /// Takes a label of the WHATWG Encoding Standard, or the number of a Windows code page.
-    #[allow(dead_code)]
     pub fn named(name: &str) -> Option<Self> {
         let name = name.to_ascii_lowercase();
         let label = match name.trim_start_matches("windows-").trim_start_matches("cp") {

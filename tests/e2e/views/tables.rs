@@ -1,5 +1,7 @@
 //! The tables of layers whose ids, buffers or text are not as the standard has them.
 
+use std::io::Write;
+
 use serde_json::json;
 
 use super::fixture::{Fixture, TRIANGLE, floats, mesh, strings};
@@ -235,4 +237,80 @@ fn only_a_table_that_lacks_a_value_has_the_column_for_that() {
     let rows = features(&mount, &["name", "_unreadable"]);
     assert_eq!(rows, [json!(["a", null]), json!([null, "name"])]);
     assert_eq!(header(&mount, "nodes/1/attributes.csv"), "\u{feff}name");
+}
+
+#[test]
+fn a_real_layer_in_a_code_page_is_read_by_its_name() {
+    let scratch = Scratch::new();
+    for (options, text) in [
+        ("ro", "K\u{fffd}ln"),
+        ("ro,charset=gbk", "唐家"),
+        ("ro,charset=cp1252", "Köln"),
+    ] {
+        if let Some(mount) = mount_fault(&scratch, "legacy_code_page", options) {
+            assert!(
+                features(&mount, &["name"]).contains(&json!([text])),
+                "{options}"
+            );
+            assert_eq!(mount.log().contains("-o charset="), options == "ro");
+        }
+    }
+}
+
+/// The second byte of 表 in Shift JIS is a backslash, which would end no JSON string.
+fn shift_jis(text: &str) -> Vec<u8> {
+    encoding_rs::SHIFT_JIS.encode(text).0.into_owned()
+}
+
+#[test]
+fn the_charset_applies_to_strings_and_documents_on_any_mount() {
+    let scratch = Scratch::new();
+    let mut fixture = Fixture::projected();
+    let sizes = [1, 5, 5].map(u32::to_le_bytes).concat();
+    fixture.field("表", "String", &[&sizes, &shift_jis("東京\0")]);
+    fixture.layer["name"] = "地表".into();
+    let folder = fixture.save();
+    fixture.write("3dSceneLayer.json", shift_jis(&fixture.layer.to_string()));
+    let package = scratch.join("layer.slpk");
+    shell(r#"cd "$1" && zip -qr0 "$2" ."#)
+        .arg(&folder)
+        .arg(&package)
+        .succeeds();
+    for source in [folder, package] {
+        let mount = Mount::new(&source, "charset=shift_jis");
+        assert_eq!(features(&mount, &["表"]), [json!(["東京"])]);
+        let service = read_json(mount.join("SceneServer/index.json"));
+        assert_eq!(service["layers"][0]["name"], "地表");
+        let mut info = slpkfs();
+        info.arg("info").arg(&source).args(["-o", "charset=932"]);
+        assert!(info.succeeds().contains("地表"));
+        let refusal = Mount::refusal(&source, "charset=utf-16");
+        assert!(refusal.contains("expected an encoding"), "{refusal}");
+    }
+}
+
+#[test]
+fn the_charset_applies_to_s3m() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "set/set.scp",
+        shift_jis(r#"{"dataType": "表", "tiles": []}"#),
+    );
+    let fields = r#"{"layerInfos": [{"fieldInfos": [{"name": "表"}]}]}"#;
+    scratch.write("set/attribute.json", shift_jis(fields));
+    let records = r#"{"layerInfos": [{"records": [{"id": 1, "values": [{"name": "表", "value": "東京"}]}]}]}"#;
+    let mut stream = flate2::write::ZlibEncoder::new(Vec::new(), Default::default());
+    stream.write_all(&shift_jis(records)).unwrap();
+    let stream = stream.finish().unwrap();
+    scratch.write(
+        "set/a.s3md",
+        [&(stream.len() as u32).to_le_bytes(), &stream[..]].concat(),
+    );
+    let mount = Mount::new(scratch.join("set"), "charset=shift_jis");
+    assert_eq!(
+        read_json(mount.join("views/summary.json"))["dataType"],
+        "表"
+    );
+    let rows = read_json(mount.join("views/tiles/a.s3md/attributes.json"));
+    assert_eq!(rows, json!([{"featureId": 1, "表": "東京"}]));
 }
