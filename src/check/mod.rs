@@ -10,12 +10,13 @@ mod s3m;
 mod text;
 
 use std::ffi::OsStr;
+use std::sync::Arc;
 
 use indicatif::ProgressBar;
 pub use report::Report;
 use run::Run;
 
-use crate::source::{self, Error, Opened, Result, Settings};
+use crate::source::{self, Error, Opened, Result, Settings, Source};
 
 /// Gives `each` a report on every layer or data set that `spec` names, as soon as it is made.
 /// Damage is a finding; this fails only if the source cannot be had at all.
@@ -70,6 +71,16 @@ pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut
             Err(cause) => each(report(&catalog.label, progress, |_| Err(cause))),
         },
     }
+}
+
+/// Checks the entries of a layer that were added, changed or removed, and the nodes that they
+/// belong to. Warnings about other entries are left out, as the edits did not cause them.
+#[allow(dead_code)]
+pub fn check_edits(edited: &Arc<dyn Source>, touched: &[String]) -> Report {
+    let label = &edited.origin().label;
+    report(label, &ProgressBar::hidden(), |run| {
+        i3s::check_edits(edited, touched, &run.warning_only_of(touched))
+    })
 }
 
 /// What was found before the checks were cut short stays in the report.

@@ -50,7 +50,12 @@ pub const DAMAGED_ENTRY: Problem = Problem::error("damaged-entry", "An entry can
     .remedy("copy or download the source again");
 pub const BAD_JSON: Problem = Problem::error("bad-json", "JSON does not parse").remedy(EDIT);
 pub const BAD_TEXTURE: Problem =
-    Problem::error("bad-texture", "A texture is no image").remedy(EXPORT);
+    Problem::error("bad-texture", "A texture is no image, or is cut short").remedy(EXPORT);
+pub const NONSTANDARD_JSON: Problem = Problem::error(
+    "nonstandard-json",
+    "Browsers refuse JSON that has NaN, Infinity or padding, or is UTF-16",
+)
+.remedy(REPACK);
 pub const LOOSE_JSON: Problem = Problem::warning("loose-json", "JSON that strict parsers refuse")
     .remedy("save it as plain UTF-8, with null for NaN");
 pub const LOOSE_GZIP: Problem =
@@ -91,6 +96,21 @@ pub const WRONG_PARENT: Problem = Problem::warning(
     "A node states a parent that does not name it",
 )
 .remedy(EDIT);
+pub const LOOSE_DOCUMENT: Problem = Problem::warning(
+    "loose-document",
+    "A document has or lacks a value that stops some clients",
+)
+.remedy(EDIT);
+pub const NO_LOD_THRESHOLD: Problem = Problem::warning(
+    "no-lod-threshold",
+    "Nothing says when to switch levels, so clients load the finest at any distance",
+)
+.remedy(EXPORT);
+pub const LOOSE_BOUNDS: Problem = Problem::warning(
+    "loose-bounds",
+    "Bounds do not hold what is in or below a node, so clients cull it while it is in view",
+)
+.remedy(EXPORT);
 pub const COLOR_FACTOR: Problem =
     Problem::warning("color-factor", "A colour factor runs to 255 instead of 1")
         .remedy("divide it by 255");
@@ -102,6 +122,8 @@ pub const BAD_GEOMETRY: Problem = Problem::error(
     "A geometry buffer disagrees with its schema",
 )
 .remedy(EXPORT);
+pub const MISPLACED_GEOMETRY: Problem =
+    Problem::error("misplaced-geometry", "Vertices lie far outside their node").remedy(EXPORT);
 pub const BAD_ATTRIBUTE: Problem = Problem::error(
     "bad-attribute",
     "An attribute buffer disagrees with its schema",
@@ -115,7 +137,7 @@ pub const LOOSE_BUFFER: Problem = Problem::warning(
 );
 pub const BAD_NORMALS: Problem = Problem::warning(
     "bad-normals",
-    "Normals are not of unit length, which spoils the lighting",
+    "Normals are wrong in length or direction, which spoils the lighting",
 );
 
 // S3M.

@@ -4,9 +4,10 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use foldhash::HashSet;
 use indicatif::ProgressBar;
 
-use super::report::{Findings, Problem, Report};
+use super::report::{Findings, Problem, Report, Severity};
 
 /// A handle that any thread may use.
 #[derive(Clone)]
@@ -14,6 +15,8 @@ pub struct Run {
     findings: Arc<Findings>,
     entries: Arc<AtomicU64>,
     progress: ProgressBar,
+    /// If this is set, warnings are kept only for these paths.
+    warned_paths: Option<Arc<HashSet<String>>>,
 }
 
 impl Run {
@@ -24,11 +27,24 @@ impl Run {
             findings: Arc::default(),
             entries: Arc::default(),
             progress: progress.clone(),
+            warned_paths: None,
+        }
+    }
+
+    /// A handle on the same run that drops the warnings about all paths but these.
+    pub fn warning_only_of(&self, paths: &[String]) -> Self {
+        Self {
+            warned_paths: Some(Arc::new(paths.iter().cloned().collect())),
+            ..self.clone()
         }
     }
 
     /// A cause that starts with the path, as a source's errors do, loses that start.
     pub fn add(&self, problem: &'static Problem, path: &str, cause: impl Display) {
+        let is_elsewhere = (self.warned_paths.as_ref()).is_some_and(|kept| !kept.contains(path));
+        if is_elsewhere && problem.severity == Severity::Warning {
+            return;
+        }
         let cause = cause.to_string();
         let bare = cause.strip_prefix(path).and_then(|c| c.strip_prefix(": "));
         self.findings.add(problem, path, bare.unwrap_or(&cause));

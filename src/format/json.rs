@@ -40,6 +40,18 @@ pub fn to_plain_utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
     Ok(text)
 }
 
+/// Gives a document in the form that browsers parse, if it is not in that form already: UTF-8
+/// with no byte-order mark, no padding, and null for `NaN` and `Infinity`.
+pub fn to_standard(bytes: &[u8]) -> Option<Vec<u8>> {
+    // Text in a code page keeps its bytes, as only a mount option can say what they mean.
+    let decoded = text::decode(bytes);
+    let mut utf8 = decoded.as_ref().map_or(bytes, |text| text.as_bytes());
+    while let [rest @ .., 0 | 0x1a] = utf8 {
+        utf8 = rest;
+    }
+    null_for_non_finite(utf8).or_else(|| (utf8 != bytes).then(|| utf8.to_vec()))
+}
+
 fn check_size(bytes: &[u8]) -> Result<()> {
     if bytes.len() as u64 > limits::JSON_BYTES {
         let limit = limits::JSON_BYTES >> 20;
@@ -53,8 +65,8 @@ fn check_size(bytes: &[u8]) -> Result<()> {
 fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
     let text = text.trim_end_matches(['\0', '\x1a']);
     serde_json::from_str(text)
-        .or_else(|strict| match null_for_non_finite(text) {
-            Some(mended) => serde_json::from_str(&mended),
+        .or_else(|strict| match null_for_non_finite(text.as_bytes()) {
+            Some(mended) => serde_json::from_slice(&mended),
             None => Err(strict),
         })
         .map_err(|fault| match fault.to_string() {
@@ -68,7 +80,7 @@ fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
 }
 
 /// Replaces the bare words that C, Python and JavaScript print for non-finite numbers.
-fn null_for_non_finite(text: &str) -> Option<String> {
+fn null_for_non_finite(bytes: &[u8]) -> Option<Vec<u8>> {
     const WORDS: [&str; 8] = [
         "-Infinity",
         "Infinity",
@@ -79,8 +91,15 @@ fn null_for_non_finite(text: &str) -> Option<String> {
         "nan",
         "inf",
     ];
-    let bytes = text.as_bytes();
-    let mut mended = String::new();
+    // Nearly no document has any of them, and these searches are far quicker than the loop.
+    let has = |word| memchr::memmem::find(bytes, word).is_some();
+    if ![b"NaN", b"nan", b"Inf", b"inf"]
+        .iter()
+        .any(|word| has(&word[..]))
+    {
+        return None;
+    }
+    let mut mended = Vec::new();
     let (mut copied, mut at, mut in_string) = (0, 0, false);
     while at < bytes.len() {
         match bytes[at] {
@@ -92,8 +111,8 @@ fn null_for_non_finite(text: &str) -> Option<String> {
                     .iter()
                     .find(|word| bytes[at..].starts_with(word.as_bytes()))
                 {
-                    mended.push_str(&text[copied..at]);
-                    mended.push_str("null");
+                    mended.extend(&bytes[copied..at]);
+                    mended.extend(b"null");
                     copied = at + word.len();
                     at = copied - 1;
                 }
@@ -101,7 +120,7 @@ fn null_for_non_finite(text: &str) -> Option<String> {
         }
         at += 1;
     }
-    (copied > 0).then(|| mended + &text[copied..])
+    (copied > 0).then(|| [&mended, &bytes[copied..]].concat())
 }
 
 #[cfg(test)]
@@ -114,6 +133,21 @@ mod tests {
     fn non_finite_numbers_are_null_but_text_is_kept() {
         let parsed: Value = parse(br#"{"a": [NaN, -Infinity, 1], "b": "NaN \" inf"}"#).unwrap();
         assert_eq!(parsed, json!({"a": [null, null, 1], "b": "NaN \" inf"}));
+    }
+
+    #[test]
+    fn only_what_browsers_refuse_is_made_standard() {
+        assert_eq!(to_standard(b"{\"info\": \"NaN K\xf6ln\"}"), None);
+        for (loose, standard) in [
+            (
+                &b"[\"K\xf6ln\", -nan(ind)]"[..],
+                &b"[\"K\xf6ln\", null]"[..],
+            ),
+            (b"\xef\xbb\xbf[1]\0\0", b"[1]"),
+            (b"[\0N\0a\0N\0]\0", b"[null]"),
+        ] {
+            assert_eq!(to_standard(loose).unwrap(), standard);
+        }
     }
 
     #[test]

@@ -16,6 +16,7 @@ pub mod s3m;
 pub mod scalar;
 pub mod text;
 pub mod texture;
+pub mod truncation;
 pub mod vector;
 pub mod zip;
 

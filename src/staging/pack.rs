@@ -12,7 +12,7 @@ pub use super::replacement::Existing;
 use super::replacement::{self, Replacement};
 use super::writing::{Sink, stored_size, write_package};
 use super::{Error, Progress, Result, place};
-use crate::format::{gzip, keys, media, text};
+use crate::format::{gzip, json, keys, media, text};
 use crate::limits;
 use crate::source::package::verify_crc;
 use crate::source::{self, Bytes, Gzip, Source, Streamed, decode, resources};
@@ -216,15 +216,16 @@ fn clean(
         });
     };
     let (mut plain, mut found) = decode::gunzip(&name, stored.clone())?;
-    let head = plain.head(media::HEAD_BYTES)?;
-    if is_document(&name)
-        && !head
-            .first()
-            .is_some_and(|first| first.is_ascii() && *first != 0 && head.get(1) != Some(&0))
-        && let Ok(utf8) = text::decode(&plain.to_vec(&name, limits::JSON_BYTES)?)
-    {
-        (plain, found) = (Arc::new(utf8.into_owned().into_bytes()), Gzip::Loose);
+    if is_document(&name) && plain.size() <= limits::JSON_BYTES {
+        let standard = match plain.as_slice() {
+            Some(bytes) => json::to_standard(bytes),
+            None => json::to_standard(&plain.to_vec(&name, limits::JSON_BYTES)?),
+        };
+        if let Some(standard) = standard {
+            (plain, found) = (Arc::new(standard), Gzip::Loose);
+        }
     }
+    let head = plain.head(media::HEAD_BYTES)?;
     // A rival of the same stem keeps its name, so this one must too, and go on outranking it.
     let has_rival = same_stem.iter().any(|child| {
         child.name != leaf

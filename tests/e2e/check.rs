@@ -37,33 +37,115 @@ fn extract(scratch: &Scratch, package: PathBuf, name: &str) -> PathBuf {
     folder
 }
 
+/// Each kind in a source's first report with its count, as in `bad-href 1, metadata 2`.
+fn counts(all: &Value) -> String {
+    let groups = all["reports"][0]["findings"].as_array().unwrap().iter();
+    let counted =
+        groups.map(|group| format!("{} {}", group["kind"].as_str().unwrap(), group["count"]));
+    counted.collect::<Vec<_>>().join(", ")
+}
+
 #[test]
-fn real_packages_have_just_their_known_faults() {
-    for package in real_packages("packages") {
-        let (errors, expected): (_, &[&str]) = match package.file_stem().unwrap().to_str().unwrap()
-        {
-            "DA12_subset" | "germany_buildings" => (0, &[]),
-            "Frankfurt_modules_cli" => (
-                1,
-                &[
-                    "stale-index",
-                    "bad-normals",
-                    "color-factor",
-                    "loose-buffer",
-                    "needless-entry",
-                ],
-            ),
-            "tum_campus" => (
-                1,
-                &["bad-href", "bad-normals", "color-factor", "needless-entry"],
-            ),
-            "SMALL_AUTZEN_LAS_All" => (0, &["metadata"]),
-            "World_earthquakes_2000_2010" => (0, &["metadata", "unused-resource"]),
-            _ => continue,
+fn real_data_has_just_its_known_faults() {
+    for (name, errors, expected) in [
+        ("packages/DA12_subset.slpk", 0, ""),
+        ("packages/germany_buildings.slpk", 0, ""),
+        (
+            "packages/Frankfurt_modules_cli.slpk",
+            1,
+            "stale-index 1, bad-normals 6, color-factor 1, loose-buffer 3, needless-entry 15",
+        ),
+        (
+            "packages/tum_campus.slpk",
+            1,
+            "bad-href 1, bad-normals 2, color-factor 1, needless-entry 9",
+        ),
+        ("packages/SMALL_AUTZEN_LAS_All.slpk", 0, ""),
+        (
+            "packages/World_earthquakes_2000_2010.slpk",
+            0,
+            "metadata 1, unused-resource 1",
+        ),
+        ("projected/URCAIR_floor.slpk", 0, ""),
+        ("s3m/bim", 44, "missing-tile 44"),
+        ("s3m/jinjiang", 1, "missing-tile 1"),
+        ("s3m/s3m3", 0, ""),
+    ] {
+        let Some(path) = real_data(name) else { return };
+        let all = check(path);
+        assert_eq!(counts(&all), expected, "{all:#}");
+        assert_eq!(all["errors"], errors, "{all:#}");
+    }
+}
+
+#[test]
+fn each_reported_fault_has_its_finding() {
+    for (name, errors, expected) in [
+        ("child_outside_parent", 0, "loose-bounds 2"),
+        ("draco_without_scale", 2, "misplaced-geometry 2"),
+        ("empty_node_without_buffers", 0, ""),
+        ("greek_grid_as_wkt", 0, ""),
+        ("material_resource_minus_one", 0, "loose-document 2"),
+        ("missing_attribute_buffer", 1, "missing-resource 1"),
+        ("nan_in_a_page", 1, "nonstandard-json 1"),
+        ("no_lod_selection", 0, "no-lod-threshold 15"),
+        ("no_metadata_for_qgis", 0, "metadata 1"),
+        ("null_half_size", 1, "bad-document 1"),
+        ("texture_without_resource", 2, "bad-document 2"),
+        ("truncated_jpeg", 1, "bad-texture 1"),
+        ("unused_material", 0, ""),
+    ] {
+        let Some(path) = real_data(&format!("faults/{name}.slpk")) else {
+            return;
         };
-        let report = &check(&package)["reports"][0];
-        assert_eq!(kinds(report), expected, "{report:#}");
-        assert_eq!(report["errors"], errors, "{report:#}");
+        let all = check(path);
+        assert_eq!(counts(&all), expected, "{all:#}");
+        assert_eq!(all["errors"], errors, "{all:#}");
+    }
+}
+
+#[test]
+fn pack_mends_json_that_browsers_refuse() {
+    let scratch = Scratch::new();
+    let folder = extract(&scratch, scratch.sample("points"), "points");
+    shell(
+        r#"cd "$1" && gunzip 0.json.gz && sed -i 's/^{/{"a": -Infinity, /' 0.json && gzip 0.json"#,
+    )
+    .arg(folder.join("nodepages"))
+    .succeeds();
+    let sources = [Some(folder), real_data("faults/nan_in_a_page.slpk")];
+    for (number, source) in sources.iter().flatten().enumerate() {
+        assert_eq!(counts(&check(source)), "nonstandard-json 1");
+        let packed = scratch.join(format!("{number}.slpk"));
+        slpkfs().arg("pack").args([source, &packed]).succeeds();
+        assert_eq!(counts(&check(&packed)), "");
+        let parse = "JSON.parse(require('fs').readFileSync(0, 'utf8'))";
+        shell(r#"unzip -p "$1" nodepages/0.json.gz | gunzip | node -e "$2""#)
+            .arg(&packed)
+            .arg(parse)
+            .succeeds();
+    }
+}
+
+#[test]
+fn real_textures_are_whole_until_they_are_cut() {
+    let scratch = Scratch::new();
+    let folder = extract(&scratch, scratch.sample("objects"), "objects");
+    for (layer, name, format) in [
+        ("Montreal_3DObjects_subset_1_v17_ktx2", "2", "KTX2"),
+        ("SanFrancisco_3DObjects_1_7", "0_0_1", "DDS"),
+        ("SanFrancisco_3DObjects_1_7", "0", "JPEG"),
+    ] {
+        let name = format!("rest-fragments/{layer}/SceneServer/layers/0/nodes/1/textures/{name}");
+        let Some(path) = real_data(&name) else { return };
+        let whole = fs::read(path).unwrap();
+        let findings_with = |bytes: &[u8]| {
+            fs::write(folder.join("nodes/1/textures/0.jpg"), bytes).unwrap();
+            check(&folder).to_string()
+        };
+        assert!(!findings_with(&whole).contains("bad-texture"), "{name}");
+        let cut = findings_with(&whole[..whole.len() - 1]);
+        assert!(cut.contains(&format!("the {format} is cut short")), "{cut}");
     }
 }
 

@@ -34,6 +34,13 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
     for (geometry, key) in geometries {
         let Some(geometry) = geometry else { continue };
         report_quirks(layer, &key, &geometry.quirks);
+        if let Ok(volume) = layer.space.volume(node)
+            && let Some((problem, metres)) =
+                layer.space.check_positions(&volume, &geometry.positions)
+        {
+            let cause = format_args!("has a vertex {metres:.0} m outside the bounds of {named_by}");
+            layer.add(problem, &key, cause);
+        }
         // Draco's encoder drops degenerate triangles, and a mesh need not list its features.
         if geometry.encoding != "draco" {
             vertices.push((key.clone(), geometry.positions.len() as u64));

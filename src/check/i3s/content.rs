@@ -3,55 +3,76 @@
 use serde::de::IgnoredAny;
 
 use crate::check::Run;
-use crate::check::problems::{BAD_JSON, BAD_TEXTURE, LOOSE_GZIP, LOOSE_JSON, MISNAMED_ENTRY};
+use crate::check::problems::{
+    BAD_JSON, BAD_TEXTURE, LOOSE_GZIP, LOOSE_JSON, MISNAMED_ENTRY, NONSTANDARD_JSON,
+};
 use crate::check::report::Problem;
 use crate::format::keys::{self, Role};
 use crate::format::media::{self, Media};
-use crate::format::{json, text};
+use crate::format::{json, text, truncation};
 use crate::limits;
 use crate::source::{Blob, Content, Gzip};
 
 /// The kind of an entry's error, and its cause.
 type Verdict = Result<(), (&'static Problem, String)>;
 
-/// Reports warnings and gives back the error. A user's own files may hold anything.
+/// Gives back the error that makes an entry unreadable, and reports all else.
+/// A user's own files may hold anything.
 pub fn check(name: &str, plain: &dyn Blob, run: &Run) -> Verdict {
     let key = keys::key_of(name);
     if name == keys::METADATA || (key.is_some() && keys::is_json(name)) {
         return check_json(name, plain, run);
     }
     match key.and_then(|key| Role::of(&key)) {
-        Some(Role::Texture) if !media_of(plain).is_some_and(Media::is_texture) => {
-            let cause = format!(
-                "its {} bytes are not JPEG, PNG, DDS, KTX or Basis",
-                plain.size()
-            );
-            Err((&BAD_TEXTURE, cause))
-        }
+        Some(Role::Texture) => check_texture(name, plain).map_err(|cause| (&BAD_TEXTURE, cause)),
         _ => Ok(()),
     }
+}
+
+fn check_texture(name: &str, plain: &dyn Blob) -> Result<(), String> {
+    let Some(media) = media_of(plain).filter(|media| media.is_texture()) else {
+        let size = plain.size();
+        return Err(format!(
+            "its {size} bytes are not JPEG, PNG, DDS, KTX or Basis"
+        ));
+    };
+    let whole = match plain.as_slice() {
+        Some(bytes) => truncation::ensure_whole(media, bytes),
+        None => {
+            let bytes = plain.to_vec(name, limits::BUFFER_BYTES);
+            truncation::ensure_whole(media, &bytes.map_err(|fault| fault.to_string())?)
+        }
+    };
+    whole.map_err(|fault| fault.to_string())
 }
 
 fn check_json(name: &str, plain: &dyn Blob, run: &Run) -> Verdict {
     let bytes = plain.to_vec(name, limits::JSON_BYTES);
     let bytes = bytes.map_err(|error| (&BAD_JSON, error.to_string()))?;
-    let strict = std::str::from_utf8(&bytes).map(serde_json::from_str::<IgnoredAny>);
-    if let Ok(Ok(_)) = strict {
+    let parse = |text: &str| serde_json::from_str::<IgnoredAny>(text);
+    if std::str::from_utf8(&bytes).is_ok_and(|text| parse(text).is_ok()) {
         return Ok(());
     }
     json::validate(&bytes).map_err(|fault| (&BAD_JSON, fault.to_string()))?;
-    let cause = match (text::decode(&bytes), strict) {
-        (Err(fault), _) => fault.to_string(),
-        (Ok(text), Ok(Err(fault))) if text.as_bytes() == bytes => {
-            format!(
-                "has NaN, Infinity or padding at line {} column {}",
-                fault.line(),
-                fault.column()
-            )
+    // A browser drops the mark of UTF-8, and replaces the bytes that are not UTF-8.
+    let in_browser = parse(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}'));
+    let is_utf16 = bytes.iter().take(4).any(|byte| *byte == 0);
+    let cause = match (&in_browser, text::decode(&bytes)) {
+        _ if is_utf16 => "is UTF-16".to_owned(),
+        (Err(fault), _) => {
+            let (line, column) = (fault.line(), fault.column());
+            format!("has NaN, Infinity or padding at line {line} column {column}")
         }
-        _ => "has a byte-order mark or is UTF-16".to_owned(),
+        (Ok(_), Err(fault)) => fault.to_string(),
+        (Ok(_), Ok(_)) => "has a byte-order mark".to_owned(),
     };
-    run.add(&LOOSE_JSON, name, cause);
+    // Clients draw a layer without its statistics and its metadata.
+    let role = keys::key_of(name).and_then(|key| Role::of(&key));
+    let is_needed = role.is_some_and(|role| role != Role::Statistics);
+    match in_browser.is_err() && is_needed {
+        true => run.add(&NONSTANDARD_JSON, name, cause),
+        false => run.add(&LOOSE_JSON, name, cause),
+    }
     Ok(())
 }
 

@@ -3,10 +3,17 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use foldhash::HashSet;
+use parking_lot::Mutex;
+use serde_json::Value;
+
 use super::audit::Audit;
+use super::bounds::Space;
 use super::leftovers::{Nodes, Walked};
 use super::nodes;
-use crate::check::problems::{BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE};
+use crate::check::problems::{
+    BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE, NO_LOD_THRESHOLD,
+};
 use crate::check::report::Problem;
 use crate::format;
 use crate::format::i3s::LayerType;
@@ -19,6 +26,8 @@ pub struct LayerCheck {
     pub reader: LayerReader,
     /// A sublayer that is declared to have no features.
     pub may_be_empty: bool,
+    pub space: Space,
+    used_materials: Mutex<HashSet<usize>>,
 }
 
 impl LayerCheck {
@@ -29,6 +38,8 @@ impl LayerCheck {
                 let audit = audit.clone();
                 return Some(Self {
                     audit,
+                    space: Space::of(&reader.document),
+                    used_materials: Mutex::default(),
                     reader,
                     may_be_empty,
                 });
@@ -59,7 +70,7 @@ impl LayerCheck {
         Ok(count)
     }
 
-    fn check_document(&self) {
+    pub fn check_document(&self) {
         let layer = &self.reader.document;
         let bad = |cause: &str| self.add(&BAD_DOCUMENT, "", cause);
         match layer.kind() {
@@ -71,23 +82,47 @@ impl LayerCheck {
         if !layer.spatial_reference.is_object() && layer.crs().obstacle().is_some() {
             bad("has no spatialReference");
         }
-        for (at, material) in layer.material_definitions.iter().enumerate() {
-            if material.has_byte_factors() {
-                self.add(&COLOR_FACTOR, "", format_args!("in material {at}"));
-            }
-            for (_, slot) in material.texture_slots() {
-                let set = slot.texture_set_definition_id;
-                if set >= layer.texture_set_definitions.len() as u64 {
-                    bad(&format!(
-                        "material {at} names texture set {set}, which is not defined"
-                    ));
-                }
-            }
+        let written = resources::read_json::<Value>(&*self.audit, &self.reader.base);
+        if let Ok(Value::Object(pages)) = written.as_ref().map(|written| &written["nodePages"])
+            && !pages
+                .get("lodSelectionMetricType")
+                .is_some_and(Value::is_string)
+        {
+            self.add(&NO_LOD_THRESHOLD, "", "has no lodSelectionMetricType");
         }
+        self.check_statistics();
+    }
+
+    pub fn check_statistics(&self) {
         if !self.may_be_empty {
-            for key in layer.statistics_keys() {
+            for key in self.reader.document.statistics_keys() {
                 self.require(&key, "the layer");
             }
+        }
+    }
+
+    /// Checks a material when the first node uses it. ArcGIS Pro writes unused ones that name
+    /// absent texture sets, and no client looks at those.
+    pub fn use_material(&self, at: usize) {
+        let layer = &self.reader.document;
+        let Some(material) = layer.material_definitions.get(at) else {
+            return;
+        };
+        if !self.used_materials.lock().insert(at) {
+            return;
+        }
+        if material.has_byte_factors() {
+            self.add(&COLOR_FACTOR, "", format_args!("in material {at}"));
+        }
+        for (_, slot) in material.texture_slots() {
+            let set = slot.texture_set_definition_id;
+            let fault = match layer.texture_set_definitions.get(set as usize) {
+                None => "is not defined",
+                Some(set) if set.formats.is_empty() => "has no formats",
+                Some(_) => continue,
+            };
+            let cause = format_args!("material {at} names texture set {set}, which {fault}");
+            self.add(&BAD_DOCUMENT, "", cause);
         }
     }
 

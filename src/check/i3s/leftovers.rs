@@ -65,8 +65,7 @@ fn check_file(audit: &Audit, walked: &Walked, name: &str) {
         let cause = format_args!("{winner} has the same key, and is the one that slpkfs serves");
         return audit.run.add(&DUPLICATE_ENTRY, name, cause);
     }
-    let own = keys::within_layer(&key);
-    let layer = key[..key.len() - own.len()].trim_end_matches('/');
+    let (layer, own) = super::split_at_layer(&key);
     match (walked.get(layer), Role::of(own)) {
         (Some(Nodes::InDocuments), Some(Role::Node)) => {
             audit.run.add(

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
-use super::buffers;
+use super::bounds::Volume;
 use super::layer::LayerCheck;
+use super::{buffers, definitions};
 use crate::check::problems::{
-    BAD_DOCUMENT, BAD_HREF, MISSING_NODE, NODE_CYCLE, UNREACHABLE_NODE, WRONG_PARENT,
+    BAD_DOCUMENT, BAD_HREF, LOOSE_BOUNDS, LOOSE_DOCUMENT, MISSING_NODE, NO_LOD_THRESHOLD,
+    NODE_CYCLE, UNREACHABLE_NODE, WRONG_PARENT,
 };
-use crate::format::i3s::{Content, Node, NodeId, Paging, SharedResource};
+use crate::format::i3s::{Node, NodeId, Paging, SharedResource};
 use crate::format::keys::{self, Role};
 use crate::source::walk::{Found, Step, walk};
 use crate::source::{Error, Result, Source};
@@ -20,33 +22,46 @@ pub fn check(layer: &LayerCheck, root: NodeId) -> Result<u64> {
     let mut reached = HashSet::default();
     let paging = layer.reader.document.paging();
     let paging = paging.filter(|_| matches!(root, NodeId::Index(_)));
+    // These are the volumes of the parents in the level above, and in the level being walked.
+    let (mut above, mut current, mut level) = (HashMap::default(), HashMap::default(), 0);
     walk(&layer.reader, root, |steps| {
-        layer
-            .reader
-            .in_parallel(&steps, |step| check_step(layer, step));
-        for step in steps
-            .iter()
-            .filter(|step| matches!(step.found, Found::Node(_)))
-        {
+        if let Some(step) = steps.first().filter(|step| step.level > level) {
+            (above, level) = (std::mem::take(&mut current), step.level);
+        }
+        layer.reader.in_parallel(&steps, |step| {
+            check_step(
+                layer,
+                step,
+                step.parent.as_ref().and_then(|id| above.get(id)),
+            );
+        });
+        for step in &steps {
+            let Found::Node(node) = &step.found else {
+                continue;
+            };
             count += 1;
-            if let NodeId::Index(index) = step.id {
-                reached.insert(index);
+            reached.extend(step.id.index());
+            if node.children().next().is_some()
+                && let Ok(volume) = layer.space.volume(node)
+            {
+                current.insert(step.id.clone(), volume);
             }
         }
         layer.audit.ensure_reachable()
     })?;
     // With no root, that one finding says it all.
     if let Some(paging) = paging.filter(|_| count > 0) {
-        check_unreached(layer, paging, &reached);
+        check_pages(layer, paging, &reached);
     }
     Ok(count)
 }
 
-fn check_step(layer: &LayerCheck, step: &Step) {
+/// `above` is the volume of the node's parent, where that is known.
+pub fn check_step(layer: &LayerCheck, step: &Step, above: Option<&Volume>) {
     let Step { id, parent, .. } = step;
     let key = layer.reader.key_of(id);
     match (&step.found, parent) {
-        (Found::Node(node), _) => check_node(layer, &key, node, parent.as_ref()),
+        (Found::Node(node), _) => check_node(layer, &key, node, parent.as_ref(), above),
         (Found::Again, _) => {
             let parent = parent.as_ref().unwrap_or(id);
             let cause = format_args!("node {parent} has the child {id}, which was reached before");
@@ -78,7 +93,13 @@ fn is_beside_pages(layer: &LayerCheck, id: &NodeId) -> bool {
     matches!(id, NodeId::Name(_)) && layer.reader.document.paging().is_some()
 }
 
-fn check_node(layer: &LayerCheck, key: &str, node: &Node, parent: Option<&NodeId>) {
+fn check_node(
+    layer: &LayerCheck,
+    key: &str,
+    node: &Node,
+    parent: Option<&NodeId>,
+    above: Option<&Volume>,
+) {
     let id = &node.id;
     for href in &node.bad_hrefs {
         layer.add(&BAD_HREF, key, describe_href(href, node));
@@ -89,17 +110,37 @@ fn check_node(layer: &LayerCheck, key: &str, node: &Node, parent: Option<&NodeId
         let cause = format_args!("node {id} is a child of node {real}, not of node {stated}");
         layer.add(&WRONG_PARENT, key, cause);
     }
-    if node.center().is_none() {
-        layer.add(&BAD_DOCUMENT, key, format_args!("node {id} has no bounds"));
+    let is_drawn = has_content(node);
+    let has_children = node.children().next().is_some();
+    let is_spare = is_beside_pages(layer, id);
+    match (layer.space.volume(node), parent.zip(above)) {
+        // ArcGIS gives an empty leaf a box of negative size.
+        (Err(_), _) if !is_drawn && !has_children && node.center().is_some() => {}
+        (Err(fault), _) => layer.add(&BAD_DOCUMENT, key, format_args!("node {id} {fault}")),
+        (Ok(volume), Some((parent, above))) if (is_drawn || has_children) && !is_spare => {
+            if let Some(fault) = layer.space.check_child(above, &volume) {
+                let cause = format_args!("node {id} {fault} of its parent, node {parent}");
+                layer.add(&LOOSE_BOUNDS, key, cause);
+            }
+        }
+        _ => {}
     }
-    let is_defined = check_definitions(layer, key, node);
+    if is_drawn && !is_spare && !node.lod_threshold.is_some_and(f64::is_finite) {
+        let add = |member| layer.add(&NO_LOD_THRESHOLD, key, format!("node {id} has no {member}"));
+        match id {
+            NodeId::Name(_) => add("lodSelection with a maxError"),
+            NodeId::Index(_) if has_children => add("lodThreshold"),
+            NodeId::Index(_) => {}
+        }
+    }
+    let is_defined = definitions::check(layer, key, node);
     // Writers leave out the buffers of a node with nothing in it.
     let is_absent = |(key, _): &(String, _)| !layer.has(key);
     let document = &layer.reader.document;
     if node.vertex_count == Some(0) && node.geometries(document).iter().all(is_absent) {
         return;
     }
-    if is_defined && node.center().is_some() && !is_beside_pages(layer, id) {
+    if is_defined && node.center().is_some() && !is_spare {
         buffers::check(layer, key, node);
     }
     for resource in node.resources(document) {
@@ -119,6 +160,14 @@ fn check_node(layer: &LayerCheck, key: &str, node: &Node, parent: Option<&NodeId
     }
 }
 
+/// Whether a node has something to draw.
+pub fn has_content(node: &Node) -> bool {
+    let links = |role| node.linked(role).next().is_some();
+    let has_buffers =
+        node.resource_id().is_some() || links(Role::Geometry) || links(Role::Features);
+    has_buffers && node.vertex_count != Some(0)
+}
+
 fn describe_href(href: &str, node: &Node) -> String {
     let name = keys::split(href.trim_end_matches('/')).1;
     let named = NodeId::Name(name.into());
@@ -129,36 +178,8 @@ fn describe_href(href: &str, node: &Node) -> String {
     }
 }
 
-/// Whether the layer defines the geometry and the material that a paged node names.
-fn check_definitions(layer: &LayerCheck, key: &str, node: &Node) -> bool {
-    let Content::Mesh {
-        geometry, material, ..
-    } = node.content
-    else {
-        return true;
-    };
-    let document = &layer.reader.document;
-    let mut all_defined = true;
-    for (what, part, defined) in [
-        ("geometry", geometry, document.geometry_definitions.len()),
-        ("material", material, document.material_definitions.len()),
-    ] {
-        if let Some(at) = part
-            .and_then(|part| part.definition)
-            .filter(|at| *at >= defined)
-        {
-            let id = &node.id;
-            let cause =
-                format_args!("node {id} names {what} {at}, but the layer defines {defined}");
-            layer.add(&BAD_DOCUMENT, key, cause);
-            all_defined = false;
-        }
-    }
-    all_defined
-}
-
 /// Looks through the pages that the walk read, and all others where they can be listed.
-fn check_unreached(layer: &LayerCheck, paging: Paging, reached: &HashSet<u64>) {
+fn check_pages(layer: &LayerCheck, paging: Paging, reached: &HashSet<u64>) {
     let mut firsts: BTreeSet<u64> = reached.iter().map(|at| paging.first_of(*at)).collect();
     if !layer.audit.is_service() {
         let listed = layer.audit.list(&layer.reader.key("nodepages"));
@@ -176,11 +197,16 @@ fn check_unreached(layer: &LayerCheck, paging: Paging, reached: &HashSet<u64>) {
         for (index, node) in (first..=u64::MAX).zip(&*page.inspect_err(reject).unwrap_or_default())
         {
             // An empty node is a gap that an update left in the numbering.
-            let has_content = node.resource_id().is_some() && node.vertex_count != Some(0);
-            if has_content && !reached.contains(&index) {
+            if has_content(node) && !reached.contains(&index) {
                 let cause = format_args!("no node that can be reached has the child {index}");
                 layer.add(&UNREACHABLE_NODE, &key, cause);
             }
+        }
+        let misnumbered = (layer.reader).decode(&key, |bytes| paging.misnumbered(first, bytes));
+        if let Some(index) = misnumbered.iter().flatten().find(|at| reached.contains(at)) {
+            let cause =
+                format_args!("node {index} does not state that index, which loaders.gl goes by");
+            layer.add(&LOOSE_DOCUMENT, &key, cause);
         }
     });
 }

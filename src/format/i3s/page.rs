@@ -46,7 +46,7 @@ impl Paging {
     /// The nodes of the page that holds `index`. Clients go by a node's place and not by the
     /// `index` that it states, and so does this.
     pub fn parse(&self, index: u64, bytes: &[u8]) -> Result<Vec<Node>> {
-        let page: Page = loose::parse(bytes)?;
+        let page: Page<PageNode> = loose::parse(bytes)?;
         let nodes = page.nodes.ok_or_else(|| Error::new("has no `nodes`"))?;
         loose::at_most(limits::PAGE_NODES, nodes.len(), "nodes in a page")?;
         (self.first_of(index)..u64::MAX)
@@ -54,11 +54,27 @@ impl Paging {
             .map(|(index, node)| node.into_node(index, self.is_cloud))
             .collect()
     }
+
+    /// The places of those nodes in the page of `index` that state another index, or none.
+    pub fn misnumbered(&self, index: u64, bytes: &[u8]) -> Result<Vec<u64>> {
+        #[derive(Deserialize)]
+        struct Numbered {
+            index: Option<u64>,
+        }
+        // The nodes of a point cloud have no such member.
+        if self.is_cloud {
+            return Ok(Vec::new());
+        }
+        let nodes = loose::parse::<Page<Numbered>>(bytes)?.nodes;
+        let placed = (self.first_of(index)..u64::MAX).zip(nodes.unwrap_or_default());
+        let wrong = placed.filter(|(place, node)| node.index != Some(*place));
+        Ok(wrong.map(|(place, _)| place).collect())
+    }
 }
 
 #[derive(Deserialize)]
-struct Page {
-    nodes: Option<Vec<PageNode>>,
+struct Page<N> {
+    nodes: Option<Vec<N>>,
 }
 
 /// Ids are signed because -1 is written for "none".

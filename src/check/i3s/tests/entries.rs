@@ -1,4 +1,5 @@
 use super::*;
+use crate::format::texture;
 
 const TEXTURE: &str = "nodes/1/textures/0.jpg";
 const STATISTICS: &str = "statistics/f_1/0.json.gz";
@@ -36,16 +37,39 @@ fn json_that_is_broken_or_loose() {
         ),
         (b"", "bad-json", "not valid JSON"),
         (b"\xef\xbb\xbf{}", "loose-json", "has a byte-order mark"),
-        (
-            b"{\0}\0",
-            "loose-json",
-            "has a byte-order mark or is UTF-16",
-        ),
+        (b"{\0}\0", "loose-json", "is UTF-16"),
         (b"{\"a\": NaN}", "loose-json", "has NaN"),
         (b"{\"a\": \"K\xf6ln\"}", "loose-json", "not valid UTF-8"),
     ] {
         let plot = Plot::of(Sample::Points).put(STATISTICS, content);
         plot.finds(&[(kind, &format!("{STATISTICS}: {cause}"))]);
+    }
+}
+
+#[test]
+fn json_that_browsers_refuse_is_an_error_where_they_need_it() {
+    type Spoil = fn(&mut Vec<u8>);
+    let cases: [(Spoil, &str); 4] = [
+        (
+            |json| drop(json.splice(1..1, *b"\"a\": -Infinity,")),
+            "nonstandard-json",
+        ),
+        (|json| json.push(0), "nonstandard-json"),
+        (
+            |json| *json = json.iter().flat_map(|byte| [*byte, 0]).collect(),
+            "nonstandard-json",
+        ),
+        (
+            |json| drop(json.splice(..0, *b"\xef\xbb\xbf")),
+            "loose-json",
+        ),
+    ];
+    for (spoil, kind) in cases {
+        for name in [LAYER, PAGE] {
+            Plot::of(Sample::Points)
+                .edit(name, spoil)
+                .finds(&[(kind, name)]);
+        }
     }
 }
 
@@ -73,10 +97,12 @@ fn content_that_belies_its_name() {
         format!("{TEXTURE}: is gzipped"),
     );
     misnamed(
-        with_texture(b"\x89PNG\r\n\x1a\n"),
+        with_texture(&texture::to_png(&image::RgbaImage::new(1, 1)).unwrap()),
         format!("{TEXTURE}: is image/png"),
     );
     with_texture(b"<html>").finds(&[("bad-texture", TEXTURE)]);
+    let cut = format!("{TEXTURE}: the JPEG is cut short");
+    with_texture(&jpeg[..jpeg.len() - 9]).finds(&[("bad-texture", &cut)]);
 }
 
 #[test]
@@ -101,6 +127,11 @@ fn metadata() {
             "has a nodeCount of 0",
         ),
     ] {
-        plot.finds(&[("metadata", &format!("metadata.json: {cause}"))]);
+        let report = plot.finds(&[("metadata", &format!("metadata.json: {cause}"))]);
+        assert!(!report.to_string().contains("QGIS"), "{report}");
     }
+    let unversioned = |sample| Plot::of(sample).put(keys::METADATA, "{}");
+    unversioned(Sample::Cloud).finds(&[]);
+    let cause = "metadata.json: has no I3SVersion, and QGIS needs it";
+    unversioned(Sample::Objects).finds(&[("metadata", cause)]);
 }

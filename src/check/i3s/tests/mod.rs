@@ -14,7 +14,9 @@ use crate::format::{gzip, keys};
 use crate::source::Source;
 use crate::testing::open_zip;
 
+mod bounds;
 mod buffers;
+mod edits;
 mod entries;
 mod nodes;
 mod zips;
@@ -94,7 +96,11 @@ fn finds(zip: Vec<u8>, expected: &[(&str, &str)]) -> Report {
     let source: Arc<dyn Source> = Arc::new(open_zip(zip).unwrap());
     let run = Run::new(&ProgressBar::hidden());
     super::check(&source, &run).unwrap();
-    let report = run.finish("test.slpk");
+    holds_just(run.finish("test.slpk"), expected)
+}
+
+#[track_caller]
+fn holds_just(report: Report, expected: &[(&str, &str)]) -> Report {
     assert_eq!(report.findings.len(), expected.len(), "\n{report}");
     for (group, (kind, start)) in report.findings.iter().zip(expected) {
         let first = &group.examples[0];

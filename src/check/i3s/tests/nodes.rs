@@ -186,3 +186,92 @@ fn faults_in_the_layer_document() {
     let plot = uncounted(Sample::Cloud).set(LAYER, "/store/index", Value::Null);
     plot.finds(&[("bad-document", &format!("{LAYER}: does not say how"))]);
 }
+
+#[test]
+fn a_material_that_no_node_uses_is_not_examined() {
+    let unused = json!({"normalTexture": {"textureSetDefinitionId": 7}});
+    let plot = paged().edit(LAYER, |text| {
+        let mut layer: Value = serde_json::from_slice(text).unwrap();
+        layer["materialDefinitions"]
+            .as_array_mut()
+            .unwrap()
+            .push(unused);
+        *text = layer.to_string().into();
+    });
+    plot.finds(&[]);
+}
+
+#[test]
+fn values_that_clients_need() {
+    let unused = ("unused-resource", "nodes/0/");
+    for (pointer, value, kind, cause, leaves_unused) in [
+        (
+            "lodThreshold",
+            Value::Null,
+            "no-lod-threshold",
+            "has no lodThreshold",
+            false,
+        ),
+        (
+            "index",
+            Value::Null,
+            "loose-document",
+            "does not state",
+            false,
+        ),
+        ("index", json!(2), "loose-document", "does not state", false),
+        (
+            "mesh/geometry/definition",
+            Value::Null,
+            "loose-document",
+            "names no geometry",
+            false,
+        ),
+        (
+            "mesh/geometry/resource",
+            json!(-1),
+            "bad-document",
+            "has vertices",
+            true,
+        ),
+        (
+            "mesh/material/resource",
+            json!(-1),
+            "bad-document",
+            "has a textured",
+            true,
+        ),
+        (
+            "mesh/material",
+            Value::Null,
+            "loose-document",
+            "has no mesh.material",
+            true,
+        ),
+        (
+            "mesh/attribute",
+            Value::Null,
+            "loose-document",
+            "has no mesh.attribute",
+            true,
+        ),
+    ] {
+        let cause = format!("{PAGE}: node 1 {cause}");
+        let expected = [(kind, &*cause), unused];
+        let plot = paged().set(PAGE, &format!("/nodes/1/{pointer}"), value);
+        plot.finds(&expected[..1 + usize::from(leaves_unused)]);
+    }
+    paged()
+        .set(PAGE, "/nodes/1/mesh/material/resource", json!(u32::MAX))
+        .finds(&[
+            ("missing-resource", "nodes/4294967295/"),
+            ("loose-document", PAGE),
+            unused,
+        ]);
+    paged()
+        .set(LAYER, "/nodePages/lodSelectionMetricType", Value::Null)
+        .finds(&[("no-lod-threshold", LAYER)]);
+    Plot::of(Sample::UnpagedPoints)
+        .set(DOCUMENT, "/lodSelection", json!([]))
+        .finds(&[("no-lod-threshold", DOCUMENT)]);
+}

@@ -1,0 +1,152 @@
+//! Whether a node's bounds can be used, and whether they hold its vertices and its children.
+//!
+//! Writers round their bounds, and a child's box may stick out of its parent's where it is empty.
+//! So the rules report only distances that neither explains.
+
+use crate::check::problems::{LOOSE_BOUNDS, MISPLACED_GEOMETRY};
+use crate::check::report::Problem;
+use crate::format::earth;
+use crate::format::i3s::{Layer, Node, Obb};
+use crate::format::vector::{self, Vector, add, cross, scale, sub};
+
+/// Distances up to this many metres are never reported. Esri's own vertices are out by 0.3 m.
+const SLACK: f64 = 1.0;
+
+/// The Cartesian space in which a layer measures its bounds.
+#[derive(Clone, Copy)]
+pub struct Space {
+    /// The space is earth-centred and in metres. Otherwise it is that of the layer's CRS.
+    is_geographic: bool,
+    /// Metres in a unit of the space.
+    unit: f64,
+    /// Units of the space in a unit of z.
+    z_scale: f64,
+}
+
+/// A node's bounding box, or else its sphere, in a [`Space`].
+#[derive(Clone, Copy)]
+pub struct Volume {
+    center: Vector,
+    radius: f64,
+    obb: Option<Obb>,
+}
+
+impl Space {
+    pub fn of(layer: &Layer) -> Self {
+        let crs = layer.crs();
+        let unit = crs.unit.filter(|_| !crs.is_geographic).unwrap_or(1.0);
+        Self {
+            is_geographic: crs.is_geographic,
+            unit,
+            // The standard leaves open which unit a box has where z has its own, so this takes
+            // the reading that gives the shorter distances.
+            z_scale: layer.height_unit().map_or(1.0, |z| (z / unit).min(1.0)),
+        }
+    }
+
+    fn place(self, [x, y, z]: Vector) -> Vector {
+        let point = [x, y, z * self.z_scale];
+        match self.is_geographic {
+            true => earth::to_centered(point),
+            false => point,
+        }
+    }
+
+    /// The node's volume, or the end of a sentence that says why clients cannot use it.
+    pub fn volume(self, node: &Node) -> Result<Volume, &'static str> {
+        let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
+        // ArcGIS writes a negative size for a box that it has not computed.
+        let obb = (node.obb).filter(|obb| !obb.half_size.iter().any(|half| *half < 0.0));
+        let (center, radius) = match (obb, node.mbs) {
+            (Some(obb), _) if !is_finite(&obb.half_size) => {
+                return Err("has a box whose halfSize is not three numbers");
+            }
+            (Some(obb), _) if !squared_norm(obb.quaternion).is_normal() => {
+                return Err("has a box whose quaternion is no rotation");
+            }
+            (Some(obb), _) => (obb.center, vector::length(obb.half_size)),
+            (None, Some([x, y, z, radius])) if radius >= 0.0 => ([x, y, z], radius),
+            (None, Some(_)) => return Err("has a sphere with no radius"),
+            (None, None) if node.obb.is_some() => return Err("has a box of negative size"),
+            (None, None) => return Err("has no bounds"),
+        };
+        if !is_finite(&center) {
+            return Err("has bounds whose centre is not three numbers");
+        }
+        if self.is_geographic && center[1].abs() > 90.0 {
+            return Err("has a latitude beyond 90 degrees, so the layer's CRS is not its own");
+        }
+        Ok(Volume {
+            center: self.place(center),
+            radius,
+            obb,
+        })
+    }
+
+    /// Says why a parent cannot hold what its child holds, if that is so.
+    pub fn check_child(self, parent: &Volume, child: &Volume) -> Option<String> {
+        let slack = SLACK / self.unit;
+        let outside = parent.distance_to(child.center);
+        if outside > child.radius / 2.0 + slack {
+            let metres = outside * self.unit;
+            return Some(format!("has its centre {metres:.0} m outside the bounds"));
+        }
+        (child.radius > 3.0 * parent.radius + slack).then(|| {
+            let metres = 2.0 * child.radius * self.unit;
+            format!("is {metres:.0} m across, over three times the bounds")
+        })
+    }
+
+    /// Says how far the positions leave the volume, and how grave that is.
+    pub fn check_positions(
+        self,
+        volume: &Volume,
+        positions: &[Vector],
+    ) -> Option<(&'static Problem, f64)> {
+        let slack = SLACK / self.unit;
+        let points = extremes(positions)?.map(|point| self.place(point));
+        let most =
+            |measure: &dyn Fn(Vector) -> f64| points.map(measure).into_iter().fold(0.0, f64::max);
+        let outside = most(&|point| volume.distance_to(point));
+        let from_center = most(&|point| vector::length(sub(point, volume.center)));
+        if from_center > 3.0 * volume.radius + 10.0 * slack {
+            return Some((&MISPLACED_GEOMETRY, outside * self.unit));
+        }
+        (outside > volume.radius / 4.0 + slack).then_some((&LOOSE_BOUNDS, outside * self.unit))
+    }
+}
+
+impl Volume {
+    /// The distance to a point, which is 0 for one inside.
+    fn distance_to(&self, point: Vector) -> f64 {
+        let offset = sub(point, self.center);
+        let Some(obb) = self.obb else {
+            return (vector::length(offset) - self.radius).max(0.0);
+        };
+        // The inverse rotation takes the offset to the axes of the box.
+        let [x, y, z, w] = obb.quaternion;
+        let twice = scale(cross([x, y, z], offset), 2.0 / squared_norm(obb.quaternion));
+        let local = add(sub(offset, scale(twice, w)), cross([x, y, z], twice));
+        vector::length([0, 1, 2].map(|axis| (local[axis].abs() - obb.half_size[axis]).max(0.0)))
+    }
+}
+
+fn squared_norm(quaternion: [f64; 4]) -> f64 {
+    quaternion.iter().map(|part| part * part).sum()
+}
+
+/// The lowest and the highest position on each axis. Measuring only these six saves the
+/// trigonometry for every vertex.
+fn extremes(positions: &[Vector]) -> Option<[Vector; 6]> {
+    let mut found = [*positions.first()?; 6];
+    for position in positions {
+        for axis in 0..3 {
+            if position[axis] < found[axis][axis] {
+                found[axis] = *position;
+            } else if position[axis] > found[axis + 3][axis] {
+                found[axis + 3] = *position;
+            }
+        }
+    }
+    Some(found)
+}
