@@ -131,6 +131,11 @@ pub const BAD_ATTRIBUTE: Problem = Problem::error(
 .remedy(EXPORT);
 pub const COUNT_MISMATCH: Problem =
     Problem::error("count-mismatch", "A node's counts disagree").remedy(EXPORT);
+pub const REPEATED_ID: Problem = Problem::warning(
+    "repeated-id",
+    "Different features have one id, so clients select and filter them together",
+)
+.remedy(EXPORT);
 pub const LOOSE_BUFFER: Problem = Problem::warning(
     "loose-buffer",
     "A buffer departs from its schema, but can be read",

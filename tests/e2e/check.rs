@@ -49,7 +49,7 @@ fn counts(all: &Value) -> String {
 fn real_data_has_just_its_known_faults() {
     for (name, errors, expected) in [
         ("packages/DA12_subset.slpk", 0, ""),
-        ("packages/germany_buildings.slpk", 0, ""),
+        ("packages/germany_buildings.slpk", 0, "bad-normals 15"),
         (
             "packages/Frankfurt_modules_cli.slpk",
             1,
@@ -84,11 +84,16 @@ fn each_reported_fault_has_its_finding() {
         ("child_outside_parent", 0, "loose-bounds 2"),
         ("draco_without_scale", 2, "misplaced-geometry 2"),
         ("empty_node_without_buffers", 0, ""),
+        ("field_without_value_type", 1, "bad-document 1"),
+        ("header_property_in_capitals", 0, ""),
+        ("duplicate_object_ids", 0, "repeated-id 1"),
+        ("legacy_code_page", 0, "loose-buffer 2"),
+        ("two_geometries_in_a_node", 0, "bad-normals 16"),
         ("greek_grid_as_wkt", 0, ""),
         ("material_resource_minus_one", 0, "loose-document 2"),
         ("missing_attribute_buffer", 1, "missing-resource 1"),
         ("nan_in_a_page", 1, "nonstandard-json 1"),
-        ("no_lod_selection", 0, "no-lod-threshold 15"),
+        ("no_lod_selection", 0, "bad-normals 15, no-lod-threshold 15"),
         ("no_metadata_for_qgis", 0, "metadata 1"),
         ("null_half_size", 1, "bad-document 1"),
         ("texture_without_resource", 2, "bad-document 2"),
@@ -102,6 +107,15 @@ fn each_reported_fault_has_its_finding() {
         assert_eq!(counts(&all), expected, "{all:#}");
         assert_eq!(all["errors"], errors, "{all:#}");
     }
+}
+
+#[test]
+fn text_in_a_code_page_is_answered_with_the_option_that_reads_it() {
+    let Some(path) = real_data("faults/legacy_code_page.slpk") else {
+        return;
+    };
+    let text = slpkfs().arg("check").arg(path).succeeds();
+    assert!(text.contains("-o charset="), "{text}");
 }
 
 #[test]
@@ -144,7 +158,7 @@ fn real_textures_are_whole_until_they_are_cut() {
             check(&folder).to_string()
         };
         assert!(!findings_with(&whole).contains("bad-texture"), "{name}");
-        let cut = findings_with(&whole[..whole.len() - 1]);
+        let cut = findings_with(&whole[..whole.len() - 16]);
         assert!(cut.contains(&format!("the {format} is cut short")), "{cut}");
     }
 }

@@ -5,6 +5,7 @@
 
 use crate::check::problems::{LOOSE_BOUNDS, MISPLACED_GEOMETRY};
 use crate::check::report::Problem;
+use crate::format::crs::Crs;
 use crate::format::earth;
 use crate::format::i3s::{Layer, Node, Obb};
 use crate::format::vector::{self, Vector, add, cross, scale, sub};
@@ -32,8 +33,7 @@ pub struct Volume {
 }
 
 impl Space {
-    pub fn of(layer: &Layer) -> Self {
-        let crs = layer.crs();
+    pub fn of(layer: &Layer, crs: &Crs) -> Self {
         let unit = crs.unit.filter(|_| !crs.is_geographic).unwrap_or(1.0);
         Self {
             is_geographic: crs.is_geographic,

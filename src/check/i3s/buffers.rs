@@ -4,14 +4,17 @@ use super::layer::LayerCheck;
 use crate::check::problems::{
     BAD_ATTRIBUTE, BAD_GEOMETRY, BAD_NORMALS, COUNT_MISMATCH, LOOSE_BUFFER,
 };
-use crate::format::i3s::{Column, Geometry, LayerType, Node, Quirk, QuirkKind};
+use crate::format::i3s::{Column, Geometry, LayerType, Mark, Node, Quirk, QuirkKind};
 use crate::format::keys::Role;
 
 /// What each resource says of one count, by its key.
 type Counts = Vec<(String, u64)>;
 
-/// `node_key` is that of the page or document that describes the node.
-pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
+/// How many triangles of a mesh are tested before all of its normals are.
+const SAMPLED_TRIANGLES: usize = 64;
+
+/// Checks one bundle of a node. `node_key` is that of the page or document that describes the node.
+pub fn check(layer: &LayerCheck, node_key: &str, node: &Node, is_leaf: bool) {
     let document = &layer.reader.document;
     let is_cloud = document.kind() == LayerType::PointCloud;
     let named_by = format_args!("node {}", node.id);
@@ -31,31 +34,37 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
             geometries.push((points, key.to_owned()));
         }
     }
-    for (geometry, key) in geometries {
+    for (geometry, key) in &geometries {
         let Some(geometry) = geometry else { continue };
-        report_quirks(layer, &key, &geometry.quirks);
+        report_quirks(layer, key, &geometry.quirks);
+        report_quirks(layer, key, wrong_normals(layer, node, geometry).as_slice());
         if let Ok(volume) = layer.space.volume(node)
             && let Some((problem, metres)) =
                 layer.space.check_positions(&volume, &geometry.positions)
         {
             let cause = format_args!("has a vertex {metres:.0} m outside the bounds of {named_by}");
-            layer.add(problem, &key, cause);
+            layer.add(problem, key, cause);
         }
         // Draco's encoder drops degenerate triangles, and a mesh need not list its features.
         if geometry.encoding != "draco" {
             vertices.push((key.clone(), geometry.positions.len() as u64));
         }
         if !geometry.features.is_empty() {
-            features.push((key, geometry.features.len() as u64));
+            features.push((key.clone(), geometry.features.len() as u64));
         }
     }
 
-    for storage in &document.attribute_storage_info {
-        let Some(key) = node.attribute_key(storage) else {
+    let mut columns = Vec::new();
+    for (storage, is_readable) in
+        (document.attribute_storage_info.iter()).zip(&layer.readable_fields)
+    {
+        let Some(key) = node.attribute_key(storage).filter(|_| *is_readable) else {
+            columns.push(None);
             continue;
         };
         let decode = |bytes: &[u8]| Column::decode(document, storage, bytes);
-        if let Some(column) = layer.decode(&key, named_by, &BAD_ATTRIBUTE, decode) {
+        let column = layer.decode(&key, named_by, &BAD_ATTRIBUTE, decode);
+        if let Some(column) = &column {
             report_quirks(layer, &key, &column.quirks);
             let counts = if is_cloud {
                 &mut vertices
@@ -64,6 +73,18 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
             };
             counts.push((key, column.count() as u64));
         }
+        columns.push(column);
+    }
+    let has_features = matches!(document.kind(), LayerType::Object | LayerType::Point);
+    if let Some(geometry) = geometries
+        .iter()
+        .find_map(|(geometry, _)| geometry.as_ref())
+        && is_leaf
+        && has_features
+    {
+        let marks = Mark::of_node(document, geometry, &columns);
+        let mut census = layer.census.lock();
+        marks.into_iter().for_each(|mark| census.add(mark));
     }
     compare(
         layer,
@@ -72,6 +93,27 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node) {
         &vertices,
     );
     compare(layer, node, "features", &features);
+}
+
+/// Measuring every face would cost as much as decoding it, so a sample is measured first.
+fn wrong_normals(layer: &LayerCheck, node: &Node, geometry: &Geometry) -> Option<Quirk> {
+    let is_reported = (geometry.quirks.iter()).any(|quirk| quirk.kind == QuirkKind::BadNormals);
+    let triangles = geometry.normals.len() / 3;
+    let measure = |mesh: &Geometry| mesh.wrong_normals(&layer.reader.document, &layer.crs, node);
+    if is_reported {
+        return None;
+    }
+    if triangles > SAMPLED_TRIANGLES {
+        // A large prime step does not fall in with the pattern of walls and roofs.
+        let firsts = (0..SAMPLED_TRIANGLES).map(|turn| turn * 2_654_435_761 % triangles * 3);
+        let corners = firsts.flat_map(|first| first..first + 3);
+        measure(&Geometry {
+            positions: corners.clone().map(|at| geometry.positions[at]).collect(),
+            normals: corners.map(|at| geometry.normals[at]).collect(),
+            ..Geometry::default()
+        })?;
+    }
+    measure(geometry)
 }
 
 fn report_quirks(layer: &LayerCheck, key: &str, quirks: &[Quirk]) {

@@ -63,7 +63,7 @@ fn check_json(name: &str, plain: &dyn Blob, run: &Run) -> Verdict {
             let (line, column) = (fault.line(), fault.column());
             format!("has NaN, Infinity or padding at line {line} column {column}")
         }
-        (Ok(_), Err(fault)) => fault.to_string(),
+        (Ok(_), Err(fault)) => format!("{fault}, or name its encoding with -o charset=NAME"),
         (Ok(_), Ok(_)) => "has a byte-order mark".to_owned(),
     };
     // Clients draw a layer without its statistics and its metadata.

@@ -35,7 +35,7 @@ pub fn check(layer: &LayerCheck, key: &str, node: &Node) -> bool {
             all_defined = false;
         }
     }
-    if node.vertex_count == Some(0) {
+    if node.is_empty() {
         return all_defined;
     }
 

@@ -16,7 +16,8 @@ use crate::check::problems::{
 };
 use crate::check::report::Problem;
 use crate::format;
-use crate::format::i3s::LayerType;
+use crate::format::crs::Crs;
+use crate::format::i3s::{AttributeStorage, Census, Column, Layer, LayerType};
 use crate::source::layers::LayerReader;
 use crate::source::{Error, Form, Result, Source, resources};
 
@@ -26,7 +27,12 @@ pub struct LayerCheck {
     pub reader: LayerReader,
     /// A sublayer that is declared to have no features.
     pub may_be_empty: bool,
+    pub crs: Crs,
     pub space: Space,
+    /// For each stored field, whether its declaration lets its buffers be read.
+    pub readable_fields: Vec<bool>,
+    /// The features of the leaves that have been checked.
+    pub census: Mutex<Census>,
     used_materials: Mutex<HashSet<usize>>,
 }
 
@@ -35,10 +41,16 @@ impl LayerCheck {
     pub fn open(audit: &Arc<Audit>, base: &str, may_be_empty: bool) -> Option<Self> {
         match LayerReader::open(audit.clone(), base) {
             Ok(reader) => {
-                let audit = audit.clone();
+                let (audit, crs) = (audit.clone(), reader.document.crs());
+                let storages = reader.document.attribute_storage_info.iter();
                 return Some(Self {
                     audit,
-                    space: Space::of(&reader.document),
+                    space: Space::of(&reader.document, &crs),
+                    crs,
+                    readable_fields: storages
+                        .map(|it| field_fault(&reader.document, it).is_none())
+                        .collect(),
+                    census: Mutex::default(),
                     used_materials: Mutex::default(),
                     reader,
                     may_be_empty,
@@ -59,6 +71,15 @@ impl LayerCheck {
             return Ok(0);
         };
         let count = nodes::check(self, root)?;
+        // Up to 1.6, a layer with no object id field may number each node afresh.
+        let has_layer_ids = layer.object_id_field().is_some() || layer.paging().is_some();
+        if let Some(id) = self.census.lock().reused_id().filter(|_| has_layer_ids) {
+            self.add(
+                &REPEATED_ID,
+                "",
+                format_args!("more than one feature has the id {id}"),
+            );
+        }
         let mut described = Nodes::InDocuments;
         if layer.paging().is_some() {
             described = Nodes::InPages;
@@ -79,8 +100,16 @@ impl LayerCheck {
             _ if layer.root().is_none() => bad("does not say how its nodes are paged"),
             _ => {}
         }
-        if !layer.spatial_reference.is_object() && layer.crs().obstacle().is_some() {
+        if !layer.spatial_reference.is_object() && self.crs.obstacle().is_some() {
             bad("has no spatialReference");
+        }
+        for storage in &layer.attribute_storage_info {
+            if let Some(fault) = field_fault(layer, storage) {
+                bad(&format!(
+                    "the field {:?} cannot be read: {fault}",
+                    storage.name
+                ));
+            }
         }
         let written = resources::read_json::<Value>(&*self.audit, &self.reader.base);
         if let Ok(Value::Object(pages)) = written.as_ref().map(|written| &written["nodePages"])
@@ -135,6 +164,11 @@ impl LayerCheck {
         resources::find(&*self.audit, &self.reader.key(key)) != Err(Error::NotFound)
     }
 
+    pub fn is_absent_or_empty(&self, key: &str) -> bool {
+        let is_empty = self.reader.decode(key, |bytes| Ok(bytes.is_empty()));
+        matches!(is_empty, Ok(true) | Err(Error::NotFound))
+    }
+
     pub fn add(&self, problem: &'static Problem, key: &str, cause: impl Display) {
         self.audit.run.add(problem, &self.path_of(key), cause);
     }
@@ -174,4 +208,11 @@ impl LayerCheck {
         self.audit
             .reject(&MISSING_RESOURCE, &self.reader.key(key), cause);
     }
+}
+
+/// Why no buffer of a field can be read. A buffer of zeros counts no values, so only the field's
+/// declaration can make it fail. A point cloud's buffers have no count.
+fn field_fault(layer: &Layer, storage: &AttributeStorage) -> Option<format::Error> {
+    let has_count = layer.kind() != LayerType::PointCloud;
+    has_count.then(|| Column::decode(layer, storage, &[0; 64]).err())?
 }

@@ -11,7 +11,7 @@ use crate::check::problems::{
     BAD_DOCUMENT, BAD_HREF, LOOSE_BOUNDS, LOOSE_DOCUMENT, MISSING_NODE, NO_LOD_THRESHOLD,
     NODE_CYCLE, UNREACHABLE_NODE, WRONG_PARENT,
 };
-use crate::format::i3s::{Node, NodeId, Paging, SharedResource};
+use crate::format::i3s::{LayerType, Node, NodeId, Paging, SharedResource};
 use crate::format::keys::{self, Role};
 use crate::source::walk::{Found, Step, walk};
 use crate::source::{Error, Result, Source};
@@ -125,7 +125,9 @@ fn check_node(
         }
         _ => {}
     }
-    if is_drawn && !is_spare && !node.lod_threshold.is_some_and(f64::is_finite) {
+    // A client can work out the density of a point cloud from its counts.
+    let is_cloud = layer.reader.document.kind() == LayerType::PointCloud;
+    if is_drawn && !is_spare && !is_cloud && !node.lod_threshold.is_some_and(f64::is_finite) {
         let add = |member| layer.add(&NO_LOD_THRESHOLD, key, format!("node {id} has no {member}"));
         match id {
             NodeId::Name(_) => add("lodSelection with a maxError"),
@@ -135,13 +137,15 @@ fn check_node(
     }
     let is_defined = definitions::check(layer, key, node);
     // Writers leave out the buffers of a node with nothing in it.
-    let is_absent = |(key, _): &(String, _)| !layer.has(key);
+    let is_absent = |(key, _): &(String, _)| layer.is_absent_or_empty(key);
     let document = &layer.reader.document;
-    if node.vertex_count == Some(0) && node.geometries(document).iter().all(is_absent) {
+    if node.is_empty() && node.geometries(document).iter().all(is_absent) {
         return;
     }
     if is_defined && node.center().is_some() && !is_spare {
-        buffers::check(layer, key, node);
+        for bundle in node.bundles(document) {
+            buffers::check(layer, key, &bundle, !has_children);
+        }
     }
     for resource in node.resources(document) {
         let named_by = format_args!("node {id}");
@@ -165,7 +169,7 @@ pub fn has_content(node: &Node) -> bool {
     let links = |role| node.linked(role).next().is_some();
     let has_buffers =
         node.resource_id().is_some() || links(Role::Geometry) || links(Role::Features);
-    has_buffers && node.vertex_count != Some(0)
+    has_buffers && !node.is_empty()
 }
 
 fn describe_href(href: &str, node: &Node) -> String {

@@ -84,7 +84,6 @@ impl<'a> Frame<'a> {
 
 impl Geometry {
     /// Says so if its normals do not fit its faces, as when a roof has those of a wall.
-    #[allow(dead_code)]
     pub fn wrong_normals(&self, layer: &Layer, crs: &Crs, node: &Node) -> Option<Quirk> {
         if self.is_points || self.normals.is_empty() {
             return None;

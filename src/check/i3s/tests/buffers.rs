@@ -97,3 +97,57 @@ fn the_count_that_differs_is_blamed() {
         assert_eq!(plot.finds(&[("count-mismatch", blamed)]).errors, 1);
     }
 }
+
+#[test]
+fn roofs_with_the_normals_of_walls() {
+    let plot = Plot::of(Sample::Objects).edit(GEOMETRY, |buffer| {
+        let size = 12 * count_at(buffer, 0);
+        for normal in buffer[8 + size..][..size].as_chunks_mut::<12>().0 {
+            normal.copy_from_slice([1f32, 0.0, 0.0].map(f32::to_le_bytes).as_flattened());
+        }
+    });
+    plot.finds(&[("bad-normals", &format!("{GEOMETRY}: the normals of"))]);
+}
+
+#[test]
+fn a_field_that_is_declared_wrongly_is_one_error() {
+    let pointer = "/attributeStorageInfo/1/attributeValues/valueType";
+    let plot = Plot::of(Sample::Objects).set(LAYER, pointer, json!("Decimal"));
+    let report = plot.finds(&[("bad-document", &format!("{LAYER}: the field"))]);
+    assert_eq!(report.errors, 1);
+}
+
+#[test]
+fn leaves_that_share_their_object_ids() {
+    let numbered =
+        |plot: Plot, name| plot.edit(name, |ids| ids[4..8].copy_from_slice(&[9, 9, 0, 0]));
+    let plot = numbered(Plot::of(Sample::Objects), IDS);
+    plot.finds(&[]);
+    let cause = format!("{LAYER}: more than one feature has the id 2313");
+    numbered(plot, "nodes/2/attributes/f_0/0.bin.gz").finds(&[("repeated-id", &cause)]);
+}
+
+#[test]
+fn each_bundle_of_a_node_is_counted_by_itself() {
+    let (document, second) = (
+        "nodes/0-1/3dNodeIndexDocument.json.gz",
+        "nodes/0-1/geometries/1.bin.gz",
+    );
+    let hrefs = json!([{"href": "./geometries/0"}, {"href": "./geometries/1"}]);
+    let plot = Plot::of(Sample::UnpagedObjects).set(document, "/geometryData", hrefs);
+    let no_vertices = plot.put(second, [0; 8]);
+    no_vertices.finds(&[]);
+    no_vertices
+        .put(second, "junk")
+        .finds(&[("bad-geometry", second)]);
+}
+
+#[test]
+fn text_in_a_code_page_names_the_option() {
+    let name = "nodes/1/attributes/f_1/0.bin.gz";
+    let plot = Plot::of(Sample::Objects).edit(name, |buffer| {
+        *buffer.iter_mut().nth_back(1).unwrap() = 0xf6
+    });
+    let report = plot.finds(&[("loose-buffer", name)]);
+    assert!(report.to_string().contains("-o charset="), "{report}");
+}
