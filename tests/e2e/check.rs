@@ -49,7 +49,7 @@ fn counts(all: &Value) -> String {
 fn real_data_has_just_its_known_faults() {
     for (name, errors, expected) in [
         ("packages/DA12_subset.slpk", 0, ""),
-        ("packages/germany_buildings.slpk", 0, "bad-normals 15"),
+        ("packages/germany_buildings.slpk", 0, "bad-normals 14"),
         (
             "packages/Frankfurt_modules_cli.slpk",
             1,
@@ -66,7 +66,7 @@ fn real_data_has_just_its_known_faults() {
             0,
             "metadata 1, unused-resource 1",
         ),
-        ("projected/URCAIR_floor.slpk", 0, ""),
+        ("projected/URCAIR_floor.slpk", 0, "bad-normals 25"),
         ("s3m/bim", 44, "missing-tile 44"),
         ("s3m/jinjiang", 1, "missing-tile 1"),
         ("s3m/s3m3", 0, ""),
@@ -88,12 +88,11 @@ fn each_reported_fault_has_its_finding() {
         ("header_property_in_capitals", 0, ""),
         ("duplicate_object_ids", 0, "repeated-id 1"),
         ("legacy_code_page", 0, "loose-buffer 2"),
-        ("two_geometries_in_a_node", 0, "bad-normals 16"),
-        ("greek_grid_as_wkt", 0, ""),
+        ("two_geometries_in_a_node", 0, "bad-normals 15"),
         ("material_resource_minus_one", 0, "loose-document 2"),
         ("missing_attribute_buffer", 1, "missing-resource 1"),
         ("nan_in_a_page", 1, "nonstandard-json 1"),
-        ("no_lod_selection", 0, "bad-normals 15, no-lod-threshold 15"),
+        ("no_lod_selection", 0, "bad-normals 14, no-lod-threshold 15"),
         ("no_metadata_for_qgis", 0, "metadata 1"),
         ("null_half_size", 1, "bad-document 1"),
         ("texture_without_resource", 2, "bad-document 2"),

@@ -12,7 +12,7 @@ use super::bounds::Space;
 use super::leftovers::{Nodes, Walked};
 use super::nodes;
 use crate::check::problems::{
-    BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE, NO_LOD_THRESHOLD,
+    BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE, NO_LOD_THRESHOLD, REPEATED_ID,
 };
 use crate::check::report::Problem;
 use crate::format;

@@ -37,19 +37,23 @@ fn a_parent_that_is_too_small_or_elsewhere() {
 }
 
 #[test]
-fn a_vertex_outside_its_node() {
+fn vertices_outside_their_node() {
     let name = "nodes/1/geometries/0.bin.gz";
     let plot = Plot::of(Sample::Objects);
     let page: Value = serde_json::from_slice(&plot.plain(PAGE)).unwrap();
     let half = |axis: usize| page["nodes"][2]["obb"]["halfSize"][axis].as_f64().unwrap() as f32;
     let radius = half(0).hypot(half(1)).hypot(half(2));
-    // The first vertex follows a header of 8 bytes.
-    let moved = |axis: usize, to: f32| {
+    // The positions follow a header of 8 bytes.
+    let moved = |axis: usize, by: f32| {
         Plot::of(Sample::Objects).edit(name, |buffer| {
-            buffer[8 + 4 * axis..][..4].copy_from_slice(&to.to_le_bytes());
+            let (header, values) = buffer.as_chunks_mut::<4>().0.split_at_mut(2);
+            let count = u32::from_le_bytes(header[0]) as usize;
+            for value in values.iter_mut().skip(axis).step_by(3).take(count) {
+                *value = (f32::from_le_bytes(*value) + by).to_le_bytes();
+            }
         })
     };
-    moved(2, half(2) + 0.5).finds(&[]);
-    moved(2, 2.0 * radius).finds(&[("loose-bounds", name)]);
+    moved(2, 0.9).finds(&[]);
+    moved(2, 1.5 * radius).finds(&[("loose-bounds", name)]);
     moved(0, -0.1).finds(&[("misplaced-geometry", name)]);
 }
