@@ -75,7 +75,6 @@ pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut
 
 /// Checks the entries of a layer that were added, changed or removed, and the nodes that they
 /// belong to. Warnings about other entries are left out, as the edits did not cause them.
-#[allow(dead_code)]
 pub fn check_edits(edited: &Arc<dyn Source>, touched: &[String]) -> Report {
     let label = &edited.origin().label;
     report(label, &ProgressBar::hidden(), |run| {

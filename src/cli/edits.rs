@@ -6,7 +6,8 @@ use super::control::{Channel, Request};
 use super::mounts::{self, Mounted};
 use super::options::{MountOptions, OptionArguments};
 use super::status::Status;
-use super::{Failure, Outcome, print, progress};
+use super::{Failure, Outcome, print, progress, shell_word};
+use crate::check;
 use crate::source::{self, Opened};
 use crate::staging::{CommitOptions, Committed, Place, Stage};
 
@@ -187,12 +188,49 @@ pub fn commit(arguments: CommitArguments) -> Outcome {
             Some(stage) => {
                 let committed = stage.commit(&wanted, &progress::bytes_reporter("Repacking"))?;
                 stage.discard()?;
-                committed
+                committed.map(|committed| with_warnings(committed, &stage))
             }
             None => None,
         },
     };
-    print(committed.as_ref().map_or(nothing, describe))
+    print(committed.as_ref().map_or(nothing, describe))?;
+    committed.iter().for_each(log_warnings);
+    Ok(())
+}
+
+/// Runs `check`'s rules on the entries that a commit has changed.
+pub fn with_warnings(mut committed: Committed, stage: &Stage) -> Committed {
+    const SHOWN: usize = 3;
+    let findings = check::check_edits(&stage.base(), &committed.touched).findings;
+    let lines = &mut committed.warnings;
+    for group in &findings {
+        let kind = group.problem.kind;
+        let examples = group.examples.iter().take(SHOWN);
+        lines.extend(examples.map(|found| format!("{}: {} [{kind}]", found.path, found.cause)));
+        if let more @ 1.. = group.count.saturating_sub(SHOWN as u64) {
+            lines.push(format!("and {more} more [{kind}]"));
+        }
+    }
+    if !lines.is_empty() {
+        let package = shell_word(&committed.path);
+        lines.push(format!(
+            "the edits were saved all the same; `slpkfs check {package}` says more"
+        ));
+    }
+    committed
+}
+
+/// Logs what was saved, and what is wrong with it.
+pub fn log_commit(committed: &Committed) {
+    log::info!("{}", describe(committed));
+    log_warnings(committed);
+}
+
+fn log_warnings(committed: &Committed) {
+    committed
+        .warnings
+        .iter()
+        .for_each(|line| log::warn!("{line}"));
 }
 
 pub fn not_written(output: &Path) -> String {
@@ -217,11 +255,12 @@ pub fn write_back(mounted: &Mounted) {
     }
 }
 
-pub fn describe(
+fn describe(
     Committed {
         path,
         edits,
         backup,
+        ..
     }: &Committed,
 ) -> String {
     let kept = backup

@@ -66,7 +66,7 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
             ))
         })?;
     match committed {
-        Some(committed) => log::info!("{}", edits::describe(&committed)),
+        Some(committed) => edits::log_commit(&committed),
         None if manner.discard || manner.lazily => {}
         None => {
             let target = daemon
@@ -101,7 +101,9 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
             }),
         );
     }
-    last.map(drop)
+    // Edits may have come between the commit and the detaching.
+    last?.flatten().iter().for_each(edits::log_commit);
+    Ok(())
 }
 
 /// The mount on a directory, or of a source.

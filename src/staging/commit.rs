@@ -38,6 +38,12 @@ pub struct Committed {
     pub edits: usize,
     #[serde(with = "any_path::optional")]
     pub backup: Option<PathBuf>,
+    /// The archive names that were added, changed or removed.
+    #[serde(skip)]
+    pub touched: Vec<String>,
+    /// What `check` finds wrong with them, line by line. The caller of the commit fills this in.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 impl Stage {
@@ -120,13 +126,15 @@ impl Stage {
         self.start_over(&mut books, Arc::new(package), &header, leftovers)?;
         // The last close of the old file frees its blocks and pages, which need not be waited for.
         let old = layers.base.clone();
-        let edits = plan.edits().len();
+        let touched = Vec::from_iter(plan.edits().into_iter().map(|edit| edit.entry));
         drop(layers);
         std::thread::spawn(move || drop(old));
         Ok(Some(Committed {
             path: target,
-            edits,
+            edits: touched.len(),
             backup,
+            touched,
+            warnings: Vec::new(),
         }))
     }
 

@@ -133,6 +133,11 @@ impl Stage {
         self.overlay.clone()
     }
 
+    /// The source without the edits. After a commit it is the new package.
+    pub fn base(&self) -> Arc<dyn Source> {
+        self.overlay.layers.read().base.clone()
+    }
+
     pub fn place(&self) -> &Place {
         &self.place
     }

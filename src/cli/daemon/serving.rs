@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use crate::cli::control::{Channel, Reply, Request};
 use crate::cli::mounts::{self, Mounted};
 use crate::cli::status::Status;
-use crate::cli::{Failure, Outcome, system};
+use crate::cli::{Failure, Outcome, edits, system};
 use crate::format::text::printable;
 use crate::fs::Filesystem;
 use crate::staging::{CommitOptions, Committed};
@@ -167,10 +167,13 @@ impl Daemon {
             }
         };
         self.commits_under_way.fetch_add(1, Ordering::AcqRel);
-        let outcome = self.fs.commit(options, &progress);
+        let outcome = self
+            .fs
+            .commit(options, &progress)
+            .map(|committed| Some(edits::with_warnings(committed?, self.fs.stage()?)));
         self.commits_under_way.fetch_sub(1, Ordering::AcqRel);
         match &outcome {
-            Ok(Some(committed)) => log::info!("{}", crate::cli::edits::describe(committed)),
+            Ok(Some(committed)) => edits::log_commit(committed),
             Ok(None) => {}
             Err(failure) => failure
                 .to_string()

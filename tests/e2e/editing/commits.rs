@@ -322,6 +322,72 @@ fn status_commit_and_discard_work_with_no_mount() {
 }
 
 #[test]
+fn every_way_to_commit_warns_of_edits_that_break_the_layer() {
+    let warns = |said: &str| {
+        let has = |start: &str, kind: &str| {
+            (said.lines()).any(|line| line.contains(start) && line.ends_with(kind))
+        };
+        assert!(
+            has("nodes/1/geometries/0.bin.gz: ", "[bad-geometry]")
+                && has(
+                    "nodes/2/attributes/f_0/0: named by node",
+                    "[missing-resource]"
+                )
+                && said.contains("saved all the same"),
+            "{said}"
+        );
+    };
+    let spoil = "echo junk > nodes/1/geometries/0; rm -r nodes/2";
+    for way in ["commit", "unmount", "after a crash", "by itself"] {
+        let editing = Editing::new("");
+        editing.shell(spoil).succeeds();
+        let run = |command, subject: &Path| {
+            let outcome = slpkfs().arg(command).arg(subject).run();
+            assert_eq!(outcome.code, Some(0), "{outcome:?}");
+            warns(&outcome.stderr);
+        };
+        match way {
+            "after a crash" => {
+                crash(&editing.mount);
+                run("commit", &editing.package);
+                continue;
+            }
+            "by itself" => {
+                kill_process(editing.mount.daemon().unwrap(), Signal::TERM).unwrap();
+                wait_until("the daemon has gone", || editing.mount.daemon().is_none());
+            }
+            command => run(command, editing.mount.path()),
+        }
+        warns(&editing.mount.log());
+    }
+    let Some(sandbox) = Sandbox::new() else {
+        return;
+    };
+    sandbox.scratch.sample("objects");
+    let script = format!(
+        r#"slpkfs setup > /dev/null; mkdir mnt; mount -t slpkfs objects.slpk "$PWD/mnt"
+        (cd mnt/SceneServer/layers/0; {spoil}); umount "$PWD/mnt" 2>&1"#
+    );
+    warns(&sandbox.as_root(&script).succeeds());
+}
+
+#[test]
+fn a_commit_warns_of_a_removed_child_and_not_of_a_sound_edit_beside_it() {
+    let scratch = Scratch::new();
+    let mount = Mount::new(scratch.sample("objects-1.6"), "");
+    let commit = |script: &str| {
+        let script = format!(r#"cd "$1"; {script}; "$SLPKFS" commit . 2>&1 >/dev/null"#);
+        shell(&script).arg(mount.layer("")).succeeds()
+    };
+    let child = &read_json(mount.layer("nodes/root/index.json"))["children"][0]["id"];
+    let child = child.as_str().unwrap();
+    let said = commit(&format!("rm -r nodes/{child}"));
+    let expected = format!("node {child}, a child of node root, is not there [missing-node]");
+    assert!(said.contains(&expected), "{said}");
+    assert_eq!(commit("echo sound > notes.txt"), "");
+}
+
+#[test]
 fn unmount_can_discard() {
     let editing = Editing::new("");
     let before = fs::read(&editing.package).unwrap();
