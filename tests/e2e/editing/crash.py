@@ -103,13 +103,15 @@ class Trial:
                     os.fsync(still_open.fileno())
                 with self.expecting({geometry: None}):
                     (self.layer / geometry.removesuffix(".bin.gz")).unlink()
-            with self.expecting({"notes.txt": b"First, synced, twice"}):
-                with (self.layer / "notes.txt").open("r+b", buffering=0) as rewritten:
-                    rewritten.seek(0, os.SEEK_END)
-                    rewritten.write(b", twice and more")
-                    rewritten.seek(0)
-                    rewritten.write(b"F")
-                    rewritten.truncate(20)
+            with (
+                self.expecting({"notes.txt": b"First, synced, twice"}),
+                (self.layer / "notes.txt").open("r+b", buffering=0) as rewritten,
+            ):
+                rewritten.seek(0, os.SEEK_END)
+                rewritten.write(b", twice and more")
+                rewritten.seek(0)
+                rewritten.write(b"F")
+                rewritten.truncate(20)
             self.run("unmount", self.point)
 
     def verify(self) -> None:

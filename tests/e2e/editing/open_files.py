@@ -37,7 +37,8 @@ class Model:
             # A commit drops a directory that is empty.
             self.path(name).with_name("keep").write_bytes(b"")
             if self.path(name).exists():
-                self.files[name] = File(*[self.path(name).read_bytes()] * 2)
+                content = self.path(name).read_bytes()
+                self.files[name] = File(content, saved=content)
         self.history: list[str] = []
 
     def path(self, name: str) -> Path:
@@ -60,8 +61,9 @@ class Model:
             action = self.random.choice(["open", "open", "replace"])
         self.history.append(f"{action} {name}")
         if file is None or action == "replace":
-            self.files[name] = File(*[self.some_bytes()] * 2)
-            self.path(name).write_bytes(self.files[name].content)
+            content = self.some_bytes()
+            self.files[name] = File(content, saved=content)
+            self.path(name).write_bytes(content)
         elif action == "open":
             file.descriptors.append(os.open(self.path(name), os.O_RDWR))
         elif action == "read":
