@@ -138,7 +138,9 @@ fn a_catalog_holds_data_sets_beside_packages() {
     assert_eq!(
         members,
         [
+            "bare",
             "encodings",
+            "etc",
             "instances",
             "lacking",
             "objects",
