@@ -111,6 +111,49 @@ fn edit_layer(folder: &Path, change: impl FnOnce(&mut Value)) {
 }
 
 #[test]
+fn the_vertical_datum_is_named_so_that_proj_applies_its_geoid() {
+    let scratch = Scratch::new();
+    let (folder, _) = extracted(&scratch);
+    let heights = |reference: Value, name: &str, unit: &str| {
+        edit_layer(&folder, |layer| {
+            layer["spatialReference"] = reference;
+            layer["heightModelInfo"] = json!({"vertCRS": name, "heightUnit": unit});
+        });
+        let mount = Mount::new(&folder, "ro");
+        (laspy(&mount, 1)["heights"].take(), mount.log())
+    };
+    let code = |code: u32| json!({"wkid": 4326, "vcsWkid": code});
+    let esri = r#"GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",SPHEROID["WGS_1984",6378137.0,298.257223563]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]],VERTCS["EGM2008_Geoid",VDATUM["EGM2008_Geoid"],PARAMETER["Vertical_Shift",0.0],PARAMETER["Direction",1.0],UNIT["Meter",1.0]]"#;
+    let navd88 = "North American Vertical Datum 1988";
+    for (reference, name, unit, datum, metres, grid) in [
+        (code(5773), "", "meter", "EGM96 geoid", 1.0, "egm96"),
+        (code(5773), "", "foot", "EGM96 geoid", 0.3048, "egm96"),
+        (code(105_703), "", "", navd88, 1200.0 / 3937.0, "us_noaa"),
+        (json!({"wkt": esri}), "", "", "EGM2008 geoid", 1.0, "egm08"),
+        (
+            json!({"wkid": 4326}),
+            "EGM96_Geoid",
+            "",
+            "EGM96 geoid",
+            1.0,
+            "egm96",
+        ),
+    ] {
+        let (found, _) = heights(reference, name, unit);
+        assert_eq!(found["datum"], datum);
+        assert!(
+            (found["metres"].as_f64().unwrap() - metres).abs() < 1e-9,
+            "{found}"
+        );
+        assert!(found["grids"].to_string().contains(grid), "{found}");
+    }
+    let (ellipsoidal, _) = heights(code(115_700), "", "meter");
+    assert_eq!(ellipsoidal["grids"], json!([]));
+    let (unknown, log) = heights(code(999_999), "", "meter");
+    assert!(unknown.is_null() && log.contains("vertical CRS 999999 is not known"));
+}
+
+#[test]
 fn colours_are_those_that_esris_library_decodes() {
     let scratch = Scratch::new();
     let (folder, count) = extracted(&scratch);

@@ -88,6 +88,9 @@ pub struct Store {
 #[serde(default, rename_all = "camelCase")]
 pub(super) struct HeightModel {
     pub height_unit: String,
+    pub height_model: String,
+    #[serde(rename = "vertCRS")]
+    pub vertical_crs: String,
 }
 
 #[derive(Debug, Default, Deserialize)]

@@ -1,7 +1,8 @@
 //! A layer's coordinates: their reference system and units.
 
 use super::Layer;
-use crate::format::crs::Crs;
+use crate::format::crs::{Crs, VerticalCrs};
+use crate::format::{Error, Result};
 
 const US_FOOT: f64 = 1200.0 / 3937.0;
 
@@ -37,19 +38,43 @@ impl Layer {
         let wkt = ["wkt", "wkt2"]
             .iter()
             .find_map(|name| reference[name].as_str());
-        let code = |name| {
-            let value = &reference[name];
-            value.as_u64().or_else(|| value.as_str()?.parse().ok())
-        };
-        let mut codes: Vec<u64> = ["latestWkid", "wkid"]
-            .into_iter()
-            .filter_map(code)
-            .collect();
+        let mut codes = self.codes(["latestWkid", "wkid"]);
         if codes.is_empty() && wkt.is_none() {
             let last = self.store.index_crs.rsplit(['/', ':']).next();
             codes.extend(last.and_then(|code| code.parse::<u64>().ok()));
         }
         Crs::new(&codes, wkt)
+    }
+
+    /// The vertical system, in the layer's unit of z. It is found by its code, by its name in the
+    /// WKT of `crs`, or by `heightModelInfo.vertCRS`. An error names one that is stated but unknown.
+    pub fn vertical_crs(&self, crs: &Crs) -> Result<Option<VerticalCrs>> {
+        let (codes, heights) = (
+            self.codes(["latestVcsWkid", "vcsWkid"]),
+            &self.height_model_info,
+        );
+        let is_ellipsoidal = heights.height_model.eq_ignore_ascii_case("ellipsoidal");
+        let by_model = || {
+            let named = VerticalCrs::from_name(&heights.vertical_crs);
+            named.filter(|named| named.is_ellipsoidal() == is_ellipsoidal)
+        };
+        let found = (codes.iter().copied().find_map(VerticalCrs::from_code))
+            .or_else(|| VerticalCrs::from_name(crs.vertical_name()?))
+            .or_else(by_model);
+        match (found, codes.first()) {
+            (None, Some(code)) => Err(Error::new(format!("the vertical CRS {code} is not known"))),
+            (found, _) => Ok(match self.height_unit() {
+                Some(metres) => found.map(|found| found.in_unit(metres)),
+                None => found,
+            }),
+        }
+    }
+
+    /// The codes that `spatialReference` gives under these names, as numbers or as text.
+    fn codes(&self, names: [&str; 2]) -> Vec<u64> {
+        let values = names.map(|name| &self.spatial_reference[name]).into_iter();
+        let codes = values.filter_map(|code| code.as_u64().or_else(|| code.as_str()?.parse().ok()));
+        codes.collect()
     }
 
     /// Metres in a unit of z, if the layer says.

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::LayerSubject;
 use super::attributes::{Attributes, Flaws, UNREADABLE};
-use super::nodes::start_collection;
+use super::nodes::{Shortfalls, start_collection};
 use crate::format::earth::unwrap_longitude;
 use crate::format::i3s::{ByValues, Census, LayerType, Mark, NodeId};
 use crate::format::vector;
@@ -49,6 +49,7 @@ struct Plan {
 #[derive(Default)]
 struct Findings {
     flaws: Flaws,
+    shortfalls: Shortfalls,
     census: Census,
     /// A node above the leaves has a feature with no id.
     lacks_ids: bool,
@@ -84,6 +85,7 @@ fn write_csv(layer: &LayerSubject, out: &mut Output) -> Result<()> {
     write_table(layer, out, |plan, out| {
         let mut csv = Csv::start(out, &names(layer, plan))?;
         let findings = each_feature(layer, plan, |feature| csv.push(&feature.row))?;
+        findings.shortfalls.report(layer);
         csv.finish().map(|()| findings)
     })
 }
@@ -103,7 +105,8 @@ fn write_geojson(layer: &LayerSubject, out: &mut Output) -> Result<()> {
             )
         })?;
         features.finish()?;
-        out.put(b"}\n").map(|()| findings)
+        findings.shortfalls.end_collection(layer, out)?;
+        Ok(findings)
     })
 }
 
@@ -120,6 +123,7 @@ fn write_table(
         mut flaws,
         census,
         lacks_ids,
+        ..
     } = write(&plan, out)?;
     let reused = census.reused_id();
     if let Some(id) = reused {
@@ -171,7 +175,7 @@ fn each_feature(
                     if noted.replace(part.bundle) != Some(part.bundle) {
                         findings.flaws.note(&loaded.bundles[part.bundle]);
                     }
-                    visit(loaded.feature(layer, plan, part))?;
+                    visit(loaded.feature(layer, plan, part, &mut findings.shortfalls))?;
                 }
             }
         }
@@ -270,10 +274,16 @@ impl Loaded {
         })
     }
 
-    fn feature(&self, layer: &LayerSubject, plan: &Plan, part: &Part) -> Feature {
+    fn feature(
+        &self,
+        layer: &LayerSubject,
+        plan: &Plan,
+        part: &Part,
+        shortfalls: &mut Shortfalls,
+    ) -> Feature {
         let attributes = &self.bundles[part.bundle];
         let place = (part.mark.bounds).map(|[min, max]| vector::scale(vector::add(min, max), 0.5));
-        let wgs84 = place.and_then(|[x, y, _]| layer.crs.to_wgs84([x, y]));
+        let wgs84 = place.and_then(|[x, y, _]| shortfalls.record(layer.crs.locate([x, y])));
         let wgs84 = wgs84.map(|[longitude, latitude]| match longitude {
             -180.0..=180.0 => [longitude, latitude],
             _ => [unwrap_longitude(longitude, 0.0), latitude],

@@ -47,31 +47,13 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
     cloud.write(out).map_err(|cause| layer.damaged(&key, cause))
 }
 
-/// The layer's CRS, joined with its vertical one where it gives both the code and the unit.
+/// The layer's CRS, joined with its vertical one where that is known.
 fn wkt(layer: &LayerSubject) -> Option<String> {
-    const FIRST_ESRI_CODE: u64 = 100_000;
-    let horizontal = layer.crs.wkt.as_deref()?;
-    let reference = &layer.document().spatial_reference;
-    let code = ["latestVcsWkid", "vcsWkid"]
-        .iter()
-        .find_map(|name| reference[name].as_u64());
-    let is_plain = ["GEOGCS[", "PROJCS["]
-        .iter()
-        .any(|kind| horizontal.starts_with(kind))
-        && !horizontal.contains("VERTCS[");
-    let (Some(code), Some(metres), true) = (code, layer.document().height_unit(), is_plain) else {
-        return Some(horizontal.to_owned());
-    };
-    let authority = if code < FIRST_ESRI_CODE {
-        "EPSG"
-    } else {
-        "ESRI"
-    };
-    let unit = if metres == 1.0 { "metre" } else { "unknown" };
-    let name = horizontal.split('"').nth(1).unwrap_or_default();
-    Some(format!(
-        "COMPD_CS[\"{name} + {authority}:{code}\",{horizontal},VERT_CS[\"{authority}:{code}\",\
-         VERT_DATUM[\"unknown\",2005],UNIT[\"{unit}\",{metres}],AXIS[\"Up\",UP],\
-         AUTHORITY[\"{authority}\",\"{code}\"]]]"
-    ))
+    let vertical = layer.document().vertical_crs(&layer.crs);
+    let vertical = vertical.unwrap_or_else(|why| {
+        log::warn!("{}: points.las has no vertical CRS: {why}", layer.path);
+        None
+    });
+    let compound = vertical.and_then(|vertical| layer.crs.compound_wkt(&vertical));
+    compound.or_else(|| layer.crs.wkt.clone())
 }

@@ -42,8 +42,10 @@ pub fn real_data(name: &str) -> Option<PathBuf> {
 }
 
 /// The `.slpk` files in a folder of the real data, `packages` or `variants`; none on a skip.
+/// Those in `projected` count among `packages`.
 #[track_caller]
 pub fn real_packages(folder: &str) -> Vec<PathBuf> {
+    let projected = (folder == "packages").then(|| real_packages("projected"));
     let Some(folder) = real_data(folder) else {
         return Vec::new();
     };
@@ -54,5 +56,6 @@ pub fn real_packages(folder: &str) -> Vec<PathBuf> {
         .collect();
     assert!(!packages.is_empty(), "no package in {}", folder.display());
     packages.sort();
+    packages.extend(projected.unwrap_or_default());
     packages
 }

@@ -7,6 +7,7 @@ mod layers;
 mod meshes;
 mod nodes;
 mod sources;
+mod systems;
 mod tables;
 
 use std::fs;
