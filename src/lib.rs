@@ -26,7 +26,15 @@ mod check;
 
 mod staging;
 
+mod open;
+
+mod remote;
+
+mod scene;
+
 mod source;
+
+mod store;
 
 mod format;
 

@@ -7,6 +7,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::open;
 use crate::source::package::Package;
 use crate::source::{self, Form, Origin, Source};
 
@@ -37,7 +38,7 @@ pub fn zip_of(entries: &[(&str, &[u8])]) -> Vec<u8> {
 pub fn open_zip(zip: Vec<u8>) -> source::Result<Package> {
     let mtime = UNIX_EPOCH + Duration::from_secs(1_700_000_000);
     let origin = Origin::local("test.slpk", mtime, true);
-    Package::open(Arc::new(zip), origin, source::root_rule)
+    Package::open(Arc::new(zip), origin, open::root_rule)
 }
 
 pub fn package_of(entries: &[(&str, &[u8])]) -> Package {

@@ -16,7 +16,9 @@ use indicatif::ProgressBar;
 pub use report::Report;
 use run::Run;
 
-use crate::source::{self, Error, Opened, Result, Settings, Source};
+use crate::open::{self, Opened};
+use crate::source::{Error, Result, Source};
+use crate::store::{self, Settings};
 
 /// Gives `each` a report on every layer or data set that `spec` names, as soon as it is made.
 /// Damage is a finding; this fails only if the source cannot be had at all.
@@ -26,10 +28,10 @@ pub fn check(
     progress: &ProgressBar,
     each: &mut dyn FnMut(Report),
 ) -> Result<()> {
-    match source::open(spec, settings) {
+    match open::source(spec, settings) {
         Ok(opened) => check_opened(opened, progress, each),
         // A URL may hold a token, which must not come to be in a report.
-        Err(damage @ Error::Damaged(_)) if !source::is_url(spec) => {
+        Err(damage @ Error::Damaged(_)) if !store::is_url(spec) => {
             let path = std::fs::canonicalize(spec).unwrap_or_else(|_| spec.into());
             each(report(&path.to_string_lossy(), progress, |_| Err(damage)));
         }

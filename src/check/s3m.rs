@@ -14,8 +14,8 @@ use crate::format::s3m::container::Unpacked;
 use crate::format::s3m::index_tree::IndexTree;
 use crate::format::s3m::names;
 use crate::format::s3m::tile::{Sections, Tile};
-use crate::source::layers::in_parallel;
-use crate::source::s3m::{self, DataSet};
+use crate::scene::layers::in_parallel;
+use crate::scene::s3m::{self, DataSet};
 use crate::source::{Error, Result, Source};
 
 struct Checker<'a> {

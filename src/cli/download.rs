@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use super::{Failure, Outcome, progress};
+use crate::remote::{Download, Inventory};
 use crate::source::Source;
-use crate::source::remote::{Download, Inventory};
 
 /// Warnings that are shown one by one.
 const SHOWN_WARNINGS: usize = 20;

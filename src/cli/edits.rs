@@ -7,9 +7,9 @@ use super::mounts::{self, Mounted};
 use super::options::{MountOptions, OptionArguments};
 use super::status::Status;
 use super::{Failure, Outcome, print, progress, shell_word};
-use crate::check;
-use crate::source::{self, Opened};
+use crate::open::{self, Opened};
 use crate::staging::{CommitOptions, Committed, Place, Stage};
+use crate::{check, store};
 
 #[derive(Debug, clap::Args)]
 pub struct Subject {
@@ -104,8 +104,8 @@ fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
     let Some(spec) = place.staged_source()? else {
         return Ok(None);
     };
-    let local = Some(spec.clone()).filter(|spec| !source::is_url(spec.as_os_str()));
-    let Opened::Scene(scene) = source::open(&spec, &options.source)? else {
+    let local = Some(spec.clone()).filter(|spec| !store::is_url(spec.as_os_str()));
+    let Opened::Scene(scene) = open::source(&spec, &options.source)? else {
         return Err(Failure::at(&spec, "not an I3S layer"));
     };
     Ok(Some(Stage::open(

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::options::OptionArguments;
 use super::{Failure, Outcome, print};
 use crate::format::text::printable;
-use crate::source::{self, Opened};
+use crate::open::{self, Opened};
 use crate::views::i3s::summary::{LayerSummary, Resources, Summary};
 use crate::views::s3m::summary::Summary as S3mSummary;
 
@@ -31,7 +31,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let options = arguments.options.parse()?;
-    match source::open(&arguments.source, &options.source)? {
+    match open::source(&arguments.source, &options.source)? {
         Opened::Scene(scene) => {
             let summary = Summary::of(&scene)?;
             if arguments.json {

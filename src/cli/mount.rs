@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use super::daemon::{self, Order};
 use super::options::{MountOptions, OptionArguments};
 use super::{Failure, Outcome, logging, mounts};
-use crate::source;
+use crate::store;
 
 /// The first argument of a detached daemon.
 pub const DAEMON: &str = "--daemon";
@@ -56,7 +56,7 @@ pub fn mount(source: impl AsRef<OsStr>, directory: &Path, options: &[String]) ->
 /// Catches the usual mistakes, and gives the directory with its links resolved.
 pub fn check(order: &Order, directory: &Path) -> Outcome<PathBuf> {
     MountOptions::parse(&order.options, order.sloppy)?;
-    if source::is_url(directory.as_os_str()) {
+    if store::is_url(directory.as_os_str()) {
         return Err(Failure::usage(
             "the source comes first and the directory second",
         ));

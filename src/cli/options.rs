@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::{Failure, Outcome};
 use crate::format::text::Charset;
-use crate::tree::Layout;
-use crate::{fuse, source, staging, tree};
+use crate::tree::{self, Layout};
+use crate::{fuse, staging, store};
 
 const SWITCHES: [&str; 6] = ["ro", "rw", "noviews", "allow_other", "backup", "offline"];
 const WITH_VALUES: [&str; 13] = [
@@ -71,7 +71,7 @@ const PASSED_ON: [&str; 38] = [
 pub struct MountOptions {
     pub read_only: bool,
     pub tree: tree::Options,
-    pub source: source::Settings,
+    pub source: store::Settings,
     pub edits: staging::Wishes,
     pub kernel: fuse::Flags,
     pub uid: Option<u32>,

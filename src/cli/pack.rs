@@ -7,8 +7,9 @@ use indicatif::HumanBytes;
 
 use super::options::OptionArguments;
 use super::{Failure, Outcome, download, print, progress};
-use crate::source::remote::Download;
-use crate::source::{self, Opened, Source};
+use crate::open::{self, Opened};
+use crate::remote::Download;
+use crate::source::Source;
 use crate::staging::Place;
 use crate::staging::pack::{self, Existing};
 
@@ -45,7 +46,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     if let Some(download) = Download::open(&arguments.source, &options.source, &arguments.output)? {
         return download::run(&download, write);
     }
-    let Opened::Scene(scene) = source::open(&arguments.source, &options.source)? else {
+    let Opened::Scene(scene) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
     if let Ok(Some(place)) = Place::choose(Some(arguments.source.as_ref()), &options.edits)

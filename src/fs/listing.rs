@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use super::inodes::{self, ROOT};
 use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::natural;
-use crate::source::cache;
+use crate::store::cache;
 use crate::tree::{Listed, NodeKind};
 
 /// The cookie of a listing's last name, by which the read that finds the end costs nothing.

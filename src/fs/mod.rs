@@ -25,8 +25,8 @@ use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use crate::format::keys;
 use crate::limits;
-use crate::source::cache::Key;
 use crate::source::{self, Optional};
+use crate::store::cache::Key;
 use crate::tree::{Body, Editor, Listed, Node, Tree};
 
 /// The means to change what the kernel has cached.

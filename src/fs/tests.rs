@@ -3,8 +3,9 @@ use std::path::PathBuf;
 
 use super::*;
 use crate::format::gzip::compress;
-use crate::source::{Opened, Settings};
+use crate::open::Opened;
 use crate::staging::{CommitOptions, Place, Stage, Wishes};
+use crate::store::Settings;
 use crate::testing::{contents, zip_of};
 use crate::tree::{self, Layout, NodeKind};
 
@@ -46,7 +47,7 @@ fn filesystem(package: &std::path::Path, layout: Layout, writable: bool) -> File
         layout,
         views: false,
     };
-    match source::open(package, &Settings::default()).unwrap() {
+    match crate::open::source(package, &Settings::default()).unwrap() {
         Opened::Scene(scene) if writable => {
             let place = Place::choose(Some(package), &Wishes::default())
                 .unwrap()
@@ -147,7 +148,7 @@ impl Filesystem {
 
 impl Fixture {
     fn stored(&self) -> BTreeMap<String, Vec<u8>> {
-        contents(&source::open_package(&self.package).unwrap())
+        contents(&crate::open::package(&self.package).unwrap())
     }
 }
 

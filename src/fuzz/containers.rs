@@ -10,8 +10,10 @@ use zip::write::SimpleFileOptions;
 use super::Target;
 use crate::format::zip::writer::Writer;
 use crate::format::{gzip, keys};
+use crate::open;
+use crate::scene::Scene;
 use crate::source::package::{Package, verify_crc};
-use crate::source::{self, Form, Kind, Origin, Scene, Source};
+use crate::source::{self, Form, Kind, Origin, Source};
 
 pub const ZIP: Target = Target {
     name: "zip",
@@ -27,7 +29,7 @@ pub const GZIP: Target = Target {
 
 pub fn open(zip: Vec<u8>) -> source::Result<Package> {
     let origin = Origin::local("fuzz.slpk", UNIX_EPOCH, true);
-    Package::open(Arc::new(zip), origin, source::root_rule)
+    Package::open(Arc::new(zip), origin, open::root_rule)
 }
 
 pub fn write<'a>(entries: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {

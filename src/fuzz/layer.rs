@@ -8,7 +8,9 @@ use indicatif::ProgressBar;
 use super::{Target, containers};
 use crate::demo::Sample;
 use crate::format::keys;
-use crate::source::{Kind, Opened, Scene};
+use crate::open::Opened;
+use crate::scene::Scene;
+use crate::source::Kind;
 use crate::views::i3s::SceneViews;
 use crate::views::{Output, Views};
 

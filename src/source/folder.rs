@@ -12,16 +12,15 @@ use std::time::{Duration, SystemTime};
 use rustix::fs::{Dir, FileType, Mode, OFlags, ResolveFlags};
 use rustix::io::Errno;
 
-use super::cache::{self, Key};
-use super::decode;
 use super::{
-    Blob, Bytes, Child, Content, Error, FileBlob, Form, Gzip, Kind, Optional, Origin, Result,
-    Source,
+    Blob, Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source,
 };
 use crate::format::keys;
 use crate::format::text::Charset;
 use crate::format::zip::names;
 use crate::limits;
+use crate::store::cache::{self, Key};
+use crate::store::{FileBlob, decode};
 
 /// Smaller folders are read again for each lookup.
 const CACHED_FROM: usize = 64;

@@ -3,54 +3,15 @@
 //! A copy of a mount has the resource `geometries/0` as a file of that name. loaders.gl's
 //! tile-converter writes it as `geometries/0/index.bin`. Both show here as `geometries/0.bin`.
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-
 use super::folder::Folder;
-use super::{Child, Content, Error, Form, Kind, Layer, Optional, Origin, Result, Scene, Source};
+use super::{Child, Content, Error, Form, Kind, Optional, Origin, Result, Source};
 use crate::format::keys::{self, Role};
 use crate::format::media;
-use crate::format::text::Charset;
 
 const INDEX: &str = "index";
-const DOCUMENT_FILES: [&str; 2] = ["index.json", "index.json.gz"];
+pub const DOCUMENT_FILES: [&str; 2] = ["index.json", "index.json.gz"];
 
-/// Opens the folder that holds `SceneServer`, or `SceneServer` itself, or one layer's folder.
-pub fn open(path: &Path, name: &str, charset: Charset) -> Result<Option<Scene>> {
-    let has_document = |layer: &Path| DOCUMENT_FILES.iter().any(|it| layer.join(it).is_file());
-    let source = |layer: &Path| {
-        let folder = Folder::open(layer)?.with_charset(charset);
-        Ok(Arc::new(KeyedFolder(folder)) as Arc<dyn Source>)
-    };
-    let below = ["nodes", "nodepages", "sublayers"];
-    if has_document(path) && below.iter().any(|it| path.join(it).is_dir()) {
-        return Scene::of_layer(name.to_owned(), source(path)?).map(Some);
-    }
-    // Links are left out: `0` may be one to another layer, and others could lead outside.
-    let is_folder = |path: &Path| path.symlink_metadata().is_ok_and(|it| it.is_dir());
-    let service = Some(path.join("SceneServer")).filter(|service| is_folder(service));
-    let layers = Some(service.as_deref().unwrap_or(path).join("layers")).filter(|it| is_folder(it));
-    let listed = layers.and_then(|layers| layers.read_dir().ok());
-    let mut found: Vec<(u64, PathBuf)> = (listed.into_iter().flatten().flatten())
-        .filter_map(|entry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path())))
-        .filter(|(_, layer)| is_folder(layer) && has_document(layer))
-        .collect();
-    found.sort();
-    let Some((_, first)) = found.first() else {
-        return Ok(None);
-    };
-    let layers = found.iter().map(|(id, layer)| {
-        let source = source(layer)?;
-        Ok(Layer { id: *id, source })
-    });
-    Ok(Some(Scene {
-        label: path.display().to_string(),
-        layers: layers.collect::<Result<_>>()?,
-        ..Scene::of_layer(name.to_owned(), source(first)?)?
-    }))
-}
-
-struct KeyedFolder(Folder);
+pub struct KeyedFolder(pub Folder);
 
 /// A child under its archive name, and its path in the folder.
 type Renamed = (Child, String);

@@ -1,32 +1,14 @@
 //! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
 
-mod blob;
-pub mod cache;
-pub mod catalog;
-pub mod decode;
-mod error;
-mod flight;
 pub mod folder;
-mod keyed;
-pub mod layers;
-mod mapped;
-mod open;
+pub mod keyed;
 pub mod package;
-pub mod recent;
-pub mod remote;
 pub mod resources;
-pub mod s3m;
-mod scene;
-pub mod spill;
-mod waiting;
-pub mod walk;
 
 use std::time::SystemTime;
 
-pub use blob::{Blob, Bytes, FileBlob, Reader};
-pub use error::{Error, Optional, Result};
-pub use open::{Opened, Settings, is_url, open, open_package, root_rule};
-pub use scene::{Layer, Scene, field as metadata_field, i3s_version};
+// These types are part of the signature of `Source`.
+pub use crate::store::{Blob, Bytes, Error, Gzip, Optional, Result};
 
 use crate::format::keys;
 use crate::format::text::Charset;
@@ -182,15 +164,6 @@ pub struct Content {
     pub version: u64,
     /// What was found on the way to [`Form::Plain`]; `Gzip::No` for [`Form::Stored`].
     pub gzip: Gzip,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Gzip {
-    No,
-    /// One member and nothing after it, which every HTTP client can inflate.
-    Clean,
-    /// Several members, or bytes after the last.
-    Loose,
 }
 
 /// Stored bytes on their way to be copied.

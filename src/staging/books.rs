@@ -10,7 +10,8 @@ use super::changes::{Change, Changes};
 use super::journal::{Header, Journal, Record};
 use super::overlay::Overlay;
 use super::{At, Result, draft};
-use crate::source::{self, Blob, Source};
+use crate::open;
+use crate::source::{Blob, Source};
 
 pub struct Books {
     /// The package that the edits apply to, if it is a local file.
@@ -97,8 +98,7 @@ impl Books {
             }
             _ => false,
         };
-        untouched
-            || source::open_package(path).is_ok_and(|now| now.identity() == package.identity())
+        untouched || open::package(path).is_ok_and(|now| now.identity() == package.identity())
     }
 }
 

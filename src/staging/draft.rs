@@ -11,7 +11,8 @@ use std::time::SystemTime;
 use super::changes::{Data, StagedFile};
 use super::{At, Result, seconds, tick, time_at};
 use crate::limits;
-use crate::source::{self, Blob, Bytes, spill};
+use crate::source::{self, Blob, Bytes};
+use crate::store::{self, spool};
 
 pub struct Draft {
     pub(super) id: u64,
@@ -74,7 +75,7 @@ impl Draft {
     /// A draft of a file that has no name any more, and so is not staged.
     pub fn nameless(content: &dyn Blob, mtime: SystemTime) -> Result<Self> {
         let path = PathBuf::from("an unlinked file");
-        let file = spill::temp_file().at(&path)?;
+        let file = spool::temp_file().at(&path)?;
         fill(&file, content, u64::MAX).at(&path)?;
         Self::new(0, file, path, seconds(mtime), Arc::default())
     }
@@ -194,8 +195,5 @@ fn within_limit(size: u64) -> std::io::Result<()> {
 
 /// Copies up to `limit` bytes of `content` into `file`, and returns how many it copied.
 pub(super) fn fill(mut file: &File, content: &dyn Blob, limit: u64) -> std::io::Result<u64> {
-    std::io::copy(
-        &mut source::decode::buffered(content).take(limit),
-        &mut file,
-    )
+    std::io::copy(&mut store::decode::buffered(content).take(limit), &mut file)
 }

@@ -7,8 +7,8 @@ use serde_json::{Map, Value};
 use super::plan::Plan;
 use crate::format::json;
 use crate::format::keys::{self, Role};
-use crate::limits;
 use crate::source::{self, Blob, Form, Optional, Result, Source, resources};
+use crate::{limits, scene};
 
 /// The nodes of a layer and its sublayers, by both ways of counting them.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -148,7 +148,7 @@ pub fn complete(
     let layer = resources::read_json::<Value>(source, "").unwrap_or_default();
     for (key, value) in [
         ("folderPattern", Some("BASIC".to_owned())),
-        ("I3SVersion", source::i3s_version(&layer)),
+        ("I3SVersion", scene::i3s_version(&layer)),
     ] {
         if !fields.keys().any(|found| found.eq_ignore_ascii_case(key)) {
             changed |= set(

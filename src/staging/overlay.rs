@@ -10,11 +10,11 @@ use super::area::Area;
 use super::changes::{Changes, Data, Group, StagedFile, State};
 use super::{seconds, tick, time_at};
 use crate::format::keys;
-use crate::source::decode::{self, Key};
 use crate::source::{
-    Bytes, Child, Content, Error, FileBlob, Form, Gzip, Kind, Optional, Origin, Result, Revision,
-    Source,
+    Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Revision, Source,
 };
+use crate::store::FileBlob;
+use crate::store::decode::{self, Key};
 
 pub struct Overlay {
     origin: Origin,

@@ -15,7 +15,8 @@ use super::{Error, Progress, Result, place};
 use crate::format::{gzip, json, keys, media, text};
 use crate::limits;
 use crate::source::package::verify_crc;
-use crate::source::{self, Bytes, Gzip, Source, Streamed, decode, resources};
+use crate::source::{self, Bytes, Gzip, Source, Streamed, resources};
+use crate::store::decode;
 
 /// Entries are cleaned in parallel, this many or this many bytes at a time, and written in order.
 const BATCH: (usize, u64) = (2048, 16 << 20);

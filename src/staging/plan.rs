@@ -12,7 +12,8 @@ use super::scratch::is_scratch;
 use super::{Error, Result};
 use crate::format::{json, keys, natural};
 use crate::limits;
-use crate::source::{self, Blob, Bytes, Form, Kind, Optional, decode, resources};
+use crate::source::{self, Blob, Bytes, Form, Kind, Optional, resources};
+use crate::store::decode;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Edit {

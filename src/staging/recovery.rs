@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::area::{Area, Holder};
 use super::journal::{Header, Parsed, Record};
 use super::{Error, Place, Result, replacement};
-use crate::source;
+use crate::{open, store};
 
 impl Place {
     /// Locks the staging area and reads its journal, if edits are staged. What a crash left
@@ -25,7 +25,7 @@ impl Place {
             if let Some(Record::Committing { path, identity }) = parsed.records.last() {
                 replacement::sweep(path);
                 committed =
-                    source::open_package(path).is_ok_and(|package| package.identity() == *identity);
+                    open::package(path).is_ok_and(|package| package.identity() == *identity);
             }
             if !committed && !parsed.records.is_empty() {
                 return Ok(Some((area, parsed)));
@@ -121,7 +121,7 @@ impl Place {
         let recorded = PathBuf::from(header.source);
         // A package may have been moved or copied along with its staging area.
         let stands_for_it = |path: &PathBuf| {
-            let is_gone = !source::is_url(recorded.as_os_str()) && !recorded.exists();
+            let is_gone = !store::is_url(recorded.as_os_str()) && !recorded.exists();
             path.exists() && (is_gone || path.file_name() == recorded.file_name())
         };
         Ok(Some(

@@ -16,6 +16,7 @@ use super::overlay::{Layers, Overlay};
 use super::plan::{Edit, Plan};
 use super::{At, Batch, Error, Place, Result, tick};
 use crate::format::gzip;
+use crate::open;
 use crate::source::{self, Form, Kind, Source};
 
 pub struct Stage {
@@ -66,7 +67,7 @@ impl Stage {
         let mut books = self.books.lock();
         if let Some(output) = header.output.as_ref().filter(|output| header.names(output)) {
             // An earlier commit made the output, and these edits came after it.
-            layers.base = Arc::new(source::open_package(output)?);
+            layers.base = Arc::new(open::package(output)?);
             books.base_path = header.output.clone();
         }
         let identity = layers.base.as_package().map(|package| package.identity());

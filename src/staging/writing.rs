@@ -9,7 +9,8 @@ use super::replacement::Replacement;
 use super::{At, Error, Progress, Result};
 use crate::format::zip::writer::Writer;
 use crate::source::package::{Package, verify_crc};
-use crate::source::{self, Blob, FileBlob, Origin, Source, decode};
+use crate::source::{self, Blob, Origin, Source};
+use crate::store::{FileBlob, decode};
 
 /// Takes the entries of a new package.
 pub struct Sink<'a> {

@@ -6,9 +6,9 @@ use std::time::SystemTime;
 use super::layout::{Layout, Placed, Shape};
 use super::{Body, Lifetime, Listed, Node, NodeKind, Tree};
 use crate::format::keys;
-use crate::source::cache::{self, Key};
 use crate::source::{Blob, Bytes, Error, Form, Gzip, Kind, Origin, Result, Source};
 use crate::staging;
+use crate::store::cache::{self, Key};
 
 pub struct Entries {
     pub(super) source: Arc<dyn Source>,

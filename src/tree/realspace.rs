@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Body, Lifetime, Listed, Node, NodeKind, Tree, below};
 use crate::format::keys;
 use crate::format::text::url_component;
-use crate::source::s3m::DataSet;
+use crate::scene::s3m::DataSet;
 use crate::source::{Error, Result};
 
 /// Holds a directory for each data set.

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use super::entries::{Entries, unreadable};
 use super::layout::INDEX;
 use super::{Body, Lifetime, Listed, Node, NodeKind, Tree, below};
-use crate::source::{self, Error, Form, Result, resources};
+use crate::scene;
+use crate::source::{Error, Form, Result, resources};
 
 const SERVICE: &str = "SceneServer";
 const LAYERS: &str = "SceneServer/layers";
@@ -106,7 +107,7 @@ impl Rest {
             "serviceName": self.name,
             "name": self.name,
             "currentVersion": CURRENT_VERSION,
-            "serviceVersion": source::i3s_version(&layers[0]).unwrap_or_else(|| "1.7".into()),
+            "serviceVersion": scene::i3s_version(&layers[0]).unwrap_or_else(|| "1.7".into()),
             "supportedBindings": ["REST"],
             "layers": layers,
         })

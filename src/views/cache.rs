@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::{Output, Views};
-use crate::source::cache::{self, Key, Weighted};
-use crate::source::{Bytes, Error, Kind, Result, spill};
+use crate::source::{Bytes, Error, Kind, Result};
+use crate::store::cache::{self, Key, Weighted};
+use crate::store::spool;
 
 /// A larger view is kept on disk, where the budget has room for many more.
 const MEMORY_BYTES: u64 = 128 << 10;
@@ -43,7 +44,7 @@ impl Cached {
         let made = cache::get_or_make(key, || {
             let mut out = Output::new(path);
             let made = match self.views.make(path, &mut out).and_then(|()| out.finish()) {
-                Ok(bytes) if bytes.size() > MEMORY_BYTES => Ok(spill::move_to_disk(bytes)),
+                Ok(bytes) if bytes.size() > MEMORY_BYTES => Ok(spool::move_to_disk(bytes)),
                 Err(Error::NotFound) => {
                     Err(Error::damaged(path, "a resource that it needs is missing"))
                 }

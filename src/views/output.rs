@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use crate::limits;
-use crate::source::spill::Spool;
 use crate::source::{Bytes, Error, Result};
+use crate::store::spool::Spool;
 
 pub struct Output {
     name: String,

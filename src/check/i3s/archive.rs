@@ -11,8 +11,8 @@ use crate::check::problems::{
 use crate::format::keys;
 use crate::format::zip::{Method, names};
 use crate::source::Result;
-use crate::source::decode::Key;
 use crate::source::package::Package;
+use crate::store::decode::Key;
 
 /// Gives the number of files that are left to read.
 pub fn check(package: &Package, run: &Run) -> Result<u64> {

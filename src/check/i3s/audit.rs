@@ -13,8 +13,8 @@ use super::content;
 use crate::check::Run;
 use crate::check::problems::DAMAGED_ENTRY;
 use crate::check::report::Problem;
-use crate::source::decode::{self, Key};
 use crate::source::{Child, Content, Error, Form, Origin, Result, Source, resources};
+use crate::store::decode::{self, Key};
 
 /// An entry up to this size is read in one go, which checks its CRC in the same pass.
 const WHOLE_BYTES: u64 = 16 << 20;

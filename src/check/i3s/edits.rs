@@ -9,8 +9,8 @@ use super::nodes;
 use crate::check::Run;
 use crate::format::i3s::{Content, Node, NodeId};
 use crate::format::keys::{self, Role};
-use crate::source::layers::in_parallel;
-use crate::source::walk::{Found, Step, walk};
+use crate::scene::layers::in_parallel;
+use crate::scene::walk::{Found, Step, walk};
 use crate::source::{Form, Result, Source};
 
 /// `touched` are the names of the entries that were added, changed or removed.

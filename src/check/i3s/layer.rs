@@ -18,7 +18,7 @@ use crate::check::report::Problem;
 use crate::format;
 use crate::format::crs::Crs;
 use crate::format::i3s::{AttributeStorage, Census, Column, Layer, LayerType};
-use crate::source::layers::LayerReader;
+use crate::scene::layers::LayerReader;
 use crate::source::{Error, Form, Result, Source, resources};
 
 /// Its methods take the layer's own keys.

@@ -25,7 +25,8 @@ use super::Run;
 use super::problems::METADATA;
 use crate::format::i3s::{Layer, LayerType};
 use crate::format::keys;
-use crate::source::{self, Error, Result, Source, resources};
+use crate::scene;
+use crate::source::{Error, Result, Source, resources};
 
 pub fn check(source: &Arc<dyn Source>, run: &Run) -> Result<()> {
     if let Some(package) = source.as_package() {
@@ -84,12 +85,12 @@ fn check_metadata(audit: &Audit, layer: Option<&Layer>, node_count: Option<u64>)
         Err(_reported) => return,
     };
     // Esri's own point clouds state no version here.
-    if source::metadata_field(&metadata, "I3SVersion").is_none()
+    if scene::metadata_field(&metadata, "I3SVersion").is_none()
         && kind != Some(LayerType::PointCloud)
     {
         warn(&format!("has no I3SVersion{need}"));
     }
-    if let Some(stated) = source::metadata_field(&metadata, "nodeCount").and_then(|n| n.as_u64())
+    if let Some(stated) = scene::metadata_field(&metadata, "nodeCount").and_then(|n| n.as_u64())
         && let Some(counted) = node_count.filter(|counted| *counted != stated)
     {
         warn(&format!(

@@ -13,7 +13,7 @@ use crate::check::problems::{
 };
 use crate::format::i3s::{LayerType, Node, NodeId, Paging, SharedResource};
 use crate::format::keys::{self, Role};
-use crate::source::walk::{Found, Step, walk};
+use crate::scene::walk::{Found, Step, walk};
 use crate::source::{Error, Result, Source};
 
 /// Walks the pages or the documents from their root, and gives the number of nodes.

@@ -9,9 +9,10 @@ use crate::cli::control::Channel;
 use crate::cli::options::MountOptions;
 use crate::cli::{Failure, Outcome};
 use crate::fs::{Appearance, Filesystem};
-use crate::source::{self, Opened, Scene};
+use crate::open::{self, Opened};
+use crate::scene::Scene;
 use crate::staging::{self, Place, Stage, pack};
-use crate::tree;
+use crate::{store, tree};
 
 /// How long a daemon whose mount was detached gets to start its commit. After a lazy unmount it
 /// does not, for as long as files are open.
@@ -25,8 +26,8 @@ pub struct Assembled {
 }
 
 pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outcome<Assembled> {
-    let local = Some(Path::new(spec)).filter(|path| !source::is_url(spec) && path.exists());
-    let place = if local.is_some() || source::is_url(spec) {
+    let local = Some(Path::new(spec)).filter(|path| !store::is_url(spec) && path.exists());
+    let place = if local.is_some() || store::is_url(spec) {
         Place::choose(local, &options.edits)?
     } else {
         None
@@ -45,7 +46,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     }
     place.iter().for_each(await_commit_under_way);
 
-    let opened = source::open(spec, &options.source)?;
+    let opened = open::source(spec, &options.source)?;
     let label = opened.label().to_owned();
     let mut appearance = Appearance {
         uid: options.uid.unwrap_or(rustix::process::getuid().as_raw()),

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::index::{Condition, Location};
 use crate::format::zip::{Method, local};
 use crate::limits;
-use crate::source::cache::{self, Priority};
-use crate::source::decode::{self, Key};
 use crate::source::{Blob, Bytes, Error, Result};
+use crate::store::cache::{self, Priority};
+use crate::store::decode::{self, Key};
 
 /// An entry up to this size is read with its header in one go, as that costs no more than a peek.
 pub const SMALL_BYTES: u64 = 32 << 10;

@@ -19,10 +19,10 @@ use index::{Condition, Id, Index};
 use md5::{Digest, Md5};
 use opening::BlobReader;
 
-use super::decode::{self, Key};
 use super::{Bytes, Child, Content, Error, Form, Gzip, Kind, Origin, Result, Source, Streamed};
 use crate::format::zip::directory::{Directory, Record};
 use crate::format::zip::names::CodePage;
+use crate::store::decode::{self, Key};
 
 /// Says whether a file of this name marks the root of the content, and with what priority, the
 /// lowest being the best. It is how a folder that an archiver wrapped around it is seen through.

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 use parking_lot::{Mutex, RwLock};
 
 use super::clock::Clock;
-use crate::source::catalog::{Catalog, Member, Service};
+use crate::open::catalog::{Catalog, Member, Service};
 use crate::source::{Error, Result};
 use crate::tree::{Node, Tree};
 

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::clock::Clock;
 use crate::format::text::{html_text, url_component};
-use crate::source::catalog::Service;
+use crate::open::catalog::Service;
 use crate::tree::{Body, Lifetime, Node, realspace};
 
 /// Both files, as of one list of services.

@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 
 use super::{Body, Layout, Lifetime, Listed, Node, NodeKind, Options, Tree};
 use crate::format::natural;
-use crate::source::catalog::{Catalog, DOCUMENT, PAGE};
+use crate::open::catalog::{Catalog, DOCUMENT, PAGE};
 use crate::source::{Error, Result};
 use edition::Edition;
 use index::Index;

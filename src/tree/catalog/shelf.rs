@@ -8,7 +8,7 @@ use parking_lot::{Mutex, RwLock};
 
 use super::edition::{Edition, Lineage};
 use crate::limits;
-use crate::source::catalog::Catalog;
+use crate::open::catalog::Catalog;
 use crate::source::{Error, Result};
 use crate::tree::{self, Options, Tree};
 

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::*;
 use crate::limits;
-use crate::source::Settings;
+use crate::store::Settings;
 
 const DOCUMENT_PATH: &str = "SceneServer/layers/0/index.json";
 

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use crate::format::i3s::{Node, NodeId, Paging};
 use crate::limits;
-use crate::source::layers::LayerReader;
+use crate::scene::layers::LayerReader;
 use crate::source::{Error, Optional, Result};
 
 /// Pages that are read together.

@@ -18,7 +18,7 @@ pub use paths::SceneViews;
 use subject::{LayerSubject, NodeSubject};
 
 use super::View;
-use crate::source::Scene;
+use crate::scene::Scene;
 
 /// In `views/`.
 const SCENE_VIEWS: &[View<Scene>] = &[summary::JSON, super::viewer::HTML];

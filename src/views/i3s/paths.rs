@@ -8,8 +8,9 @@ use parking_lot::Mutex;
 use super::{LAYER_VIEWS, LayerSubject, NODE_VIEWS, NodeSubject, SCENE_VIEWS};
 use crate::format::i3s::SublayerEntry;
 use crate::format::keys;
-use crate::source::layers::LayerReader;
-use crate::source::{Child, Error, Kind, Layer, Optional, Origin, Result, Revision, Scene};
+use crate::scene::layers::LayerReader;
+use crate::scene::{Layer, Scene};
+use crate::source::{Child, Error, Kind, Optional, Origin, Result, Revision};
 use crate::views::{Output, View, Views};
 
 pub struct SceneViews {

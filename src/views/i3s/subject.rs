@@ -6,8 +6,8 @@ use super::lookup::Lookup;
 use crate::format::crs::Crs;
 use crate::format::i3s::{Geometry, Layer, LayerType, Node, NodeId};
 use crate::format::keys::{self, Role};
-use crate::source::layers::LayerReader;
-use crate::source::walk::{Found, Step, walk};
+use crate::scene::layers::LayerReader;
+use crate::scene::walk::{Found, Step, walk};
 use crate::source::{Error, Kind, Optional, Result};
 use crate::views::table;
 

@@ -7,9 +7,10 @@ use serde_json::Value;
 
 use crate::format::i3s::{self, AttributeStorage, Layer, LayerType};
 use crate::format::keys::{self, Role};
-use crate::source::layers::LayerReader;
-use crate::source::walk::{Found, walk};
-use crate::source::{Error, Optional, Result, Scene, Source};
+use crate::scene::Scene;
+use crate::scene::layers::LayerReader;
+use crate::scene::walk::{Found, walk};
+use crate::source::{Error, Optional, Result, Source};
 use crate::views::View;
 
 pub const JSON: View<Scene> = View {

@@ -14,10 +14,10 @@ use super::View;
 use crate::format;
 use crate::format::s3m::container::Unpacked;
 use crate::format::s3m::names;
-use crate::source::decode::Key;
-use crate::source::recent::Recent;
-use crate::source::s3m::{self, DataSet};
+use crate::scene::s3m::{self, DataSet};
 use crate::source::{Error, Form, Result};
+use crate::store::decode::Key;
+use crate::store::recent::Recent;
 
 /// In `views/`.
 const DATA_SET_VIEWS: &[View<DataSet>] = &[summary::JSON];

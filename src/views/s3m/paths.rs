@@ -4,9 +4,9 @@
 use super::{DATA_SET_VIEWS, FILE_VIEWS, Subject, textures};
 use crate::format::keys;
 use crate::format::s3m::names;
-use crate::source::decode::Key;
-use crate::source::s3m::DataSet;
+use crate::scene::s3m::DataSet;
 use crate::source::{Child, Content, Error, Form, Kind, Origin, Result, Revision};
+use crate::store::decode::Key;
 use crate::views::{Output, View, Views};
 
 const TILES: &str = "tiles";

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::format::s3m::attributes::Field;
 use crate::format::s3m::description::Description;
 use crate::format::s3m::names;
-use crate::source::s3m::DataSet;
+use crate::scene::s3m::DataSet;
 use crate::source::{Error, Result};
 use crate::views::View;
 use crate::views::i3s::summary::Resources;

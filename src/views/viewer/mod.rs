@@ -1,7 +1,7 @@
 //! `viewer.html`: one page, the same for every layer, that draws it with CesiumJS.
 
 use super::View;
-use crate::source::Scene;
+use crate::scene::Scene;
 
 /// The pinned build. The nginx configuration replaces this text in the page to use a local one.
 pub const CESIUM: &str = "https://cdn.jsdelivr.net/npm/cesium@1.148.0/Build/Cesium/";

@@ -1,0 +1,186 @@
+//! From what the user named to a source of the right kind.
+
+pub mod catalog;
+mod keyed;
+mod url;
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use crate::format::keys;
+use crate::format::s3m::names;
+use crate::format::text::Charset;
+use crate::scene::Scene;
+use crate::scene::s3m::{self, DataSet};
+use crate::source::folder::{self, Folder};
+use crate::source::package::Package;
+use crate::source::{Error, Kind, Optional, Origin, Result, Source, resources};
+use crate::store::{FileBlob, Settings, is_url};
+use catalog::Catalog;
+
+const VOXEL: &str = "a Voxel layer, which is not supported; slpkfs reads 3DObject, IntegratedMesh, Point, PointCloud and Building layers";
+
+pub enum Opened {
+    Scene(Scene),
+    S3m(DataSet),
+    Catalog(Catalog),
+}
+
+impl Opened {
+    /// The absolute path or the URL, with no credential in it.
+    pub fn label(&self) -> &str {
+        match self {
+            Self::Scene(scene) => &scene.label,
+            Self::S3m(data_set) => &data_set.label,
+            Self::Catalog(catalog) => &catalog.label,
+        }
+    }
+}
+
+/// Opens a path or a URL. A file is known by its content, not by its name.
+pub fn source(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
+    if let Some(url) = spec.as_ref().to_str().filter(|spec| is_url(spec.as_ref())) {
+        return url::open(url, settings);
+    }
+    let given = Path::new(spec.as_ref());
+    let path = given
+        .canonicalize()
+        .map_err(|cause| Error::io(given.display(), cause))?;
+    let name = given
+        .file_stem()
+        .or(path.file_stem())
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
+    if path.is_dir() {
+        return open_folder(&path, name, settings);
+    }
+    let folder = path.parent().unwrap_or(&path);
+    let file = folder::shown_name(path.file_name().unwrap_or_default().as_encoded_bytes());
+    if is_layer_document(&file) {
+        let name = folder.file_stem().unwrap_or_default().to_string_lossy();
+        return open_folder(folder, name.into_owned(), settings);
+    }
+    if names::is_description(&file) {
+        let source = Folder::open(folder)?.with_charset(settings.charset);
+        let data_set = DataSet::open(Arc::new(source), &file, whole_name(folder))?;
+        let label = path.display().to_string();
+        return Ok(Opened::S3m(DataSet { label, ..data_set }));
+    }
+    from_package(package_in(&path, settings.charset)?, name)
+}
+
+fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened> {
+    let folder = Folder::open(path)?.with_charset(settings.charset);
+    if resources::find(&folder, "").optional()?.is_some() {
+        return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
+    }
+    if let [description] = &s3m::descriptions(&folder)?[..] {
+        return DataSet::open(Arc::new(folder), description, whole_name(path)).map(Opened::S3m);
+    }
+    if let Some(scene) = keyed::open(path, &name, settings.charset)? {
+        return Ok(Opened::Scene(scene));
+    }
+    if let Some(catalog) = Catalog::open(path, settings)? {
+        return Ok(Opened::Catalog(catalog));
+    }
+    let other = "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages";
+    let cause = if is_voxel(&folder) { VOXEL } else { other };
+    Err(Error::damaged(path.display(), cause))
+}
+
+/// A Voxel package has `layer.json.gz` for its document, at its root or in a wrapping folder.
+fn is_voxel(source: &dyn Source) -> bool {
+    let children = source.list("").unwrap_or_default();
+    let folders = children.iter().take(16).map(|child| child.name.as_str());
+    [""].into_iter().chain(folders).any(|folder| {
+        ["layer.json.gz", "layer.json"].iter().any(|name| {
+            resources::parse_entry::<Value>(source, &keys::join(folder, name))
+                .is_ok_and(|document| document["layerType"] == "Voxel")
+        })
+    })
+}
+
+fn whole_name(folder: &Path) -> String {
+    folder::shown_name(folder.file_name().map_or(b"data", OsStr::as_encoded_bytes))
+}
+
+/// Indexes a local zip, whatever it holds.
+pub fn package(path: &Path) -> Result<Package> {
+    package_in(path, Charset::default())
+}
+
+fn package_in(path: &Path, charset: Charset) -> Result<Package> {
+    let label = path.display().to_string();
+    let fail = |cause| Error::io(&label, cause);
+    // A named pipe would make a plain open wait for ever.
+    let file = File::options()
+        .read(true)
+        .custom_flags(libc::O_NONBLOCK)
+        .open(path)
+        .map_err(fail)?;
+    let metadata = file.metadata().map_err(fail)?;
+    if !metadata.is_file() {
+        return Err(Error::damaged(&label, "not a regular file"));
+    }
+    let origin = Origin {
+        charset,
+        ..Origin::local(&label, metadata.modified().map_err(fail)?, true)
+    };
+    Package::open(Arc::new(FileBlob::new(file, label)?), origin, root_rule)
+}
+
+/// What a zip holds, by the file that marked its root.
+pub fn from_package(package: Package, name: String) -> Result<Opened> {
+    for warning in package.warnings() {
+        log::warn!("{}: {warning}", package.origin().label);
+    }
+    if package.marker().is_some_and(is_layer_document) {
+        return Scene::of_layer(name, Arc::new(package)).map(Opened::Scene);
+    }
+    match &s3m::descriptions(&package)?[..] {
+        [] => Err(no_layer(&package)),
+        [description] => DataSet::open(Arc::new(package), description, name).map(Opened::S3m),
+        [first, second, ..] => Err(Error::damaged(
+            &package.origin().label,
+            format!(
+                "holds more than one data set ({first} and {second}); unzip it and mount that folder"
+            ),
+        )),
+    }
+}
+
+fn no_layer(package: &Package) -> Error {
+    let mut inner = package.list("").unwrap_or_default().into_iter();
+    let cause = match inner.find(|child| {
+        child.kind == Kind::File && child.name.to_ascii_lowercase().ends_with(".slpk")
+    }) {
+        Some(child) => format!("a zip around a package; unzip it and use {}", child.name),
+        None if is_voxel(package) => VOXEL.to_owned(),
+        None => {
+            "no scene layer: the zip has no 3dSceneLayer.json.gz, and no S3M description".to_owned()
+        }
+    };
+    Error::damaged(&package.origin().label, cause)
+}
+
+/// The files that mark the root of a zip's content.
+pub fn root_rule(name: &str) -> Option<u8> {
+    let marks = [
+        is_layer_document(name),
+        names::is_scp(name),
+        name == names::CONFIG,
+    ];
+    (0..)
+        .zip(marks)
+        .find_map(|(priority, is_one)| is_one.then_some(priority))
+}
+
+fn is_layer_document(name: &str) -> bool {
+    name.starts_with(keys::LAYER_DOCUMENT) && keys::rank("", name).is_some()
+}

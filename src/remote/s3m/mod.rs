@@ -1,0 +1,252 @@
+//! An S3M data set on a web server: a static copy of its folder, or SuperMap's REST service.
+//!
+//! A file is fetched by its name alone. Only a listing needs a [`survey`].
+
+mod survey;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use foldhash::HashSet;
+use parking_lot::{Mutex, RwLock};
+
+use crate::format::keys;
+use crate::format::s3m::description::Description;
+use crate::format::s3m::names;
+use crate::limits;
+use crate::scene::s3m::{self, DataSet};
+use crate::source::{Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source};
+use crate::store::network::body::Body;
+use crate::store::network::http::Expect;
+use crate::store::network::resource_cache::Site;
+use crate::store::network::server::Server;
+
+/// Where a data set is on its host.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Place {
+    description_path: String,
+    /// What the description is called among the data set's files.
+    description_file: String,
+    /// The path that the other files are below.
+    files: String,
+}
+
+impl Place {
+    /// `None` if the path is no data set's.
+    pub fn of(path: &str) -> Option<Self> {
+        let (folder, file) = keys::split(path);
+        let is_service =
+            |path: &str| format!("/{}", keys::split(path).0).ends_with("/realspace/datas");
+        let service = match file {
+            "config" => folder,
+            _ if is_service(path) => path,
+            _ if names::is_description(file) => {
+                return Some(Self {
+                    description_path: path.to_owned(),
+                    description_file: file.to_owned(),
+                    files: folder.to_owned(),
+                });
+            }
+            _ => return None,
+        };
+        Some(Self {
+            description_path: keys::join(service, "config"),
+            description_file: format!("{}.scp", keys::split(service).1),
+            files: keys::join(service, "data/path"),
+        })
+    }
+}
+
+pub fn open(server: Server, place: Place) -> Result<DataSet> {
+    let label = server.address.label_of(&place.description_path);
+    let charset = server.charset;
+    let site = Site::open(Arc::new(server), &place.description_path, Expect::Any, mark);
+    let site = (site.optional()?)
+        .ok_or_else(|| Error::unavailable(&label, "not found; the server has no such data set"))?;
+    let text = site.document.plain.to_vec(&label, limits::JSON_BYTES)?;
+    let description = Description::parse(&charset.to_utf8(&text))
+        .map_err(|cause| Error::damaged(&label, cause))?;
+    let file = place.description_file.clone();
+    let roots = description.root_tiles.iter();
+    let name = Some(keys::split(&place.files).1).filter(|name| !name.is_empty());
+    let name = name.unwrap_or("data").to_owned();
+    let source = Remote {
+        origin: Origin {
+            label,
+            mtime: site
+                .document
+                .validators
+                .mtime()
+                .unwrap_or_else(SystemTime::now),
+            remote: true,
+            fixed: true,
+            is_service: true,
+            charset,
+        },
+        site,
+        place,
+        roots: roots.filter_map(|root| names::resolve("", root)).collect(),
+        surveyed: Mutex::default(),
+        found: RwLock::new(BTreeSet::from([file.clone()])),
+    };
+    DataSet::open(Arc::new(source), &file, name)
+}
+
+/// Making a data set again writes its description again, if only with the same text.
+fn mark(description: &Body) -> String {
+    let text = description
+        .plain
+        .to_vec("", limits::JSON_BYTES)
+        .unwrap_or_default();
+    format!(
+        "{:?} {}",
+        description.validators.version(),
+        crc32fast::hash(&text)
+    )
+}
+
+struct Remote {
+    origin: Origin,
+    site: Site,
+    place: Place,
+    roots: BTreeSet<String>,
+    /// The roots that have been surveyed. It is held for as long as a survey runs.
+    surveyed: Mutex<HashSet<String>>,
+    /// The files that the surveys have found.
+    found: RwLock<BTreeSet<String>>,
+}
+
+impl Remote {
+    /// Finds what a folder may hold: the trees that are rooted in it or in a folder above it or,
+    /// where there is none, all of them, as a merged root names tiles in other folders.
+    fn survey(&self, folder: &str) -> Result<()> {
+        let above = std::iter::successors(Some(folder), |path| Some(keys::split(path).0));
+        let own = (above.take_while(|path| !path.is_empty())).flat_map(|path| {
+            below(&self.roots, path).filter(move |root| keys::split(root).0 == path)
+        });
+        let mut roots: Vec<_> = own.cloned().collect();
+        if roots.is_empty() {
+            roots.extend(self.roots.iter().cloned());
+        }
+        let mut surveyed = self.surveyed.lock();
+        roots.retain(|root| !surveyed.contains(root));
+        let mut found = survey::find_files(self, &roots)?;
+        if folder.is_empty() && s3m::holds(self, names::FIELDS)? {
+            found.push(names::FIELDS.to_owned());
+        }
+        self.found.write().extend(found);
+        surveyed.extend(roots);
+        Ok(())
+    }
+
+    fn is_known_folder(&self, path: &str) -> bool {
+        below(&self.roots, path).next().is_some()
+            || below(&self.found.read(), path).next().is_some()
+    }
+}
+
+/// The paths that lie anywhere below a folder.
+fn below<'a>(
+    paths: &'a BTreeSet<String>,
+    folder: &str,
+) -> impl Iterator<Item = &'a String> + use<'a> {
+    let prefix = if folder.is_empty() {
+        String::new()
+    } else {
+        format!("{folder}/")
+    };
+    (paths.range(prefix.clone()..)).take_while(move |path| path.starts_with(&prefix))
+}
+
+impl Source for Remote {
+    fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<Child>> {
+        self.survey(folder)?;
+        let start = folder.len() + usize::from(!folder.is_empty());
+        let found = self.found.read();
+        let mut children: Vec<_> = below(&found, folder)
+            .map(|path| match path[start..].split_once('/') {
+                Some((name, _)) => Child::new(name, Kind::Folder),
+                None => Child::new(&path[start..], Kind::File),
+            })
+            .collect();
+        children.dedup();
+        Ok(children)
+    }
+
+    fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>> {
+        let mut children = self.list(folder)?;
+        children.retain(|child| keys::stem(&child.name) == stem);
+        Ok(children)
+    }
+
+    /// Servers answer for a folder with a redirect, a refusal or a page, so only a name with an
+    /// extension is asked for.
+    fn namesakes(&self, folder: &str, name: &str) -> Result<Vec<Child>> {
+        let path = keys::join(folder, name);
+        if self.is_known_folder(&path) {
+            return Ok(vec![Child::new(name, Kind::Folder)]);
+        }
+        if !name.contains('.') {
+            return self.with_stem(folder, name);
+        }
+        let file = s3m::holds(self, &path)?.then(|| Child::new(name, Kind::File));
+        Ok(file.into_iter().collect())
+    }
+
+    /// Nothing in a data set is stored gzipped, so both forms are the same.
+    fn read(&self, name: &str, _: Form) -> Result<Content> {
+        let path = if name == self.place.description_file {
+            self.place.description_path.clone()
+        } else {
+            keys::join(&self.place.files, name)
+        };
+        let body = self
+            .site
+            .get(&path, Expect::Any)
+            .map_err(|error| match error {
+                // A bucket that may not be listed refuses what it lacks, and only tiles must be there.
+                Error::Denied(_) if !names::is_tile(name) && self.site.confirm().is_ok() => {
+                    Error::NotFound
+                }
+                other => other,
+            })?;
+        Ok(Content {
+            bytes: body.plain,
+            mtime: self.origin.mtime,
+            version: 0,
+            gzip: Gzip::No,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_names_a_static_copy_or_a_service() {
+        let place = |description_path: &str, description_file: &str, files: &str| {
+            Some(Place {
+                description_path: description_path.into(),
+                description_file: description_file.into(),
+                files: files.into(),
+            })
+        };
+        assert_eq!(Place::of("d/楼.SCP"), place("d/楼.SCP", "楼.SCP", "d"));
+        assert_eq!(
+            Place::of("config.json"),
+            place("config.json", "config.json", "")
+        );
+        let service = "s/rest/realspace/datas/a@b.c";
+        let (config, files) = (format!("{service}/config"), format!("{service}/data/path"));
+        for path in [service, &config] {
+            assert_eq!(Place::of(path), place(&config, "a@b.c.scp", &files));
+        }
+        assert_eq!(Place::of("datas/city.zip"), None);
+    }
+}

@@ -1,0 +1,74 @@
+//! A whole layer, fetched into a store of its own so that a second run goes on where one stopped.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::inventory::{Inventory, Progress};
+use super::layer::ServiceLayer;
+use super::{Place, open_layers};
+use crate::source::{Error, Result, Source};
+use crate::store::network::address;
+use crate::store::network::disk_cache::Cache;
+use crate::store::network::server::Server;
+use crate::store::{Settings, is_url};
+
+pub struct Download {
+    layer: ServiceLayer,
+    /// Beside the package, whose disk must have room for it anyway, and not bound by `cache_size`.
+    pub store: PathBuf,
+}
+
+impl Download {
+    /// Opens the layer at a URL for a download to `output`; `None` if `spec` is no service's URL.
+    pub fn open(spec: &OsStr, settings: &Settings, output: &Path) -> Result<Option<Self>> {
+        let Some(url) = spec.to_str().filter(|_| is_url(spec)) else {
+            return Ok(None);
+        };
+        let Some(place) = Place::of(&address::Address::parse(url)?.path) else {
+            return Ok(None);
+        };
+        let mut store = output.as_os_str().to_owned();
+        store.push(".download");
+        let store = PathBuf::from(store);
+        let is_resumed = store.exists();
+        let mut server = Server::open(url, settings)?;
+        let label = server.address.label();
+        server
+            .keep_in(Cache::open(&store, None).map_err(|cause| Error::io(store.display(), cause))?);
+        let opened = open_layers(server, &place).and_then(|(_, mut layers)| {
+            let ids: Vec<String> = layers.iter().map(|(id, _)| id.to_string()).collect();
+            layers.pop().filter(|_| ids.len() == 1).ok_or_else(|| {
+                let ids = ids.join(", ");
+                let cause = format!(
+                    "a package holds one layer; add /layers/N to the URL, N being one of {ids}"
+                );
+                Error::damaged(label, cause)
+            })
+        });
+        if opened.is_err() && !is_resumed {
+            remove(&store);
+        }
+        let (_, layer) = opened?;
+        Ok(Some(Self { layer, store }))
+    }
+
+    /// If this leaves no failures, [`Download::source`] reads from the store alone.
+    pub fn fetch(&self, progress: Progress) -> Result<Arc<Inventory>> {
+        self.layer.inventory(progress)
+    }
+
+    pub fn source(&self) -> &dyn Source {
+        &self.layer
+    }
+
+    pub fn remove_store(&self) {
+        remove(&self.store);
+    }
+}
+
+fn remove(store: &Path) {
+    if let Err(cause) = Cache::remove(store) {
+        log::warn!("cannot remove {}: {cause}", store.display());
+    }
+}

@@ -1,0 +1,219 @@
+//! What a folder holds. A lookup asks the server for the one key; only a listing walks the nodes.
+//!
+//! A resource id does not say which node page names it, so a lookup takes the folders on the way
+//! to a file on trust. A file is always fetched: its name and size depend on its content.
+
+use std::collections::BTreeSet;
+
+use super::layer::ServiceLayer;
+use super::links::{Claim, Links, root_folder};
+use super::survey::Part;
+use crate::format::i3s::{LayerType, href};
+use crate::format::keys::{self, Role};
+use crate::source::{Child, Error, Kind, Optional, Result};
+use crate::store::parallel_io;
+
+const TOP_FOLDERS: [&str; 5] = ["nodes", "nodepages", "statistics", "resources", "sublayers"];
+
+impl ServiceLayer {
+    pub(super) fn look_up(&self, folder: &str, stem: &str) -> Result<Vec<Child>> {
+        if !href::is_component(stem) {
+            return Err(Error::NotFound);
+        }
+        if keys::DOCUMENTS.contains(&stem) {
+            self.locate(folder)?;
+            let is_own = keys::document_of(folder) == Some(stem);
+            return if is_own {
+                self.file(folder)
+            } else {
+                Ok(Vec::new())
+            };
+        }
+        let path = keys::join(folder, stem);
+        let (part, within) = self.locate(&path)?;
+        let layer = &part.document;
+        let is_cloud = layer.kind() == LayerType::PointCloud;
+        let is_number = |name: &str| name.parse::<u64>().is_ok_and(|n| n.to_string() == name);
+        let exists = |key: &str| Ok(self.get(&part.key(key)).optional()?.is_some());
+        let steps: Vec<&str> = within.split('/').collect();
+        let is_folder = match steps[..] {
+            [""] => true,
+            ["metadata"] if part.base.is_empty() => {
+                return Ok(vec![Child::new(keys::METADATA, Kind::File)]);
+            }
+            ["nodes"] => layer.root().is_some(),
+            ["nodepages"] => layer.paging().is_some(),
+            ["sublayers"] => part.sublayer_keys().next().is_some(),
+            ["nodepages", page] if layer.paging().is_some() && is_number(page) => {
+                return self.file(&path);
+            }
+            [top @ ("statistics" | "resources"), ..] => {
+                let links = self.other_links(&part, top)?;
+                return self.among(&part, &links, keys::split(within).0, Some(stem));
+            }
+            ["nodes", node] => {
+                let is_known = match part.surveyed() {
+                    Some(survey) => survey.folders.contains_key(node),
+                    None => layer.paging().is_some() && is_number(node),
+                };
+                is_known || (!is_cloud && exists(within)?)
+            }
+            ["nodes", _, "shared"] => !is_cloud && exists(within)?,
+            ["nodes", _, "geometries"] => true,
+            ["nodes", _, "features"] => {
+                !is_cloud && (layer.paging().is_none() || exists(&keys::join(within, "0"))?)
+            }
+            ["nodes", _, "textures"] => !is_cloud,
+            ["nodes", _, "attributes"] => !layer.attribute_storage_info.is_empty(),
+            ["nodes", _, "attributes", field] if !is_cloud => {
+                let mut fields = layer.attribute_storage_info.iter();
+                fields.any(|storage| storage.key == field)
+            }
+            [
+                "nodes",
+                node,
+                "geometries" | "features" | "textures" | "attributes",
+                _,
+            ]
+            | ["nodes", node, "attributes", _, _] => {
+                return self.payload(&part, node, within);
+            }
+            _ => false,
+        };
+        Ok(Vec::from_iter(
+            is_folder.then(|| Child::new(stem, Kind::Folder)),
+        ))
+    }
+
+    fn payload(&self, part: &Part, node: &str, key: &str) -> Result<Vec<Child>> {
+        let (folder, stem) = keys::split(key);
+        let sets = part.document.texture_set_definitions.iter();
+        let is_format = sets.flat_map(|set| &set.formats).any(|f| f.name == stem);
+        // Shells and web servers try many names, and a scene server may answer them with a 400.
+        if (is_format || stem.starts_with(|c: char| c.is_ascii_digit()))
+            && let Some(found) = self.file(&part.key(key)).optional()?
+        {
+            return Ok(found);
+        }
+        if part.document.paging().is_some() {
+            return Ok(Vec::new());
+        }
+        let links = self.node_links(part, part.surveyed(), node)?.links;
+        self.among(part, &links, folder, Some(stem))
+    }
+
+    pub(super) fn children(&self, folder: &str) -> Result<Vec<Child>> {
+        let (part, within) = self.locate(folder)?;
+        let steps: Vec<&str> = within.split('/').collect();
+        let links = match steps[..] {
+            [""] => {
+                let stems = TOP_FOLDERS
+                    .into_iter()
+                    .chain([keys::LAYER_DOCUMENT, "metadata"]);
+                let found = stems.map(|stem| self.look_up(folder, stem));
+                return Ok(found.collect::<Result<Vec<_>>>()?.concat());
+            }
+            ["sublayers"] => {
+                let named: Vec<_> = part.sublayer_keys().map(|(key, _)| key).collect();
+                let found = parallel_io::map(&named, |key| self.part(key).optional());
+                let found = found.into_iter().collect::<Result<Vec<_>>>()?;
+                let ids = found.iter().flatten().map(|part| keys::split(&part.base).1);
+                return Ok(ids.map(|id| Child::new(id, Kind::Folder)).collect());
+            }
+            ["nodes"] => return self.node_folders(&part),
+            ["nodepages"] => {
+                let survey = part.survey(self)?;
+                let names = survey
+                    .pages
+                    .iter()
+                    .filter_map(|key| keys::archive_name(key, b"{"));
+                return Ok(names.map(|name| file_named(&name)).collect());
+            }
+            ["nodes", _, "shared"] => return self.file(folder),
+            ["nodes", node, ..] => {
+                // Another node's page may name a texture in this folder.
+                if part.document.paging().is_some() {
+                    part.survey(self)?;
+                }
+                self.node_links(&part, part.surveyed(), node)?.links
+            }
+            [top, ..] => self.other_links(&part, top)?,
+            [] => Links::new(),
+        };
+        let mut children = self.among(&part, &links, within, None)?;
+        if Role::of(within) == Some(Role::Node) && links.contains_key(within) {
+            children.extend(self.file(folder)?);
+        }
+        Ok(children)
+    }
+
+    fn node_folders(&self, part: &Part) -> Result<Vec<Child>> {
+        let survey = part.survey(self)?;
+        let mut folders: Vec<&str> = survey.folders.keys().map(|name| &**name).collect();
+        let root = root_folder(part).filter(|root| !survey.folders.contains_key(root.as_str()));
+        if let Some(root) = &root {
+            let document = self.get(&part.key(&format!("nodes/{root}")));
+            folders.extend(document.optional()?.map(|_| root.as_str()));
+        }
+        let children = folders
+            .into_iter()
+            .map(|name| Child::new(name, Kind::Folder));
+        Ok(children.collect())
+    }
+
+    /// The children of `folder` that the links lead to or through, all or those of one stem.
+    fn among(
+        &self,
+        part: &Part,
+        links: &Links,
+        folder: &str,
+        stem: Option<&str>,
+    ) -> Result<Vec<Child>> {
+        let prefix = format!("{folder}/");
+        let prefix = prefix.trim_start_matches('/');
+        let mut folders = BTreeSet::new();
+        let mut to_fetch = Vec::new();
+        for (key, claim) in links {
+            let Some(rest) = key.strip_prefix(prefix) else {
+                continue;
+            };
+            let (name, is_deeper) = rest
+                .split_once('/')
+                .map_or((rest, false), |(n, _)| (n, true));
+            if stem.is_some_and(|stem| stem != keys::stem(name)) {
+                continue;
+            }
+            // Only what clients need is sure enough to stand for the folder that it is in.
+            if is_deeper && *claim == Claim::Needed {
+                folders.insert(name);
+            } else {
+                let is_folder = is_deeper || keys::document_of(key).is_some();
+                to_fetch.push((key, name, is_folder));
+            }
+        }
+        to_fetch.retain(|(_, name, is_folder)| !(*is_folder && folders.contains(name)));
+        let fetched = parallel_io::map(&to_fetch, |(key, ..)| self.file(&part.key(key)).optional());
+        let mut children = Vec::new();
+        for ((_, name, is_folder), found) in to_fetch.into_iter().zip(fetched) {
+            match found? {
+                Some(_) if is_folder => drop(folders.insert(name)),
+                found => children.extend(found.into_iter().flatten()),
+            }
+        }
+        children.extend(
+            folders
+                .into_iter()
+                .map(|name| Child::new(name, Kind::Folder)),
+        );
+        Ok(children)
+    }
+
+    /// The file that holds a key.
+    fn file(&self, key: &str) -> Result<Vec<Child>> {
+        Ok(vec![file_named(&self.entry(key)?.0)])
+    }
+}
+
+fn file_named(archive_name: &str) -> Child {
+    Child::new(keys::split(archive_name).1, Kind::File)
+}

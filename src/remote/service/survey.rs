@@ -1,0 +1,157 @@
+//! What a walk of a layer's nodes finds: its pages, and the keys in each folder under `nodes/`.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::{Arc, OnceLock};
+
+use super::layer::ServiceLayer;
+use crate::format::i3s::{Layer, Node, NodeId};
+use crate::format::keys;
+use crate::scene::layers::LayerReader;
+use crate::scene::walk::{Found, walk};
+use crate::source::{Error, Result, Source};
+use crate::store::single_flight::Flights;
+
+/// The layer, or a Building's sublayer.
+pub struct Part {
+    /// Its key in the layer.
+    pub base: String,
+    pub document: Layer,
+    /// Only a survey with no failures is kept.
+    survey: OnceLock<Arc<Survey>>,
+    surveying: Flights<(), Arc<Survey>>,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// The keys within each folder. Most folders have the same ones, which are held once.
+    pub folders: BTreeMap<Box<str>, Arc<[Box<str>]>>,
+    pub pages: BTreeSet<String>,
+    /// The keys of documents that are linked to and that the server does not have.
+    pub missing: BTreeSet<String>,
+    /// The keys that empty nodes name, which writers leave out.
+    pub optional: HashSet<String>,
+    /// What may hide more nodes, by its key.
+    pub failures: BTreeMap<String, Error>,
+    shapes: HashSet<Arc<[Box<str>]>>,
+}
+
+impl Part {
+    pub fn new(base: &str, document: Layer) -> Self {
+        Self {
+            base: base.to_owned(),
+            document,
+            survey: OnceLock::new(),
+            surveying: Flights::new(),
+        }
+    }
+
+    /// The layer's key for one of this part's.
+    pub fn key(&self, key: &str) -> String {
+        keys::join(&self.base, key)
+    }
+
+    /// Each sublayer's key, and whether it is declared to be empty.
+    pub fn sublayer_keys(&self) -> impl Iterator<Item = (String, bool)> {
+        let sublayers = self.document.sublayers().into_iter();
+        let of_building = sublayers.filter(|_| self.base.is_empty());
+        of_building.map(|entry| (format!("sublayers/{}", entry.id), entry.is_empty))
+    }
+
+    /// The survey, if a listing has paid for it.
+    pub fn surveyed(&self) -> Option<&Survey> {
+        self.survey.get().map(|survey| &**survey)
+    }
+
+    /// A survey that lacks nothing, or the first error that it met.
+    pub fn survey(&self, layer: &ServiceLayer) -> Result<Arc<Survey>> {
+        let survey = self.survey_as_far_as_possible(layer)?;
+        match survey.failures.values().next() {
+            Some(error) => Err(error.clone()),
+            None => Ok(survey),
+        }
+    }
+
+    pub fn survey_as_far_as_possible(&self, layer: &ServiceLayer) -> Result<Arc<Survey>> {
+        self.surveying.join((), || {
+            if let Some(survey) = self.survey.get() {
+                return Ok(survey.clone());
+            }
+            let survey = Arc::new(Survey::take(layer, self)?);
+            if survey.failures.is_empty() {
+                self.survey.get_or_init(|| survey.clone());
+            }
+            Ok(survey)
+        })
+    }
+}
+
+impl Survey {
+    fn take(layer: &ServiceLayer, part: &Part) -> Result<Self> {
+        let mut survey = Self::default();
+        let Some(root) = part.document.root() else {
+            return Ok(survey);
+        };
+        let source: Arc<dyn Source> = Arc::new(layer.clone());
+        let reader = LayerReader::open(source, &part.base)?;
+        let (is_sublayer, is_paged) = (!part.base.is_empty(), part.document.paging().is_some());
+        walk(&reader, root, |steps| {
+            for step in steps {
+                let key = reader.key_of(&step.id);
+                match step.found {
+                    Found::Node(node) => survey.add(&node, key, &part.document),
+                    Found::Again => {}
+                    // An empty sublayer has no root.
+                    Found::Unreadable(Error::NotFound) if step.level == 0 && is_sublayer => {}
+                    // Converters link to documents that they never wrote.
+                    Found::Unreadable(Error::NotFound) if step.level > 0 && !is_paged => {
+                        survey.missing.insert(key);
+                    }
+                    Found::Unreadable(Error::NotFound) => {
+                        let cause = format!("node {} is missing, and all below it", step.id);
+                        let error = Error::damaged(layer.label_of(&part.key(&key)), cause);
+                        survey.failures.entry(key).or_insert(error);
+                    }
+                    Found::Unreadable(error) => drop(survey.failures.insert(key, error)),
+                }
+            }
+            // Each further failure would cost its retries, and the outcome is known.
+            match survey
+                .failures
+                .values()
+                .nth(super::inventory::FAILURES_IN_A_ROW)
+            {
+                Some(error) => Err(error.clone()),
+                None => Ok(()),
+            }
+        })?;
+        survey.shapes = HashSet::new();
+        Ok(survey)
+    }
+
+    fn add(&mut self, node: &Node, key: String, layer: &Layer) {
+        if matches!(node.id, NodeId::Index(_)) {
+            self.pages.insert(key);
+        }
+        let (own, resources) = (node.folder(), node.resources(layer));
+        if node.is_empty() {
+            (self.optional).extend(resources.iter().map(|resource| resource.key.clone()));
+        }
+        let mut by_folder: HashMap<&str, BTreeSet<Box<str>>> = HashMap::new();
+        by_folder.extend(own.as_deref().map(|own| (own, BTreeSet::new())));
+        for (folder, rest) in resources.iter().filter_map(|r| split_node_key(&r.key)) {
+            by_folder.entry(folder).or_default().insert(rest.into());
+        }
+        for (folder, mut within) in by_folder {
+            let known = self.folders.entry(folder.into()).or_default();
+            within.extend(known.iter().cloned());
+            let shape: Arc<[Box<str>]> = within.into_iter().collect();
+            *known = self.shapes.get(&shape).cloned().unwrap_or(shape);
+            self.shapes.insert(known.clone());
+        }
+    }
+}
+
+/// The folder under `nodes/` that a key lies in, and the rest of the key.
+fn split_node_key(key: &str) -> Option<(&str, &str)> {
+    key.strip_prefix("nodes/")?.split_once('/')
+}

@@ -1,0 +1,88 @@
+//! The symbols of a Point layer, which its style documents link to in no fixed shape.
+
+use serde_json::Value;
+
+use super::fields;
+use super::layer::ServiceLayer;
+use super::links::{Claim, Links};
+use super::survey::Part;
+use crate::format::i3s::href;
+use crate::format::keys::{self, Role};
+use crate::limits;
+use crate::source::{Error, Optional, Result};
+use crate::store::parallel_io;
+
+const STYLE_ROOT: &str = "resources/styles/root";
+
+impl ServiceLayer {
+    /// The keys under `resources/` that the layer and its styles lead to, and that exist.
+    pub(super) fn symbol_links(&self, part: &Part) -> Result<Links> {
+        let mut next = linked_from("", &fields(&self.get(&part.base)?));
+        next.push(STYLE_ROOT.into());
+        let (mut tried, mut found) = (Links::new(), Links::new());
+        while !next.is_empty() {
+            next.retain(|key| tried.insert(key.clone(), Claim::Guessed).is_none());
+            if tried.len() > limits::SYMBOLS {
+                let cause = format!("more than the limit of {} symbols", limits::SYMBOLS);
+                return Err(Error::damaged(self.label_of(&part.base), cause));
+            }
+            let round = std::mem::take(&mut next);
+            let onward = parallel_io::map(&round, |key| {
+                let body = self.get(&part.key(key)).optional()?;
+                Ok(body.map(|body| linked_from(key, &fields(&body))))
+            });
+            for (key, onward) in round.into_iter().zip(onward) {
+                let onward: Result<_> = onward;
+                if let Some(onward) = onward? {
+                    found.insert(key, Claim::Named);
+                    next.extend(onward);
+                }
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// Writers take a style's link from the document, from its folder or from the layer, so each is tried.
+fn linked_from(key: &str, document: &Value) -> Vec<String> {
+    let mut linked = Vec::new();
+    let mut pending = vec![("", document)];
+    while let Some((name, value)) = pending.pop() {
+        match value {
+            Value::Object(fields) => pending.extend(fields.iter().map(|(n, v)| (n.as_str(), v))),
+            Value::Array(items) => pending.extend(items.iter().map(|item| (name, item))),
+            Value::String(link)
+                if name == "href" || name.ends_with("Ref") || name == "styleUrl" =>
+            {
+                let bases = [key, keys::split(key).0, ""];
+                linked.extend(bases.iter().filter_map(|base| href::resolve(base, link)));
+            }
+            _ => {}
+        }
+    }
+    linked.retain(|key| Role::of(key) == Some(Role::Symbol) && key.starts_with("resources/"));
+    linked
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn only_links_that_stay_among_the_resources_are_followed() {
+        let style = json!({"items": [
+            {"webRef": "./web/tree", "name": "./name"},
+            {"thumbnail": {"href": "https://elsewhere.test/tree.png"}},
+            {"href": "../../../../../other"},
+        ]});
+        assert_eq!(
+            linked_from(STYLE_ROOT, &style),
+            [
+                "resources/styles/root/web/tree",
+                "resources/styles/web/tree"
+            ]
+        );
+    }
+}

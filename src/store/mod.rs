@@ -1,0 +1,18 @@
+//! Bytes and where they are kept: files, temporary files, the cache, and servers.
+
+mod blob;
+pub mod cache;
+pub mod decode;
+mod error;
+mod mapped;
+pub mod network;
+pub mod parallel_io;
+pub mod recent;
+mod settings;
+pub mod single_flight;
+pub mod spool;
+
+pub use blob::{Blob, Bytes, FileBlob, Reader};
+pub use decode::Gzip;
+pub use error::{Error, Optional, Result};
+pub use settings::{Settings, is_url};

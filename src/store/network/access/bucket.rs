@@ -1,0 +1,140 @@
+//! A bucket of S3, or of a store that speaks its protocol.
+
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rusty_s3::{S3Action, UrlStyle};
+use url::Url;
+
+use super::aws::Profile;
+use super::{Access, Outgoing};
+use crate::store::network::address::encode_component;
+use crate::store::network::http::{Ask, Refusal};
+use crate::store::network::variable;
+use crate::store::{Error, Result};
+
+/// Each attempt is signed anew; this only allows for a clock that is off.
+const SIGNATURE_LIFETIME: Duration = Duration::from_secs(15 * 60);
+
+pub struct Bucket {
+    name: String,
+    /// The profile, and its generation.
+    state: Mutex<(Profile, u64)>,
+}
+
+impl Bucket {
+    pub fn new(name: &str) -> Result<Self> {
+        Ok(Self {
+            name: name.to_owned(),
+            state: Mutex::new((Profile::load(&variable)?, 0)),
+        })
+    }
+}
+
+impl Access for Bucket {
+    fn request(&self, ask: &Ask) -> Result<Outgoing> {
+        let (profile, generation) = self.state.lock().clone();
+        let credentials = profile.credentials.as_ref();
+        let url = locate(&self.name, &profile)?
+            .get_object(credentials, ask.path)
+            .sign(SIGNATURE_LIFETIME);
+        let secrets = url
+            .query_pairs()
+            .filter(|(name, _)| name.ends_with("Signature") || name.ends_with("Token"))
+            .flat_map(|(_, value)| [encode_component(&value), value.into_owned()])
+            .collect();
+        Ok(Outgoing {
+            url,
+            headers: Vec::new(),
+            secrets,
+            generation,
+        })
+    }
+
+    fn renew(&self, refusal: &Refusal) -> Result<u64> {
+        let credentials = Profile::load(&variable)?.credentials;
+        let (profile, generation) = &mut *self.state.lock();
+        let renewed = Profile {
+            credentials,
+            region: refusal.region.as_ref().unwrap_or(&profile.region).clone(),
+            endpoint: profile.endpoint.clone(),
+        };
+        if renewed != *profile {
+            *profile = renewed;
+            *generation += 1;
+        }
+        Ok(*generation)
+    }
+
+    fn advice(&self) -> &'static str {
+        if self.state.lock().0.credentials.is_some() {
+            "check the AWS credentials, which need s3:GetObject and s3:ListBucket"
+        } else {
+            "no AWS credentials were found in AWS_ACCESS_KEY_ID or ~/.aws/credentials"
+        }
+    }
+
+    fn identity(&self) -> String {
+        let endpoint = self.state.lock().0.endpoint.clone();
+        let endpoint = endpoint.as_ref().map_or("s3", Url::as_str);
+        format!("{endpoint} {}", self.name)
+    }
+}
+
+fn locate(name: &str, profile: &Profile) -> Result<rusty_s3::Bucket> {
+    let region = &profile.region;
+    let refuse = |cause: &str| Error::damaged(format!("s3://{name}"), cause);
+    // The region becomes part of a host name, and a server may have named it.
+    if !region
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || c == '-')
+    {
+        return Err(refuse("the region is not a region's name"));
+    }
+    let domain = if region.starts_with("cn-") {
+        "amazonaws.com.cn"
+    } else {
+        "amazonaws.com"
+    };
+    // Amazon's certificate covers only one label before `s3.`; other stores have no such names.
+    let is_label = !name.contains(|c: char| c == '.' || c == '_' || c.is_ascii_uppercase());
+    let style = match profile.endpoint {
+        None if is_label => UrlStyle::VirtualHost,
+        _ => UrlStyle::Path,
+    };
+    let amazon = || format!("https://s3.{region}.{domain}").parse().ok();
+    (profile.endpoint.clone().or_else(amazon))
+        .and_then(|url| rusty_s3::Bucket::new(url, style, name.to_owned(), region.clone()).ok())
+        .ok_or_else(|| refuse("the endpoint is not an http or https URL"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn base(name: &str, region: &str, endpoint: Option<&str>) -> Result<String> {
+        let profile = Profile {
+            credentials: None,
+            region: region.into(),
+            endpoint: endpoint.map(|url| url.parse().unwrap()),
+        };
+        Ok(locate(name, &profile)?.base_url().to_string())
+    }
+
+    #[test]
+    fn a_bucket_is_addressed_as_its_store_expects() {
+        assert_eq!(
+            base("maps", "eu-west-1", None).unwrap(),
+            "https://maps.s3.eu-west-1.amazonaws.com/"
+        );
+        assert_eq!(
+            base("maps.city", "eu-west-1", None).unwrap(),
+            "https://s3.eu-west-1.amazonaws.com/maps.city/"
+        );
+        assert_eq!(
+            base("maps", "auto", Some("http://127.0.0.1:9000")).unwrap(),
+            "http://127.0.0.1:9000/maps/"
+        );
+        assert!(base("maps", "x.evil.test/", None).is_err());
+    }
+}

@@ -1,0 +1,242 @@
+//! A web server, with Esri's token and whatever credentials the URL holds.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use parking_lot::Mutex;
+use url::Url;
+
+use super::{Access, Outgoing};
+use crate::format::text;
+use crate::limits;
+use crate::store::network::address::{
+    decode, encode, encode_component, is_grant, raw_pairs, token_pair,
+};
+use crate::store::network::http::{Ask, Expect, Refusal};
+use crate::store::network::variable;
+use crate::store::{Error, Result, Settings};
+
+const TOKEN_VARIABLE: &str = "SLPKFS_TOKEN";
+/// Esri's code for a request that had no token.
+const TOKEN_REQUIRED: u16 = 499;
+
+pub struct Web {
+    /// As it was given. `ureq` sends its user and password as Basic authentication.
+    url: Url,
+    path: String,
+    referer: Option<String>,
+    token_file: Option<PathBuf>,
+    token: Mutex<Token>,
+}
+
+#[derive(Clone)]
+struct Token {
+    text: Option<String>,
+    /// The server does not read the header, as before ArcGIS 10.5.1 and behind some proxies.
+    in_query: bool,
+    generation: u64,
+}
+
+impl Web {
+    pub fn new(url: &Url, path: &str, settings: &Settings) -> Result<Self> {
+        let text = match &settings.token_file {
+            Some(file) => Some(read_token(file)?),
+            None if token_pair(url).is_some() => None,
+            None => variable(&[TOKEN_VARIABLE])
+                .map(|text| clean_token(TOKEN_VARIABLE, &text))
+                .transpose()?,
+        };
+        Ok(Self {
+            url: url.clone(),
+            path: path.to_owned(),
+            referer: settings.referer.clone(),
+            token_file: settings.token_file.clone(),
+            token: Mutex::new(Token {
+                text,
+                in_query: false,
+                generation: 0,
+            }),
+        })
+    }
+}
+
+impl Access for Web {
+    fn request(&self, ask: &Ask) -> Result<Outgoing> {
+        let token = self.token.lock().clone();
+        let mut url = self.url.clone();
+        // A signed URL is sent letter for letter.
+        if ask.range.is_none() || ask.path != self.path {
+            url.set_path(&encode(ask.path));
+        }
+        let mut query: Vec<String> = raw_pairs(&self.url)
+            .filter(|(name, _)| *name != "f" || ask.range.is_some())
+            .filter(|(name, _)| *name != "token" || token.text.is_none())
+            .map(|(_, pair)| pair.to_owned())
+            .collect();
+        if matches!(ask.expect, Expect::Json | Expect::Symbol) {
+            query.push("f=json".into());
+        }
+        let mut headers = Vec::from_iter(self.referer.clone().map(|referer| ("Referer", referer)));
+        let mut secrets = secrets_in(&self.url);
+        if let Some(text) = &token.text {
+            secrets.extend([text.clone(), encode_component(text)]);
+            if token.in_query {
+                query.push(format!("token={}", encode_component(text)));
+            } else {
+                headers.push(("X-Esri-Authorization", format!("Bearer {text}")));
+            }
+        }
+        url.set_query((!query.is_empty()).then(|| query.join("&")).as_deref());
+        Ok(Outgoing {
+            url,
+            headers,
+            secrets,
+            generation: token.generation,
+        })
+    }
+
+    fn renew(&self, refusal: &Refusal) -> Result<u64> {
+        let read = self.token_file.as_deref().map(read_token).transpose();
+        let mut token = self.token.lock();
+        match read {
+            Ok(Some(text)) if token.text.as_ref() != Some(&text) => token.text = Some(text),
+            _ if refusal.code == TOKEN_REQUIRED && token.text.is_some() && !token.in_query => {
+                token.in_query = true;
+            }
+            Err(cause) => return Err(Error::Denied(cause.to_string())),
+            _ => return Ok(token.generation),
+        }
+        token.generation += 1;
+        Ok(token.generation)
+    }
+
+    fn advice(&self) -> &'static str {
+        if self.token_file.is_some() {
+            "put a valid token in the token file, with referer= if it is bound to one"
+        } else if self.token.lock().text.is_some() || token_pair(&self.url).is_some() {
+            "check the token, and give referer= if it is bound to one"
+        } else if raw_pairs(&self.url).any(|(name, _)| is_grant(name)) {
+            "a signed URL may have expired"
+        } else {
+            "if it needs a token, give token_file= or set SLPKFS_TOKEN"
+        }
+    }
+
+    fn identity(&self) -> String {
+        let naming = raw_pairs(&self.url).filter(|(name, _)| *name != "f" && !is_grant(name));
+        let query: Vec<&str> = naming.map(|(_, pair)| pair).collect();
+        let origin = self.url.origin().ascii_serialization();
+        format!("{origin}?{}", query.join("&"))
+    }
+}
+
+/// The password, and each value in the query that is long enough to be a secret.
+fn secrets_in(url: &Url) -> Vec<String> {
+    let values = raw_pairs(url).filter_map(|(name, pair)| {
+        let (_, value) = pair.split_once('=')?;
+        (name == "token" || value.len() >= 8).then_some(value)
+    });
+    values
+        .chain(url.password())
+        .flat_map(|value| [value.to_owned(), decode(value)])
+        .collect()
+}
+
+fn read_token(file: &Path) -> Result<String> {
+    let name = format!("token file {}", file.display());
+    let mut bytes = Vec::new();
+    File::open(file)
+        .and_then(|file| file.take(limits::TOKEN_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| Error::io(&name, cause))?;
+    if bytes.len() as u64 > limits::TOKEN_BYTES {
+        let limit = limits::TOKEN_BYTES >> 10;
+        return Err(Error::damaged(
+            name,
+            format!("larger than the limit of {limit} KiB"),
+        ));
+    }
+    let text = text::decode(&bytes).map_err(|cause| Error::damaged(&name, cause))?;
+    clean_token(&name, &text)
+}
+
+/// The token alone, or the JSON that `generateToken` and `oauth2/token` answer with.
+fn clean_token(name: &str, text: &str) -> Result<String> {
+    // The parser's message is left out, as it may quote the token.
+    let reply = match serde_json::from_str::<serde_json::Value>(text) {
+        Err(fault) if text.trim_start().starts_with(['{', '[', '"']) => {
+            let (line, column) = (fault.line(), fault.column());
+            let cause = format!("not valid JSON at line {line} column {column}");
+            return Err(Error::damaged(name, cause));
+        }
+        parsed => parsed.unwrap_or_default(),
+    };
+    let token = [&reply["token"], &reply["access_token"], &reply]
+        .into_iter()
+        .find_map(|value| value.as_str());
+    if token.is_none() && (reply.is_object() || reply.is_array()) {
+        let cause = "its JSON has no `token` or `access_token`";
+        return Err(Error::damaged(name, cause));
+    }
+    let token = token.unwrap_or(text.trim());
+    let fits = |c: char| c.is_ascii_graphic() && c != '{';
+    if token.is_empty() || !token.chars().all(fits) {
+        return Err(Error::damaged(name, "expected one token, on one line"));
+    }
+    Ok(token.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_file_is_read_as_people_save_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("token");
+        let read = |bytes: &[u8]| {
+            std::fs::write(&file, bytes).unwrap();
+            read_token(&file)
+        };
+        for saved in [
+            &b"a-b.c"[..],
+            b"\xef\xbb\xbfa-b.c\r\n",
+            b"\xff\xfea\0-\0b\0.\0c\0\r\0\n\0",
+            b"\"a-b.c\"\n",
+            br#"{"token": "a-b.c", "expires": 1}"#,
+        ] {
+            assert_eq!(read(saved).as_deref(), Ok("a-b.c"));
+        }
+        for (saved, cause) in [
+            ("", "expected one token, on one line"),
+            ("a-b.c\nHost: x", "expected one token, on one line"),
+            (
+                r#"{"error":{"code":400}}"#,
+                "has no `token` or `access_token`",
+            ),
+            (
+                r#"{"token": "a-b.c",}"#,
+                "not valid JSON at line 1 column 19",
+            ),
+            (r#""a-b.c"#, "not valid JSON at line 1 column 6"),
+        ] {
+            let error = read(saved.as_bytes()).unwrap_err().to_string();
+            assert!(error.ends_with(cause), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_fresh_signature_names_the_same_object() {
+        let identity = |query: &str| {
+            let url = format!("https://a.test/get?{query}").parse().unwrap();
+            Web::new(&url, "get", &Settings::default())
+                .unwrap()
+                .identity()
+        };
+        assert_eq!(
+            identity("id=1&X-Amz-Signature=aa&X-Amz-Date=1"),
+            identity("id=1&X-Amz-Signature=bb&X-Amz-Date=2")
+        );
+        assert_ne!(identity("id=1"), identity("id=2"));
+    }
+}

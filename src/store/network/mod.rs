@@ -1,0 +1,19 @@
+//! Bytes from a web server or an object store.
+
+mod access;
+pub mod address;
+pub mod blocks;
+pub mod body;
+pub mod disk_cache;
+pub mod http;
+pub mod object;
+pub mod resource_cache;
+pub mod server;
+
+const CHANGED: &str = "it has changed on the server since it was opened; mount or pack it again";
+
+/// The first of these environment variables that is set and not empty.
+fn variable(names: &[&str]) -> Option<String> {
+    let mut values = names.iter().filter_map(|name| std::env::var(name).ok());
+    values.find(|value| !value.is_empty())
+}

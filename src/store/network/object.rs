@@ -1,0 +1,141 @@
+//! One version of one object, asked for by byte ranges.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use super::disk_cache::Key;
+use super::http::{Ask, Expect, Fault, Reply, Validators, inspect};
+use super::server::Server;
+use crate::store::{Error, Result};
+
+pub struct Object {
+    pub server: Server,
+    version: Version,
+}
+
+/// Also what the cache keeps, to tell an offline mount which blocks are the latest.
+#[derive(Serialize, Deserialize)]
+struct Version {
+    size: u64,
+    validators: Validators,
+    opened: SystemTime,
+}
+
+impl Object {
+    pub fn open(server: Server) -> Result<Self> {
+        let path = &server.address.path;
+        let key = server.key_of(path).child("version");
+        let version = if server.offline {
+            server
+                .recall(&key)
+                .ok_or_else(|| server.not_cached(path))?
+                .1
+        } else {
+            let version = server.ask(&ask(&server, 0..1), first_look)?;
+            server.remember(&key, Arc::new(Vec::new()), &version);
+            version
+        };
+        Ok(Self { server, version })
+    }
+
+    pub fn size(&self) -> u64 {
+        self.version.size
+    }
+
+    pub fn mtime(&self) -> SystemTime {
+        let stated = self.version.validators.mtime();
+        stated.unwrap_or(self.version.opened)
+    }
+
+    /// The parent of the cache's keys for this version. Where the server gives nothing to tell
+    /// versions by, each opening is one.
+    pub fn key(&self) -> Key {
+        let opened = self.version.opened.duration_since(SystemTime::UNIX_EPOCH);
+        let name = self.version.validators.version();
+        let name = name.unwrap_or_else(|| opened.unwrap_or_default().as_nanos().to_string());
+        let object = self.server.key_of(&self.server.address.path);
+        object.child(format!("{} {name}", self.size()))
+    }
+
+    /// Exactly these bytes of this version.
+    pub fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let changed = || Fault::Lasting(super::CHANGED.into());
+        let take = |mut reply: Reply| {
+            if reply.status() == 416 {
+                return Err(changed());
+            }
+            let (given, size) = content_range(&mut reply)?;
+            let (then, now) = (&self.version.validators, reply.validators());
+            let differs = match (&then.etag, &now.etag) {
+                (Some(then), Some(now)) => then != now,
+                _ => then.modified.zip(now.modified).is_some_and(|(a, b)| a != b),
+            };
+            if differs || size != self.size() {
+                return Err(changed());
+            }
+            let length = range.end - range.start;
+            let mut bytes = Vec::with_capacity(length as usize);
+            if given == range {
+                reply.copy(&mut bytes, length)?;
+            }
+            if bytes.len() as u64 != length {
+                return Err(Fault::passing(
+                    "the reply is not the range that was asked for",
+                ));
+            }
+            Ok(bytes)
+        };
+        let fetched = self.server.ask(&ask(&self.server, range.clone()), take);
+        fetched.map_err(|error| match error {
+            Error::NotFound => {
+                Error::unavailable(self.server.address.label(), "it is no longer there")
+            }
+            other => other,
+        })
+    }
+}
+
+fn ask(server: &Server, range: Range<u64>) -> Ask<'_> {
+    Ask {
+        path: &server.address.path,
+        expect: Expect::Binary,
+        range: Some(range),
+    }
+}
+
+fn first_look(mut reply: Reply) -> std::result::Result<Version, Fault> {
+    if reply.status() == 416 || reply.header("content-length") == Some("0") {
+        return Err(Fault::Wrong("it is empty".into()));
+    }
+    let (_, size) = content_range(&mut reply)?;
+    reply.excerpt();
+    Ok(Version {
+        size,
+        validators: reply.validators(),
+        opened: SystemTime::now(),
+    })
+}
+
+/// The range that a reply holds, and the size of the whole.
+fn content_range(reply: &mut Reply) -> std::result::Result<(Range<u64>, u64), Fault> {
+    if reply.status() == 200 {
+        let retry_after = reply.retry_after();
+        inspect(&reply.excerpt(), Expect::Binary).map_err(|fault| fault.after(retry_after))?;
+        return Err(Fault::Lasting(
+            "the server does not answer requests for byte ranges; \
+             download the package and mount the file"
+                .into(),
+        ));
+    }
+    let parse = |header: &str| {
+        let (range, size) = header.strip_prefix("bytes ")?.split_once('/')?;
+        let (first, last) = range.split_once('-')?;
+        let end = last.parse::<u64>().ok()?.checked_add(1)?;
+        Some((first.parse().ok()?..end, size.parse().ok()?))
+    };
+    (reply.header("content-range").and_then(parse))
+        .ok_or_else(|| Fault::Lasting("the server's Content-Range does not give the size".into()))
+}

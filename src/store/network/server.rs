@@ -1,0 +1,124 @@
+//! A host or bucket, with the client that asks it and the caches that remember its answers.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::address::Address;
+use super::disk_cache::{Cache, Entry, Key};
+use super::http::{Ask, Client, Fault, Reply};
+use super::{access, variable};
+use crate::format::text::Charset;
+use crate::store::{Bytes, Error, Result, Settings};
+
+const USUAL_TIMEOUT: Duration = Duration::from_secs(30);
+const USUAL_CACHE_BYTES: u64 = 2 << 30;
+
+pub struct Server {
+    pub address: Address,
+    pub offline: bool,
+    pub charset: Charset,
+    client: Client,
+    /// Each is read in turn, and only the first is written.
+    caches: Vec<Cache>,
+    key: Key,
+}
+
+impl Server {
+    pub fn open(url: &str, settings: &Settings) -> Result<Self> {
+        let address = Address::parse(url)?;
+        if address.holds_secret() {
+            log::warn!(
+                "the URL holds a credential, which your own command line has shown to other \
+                 users; for a token, prefer token_file= or SLPKFS_TOKEN"
+            );
+        }
+        let timeout = settings.timeout.unwrap_or(USUAL_TIMEOUT);
+        let client = Client::new(access::open(&address, settings)?, timeout);
+        let cache = match open_cache(settings) {
+            Ok(cache) => cache,
+            Err(cause) if settings.offline => return Err(cause),
+            Err(cause) => {
+                log::warn!("{cause}; going on without a cache");
+                None
+            }
+        };
+        Ok(Self {
+            key: Key::ROOT.child(client.identity()),
+            address,
+            offline: settings.offline,
+            charset: settings.charset,
+            client,
+            caches: Vec::from_iter(cache),
+        })
+    }
+
+    /// From now on, all that is fetched goes to `store`.
+    pub fn keep_in(&mut self, store: Cache) {
+        self.caches.insert(0, store);
+    }
+
+    /// The cache's key for what a path holds now, and the parent of the keys of each version.
+    pub fn key_of(&self, path: &str) -> Key {
+        self.key.child(path)
+    }
+
+    pub fn ask<T>(
+        &self,
+        ask: &Ask,
+        take: impl FnMut(Reply) -> std::result::Result<T, Fault>,
+    ) -> Result<T> {
+        if self.offline {
+            return Err(self.not_cached(ask.path));
+        }
+        self.client.get(&self.address.label_of(ask.path), ask, take)
+    }
+
+    pub fn not_cached(&self, path: &str) -> Error {
+        let label = self.address.label_of(path);
+        Error::unavailable(label, "offline, and not in the cache")
+    }
+
+    pub fn recall<Note: DeserializeOwned>(&self, key: &Key) -> Option<(Bytes, Note)> {
+        let mut caches = self.caches.iter().enumerate();
+        let (place, entry) = caches.find_map(|(place, cache)| Some((place, cache.get(key)?)))?;
+        if place > 0 {
+            self.caches[0].put(key, &entry);
+        }
+        Some((entry.body, serde_json::from_slice(&entry.note).ok()?))
+    }
+
+    pub fn remember(&self, key: &Key, body: Bytes, note: &impl Serialize) {
+        if let (Some(cache), Ok(note)) = (self.caches.first(), serde_json::to_vec(note)) {
+            cache.put(key, &Entry { body, note });
+        }
+    }
+}
+
+fn open_cache(settings: &Settings) -> Result<Option<Cache>> {
+    let size = settings.cache_size.unwrap_or(USUAL_CACHE_BYTES);
+    if size == 0 {
+        return Ok(None);
+    }
+    let directory = settings.cache_dir.clone().or_else(usual_directory);
+    let directory = directory.ok_or_else(|| {
+        Error::unavailable("cache", "HOME is not set, and there is no cache_dir=")
+    })?;
+    // Nothing is added offline, and what is there cannot be fetched again.
+    let capacity = (!settings.offline).then_some(size);
+    Cache::open(&directory, capacity)
+        .map(Some)
+        .map_err(|cause| Error::unavailable(format!("cache {}", directory.display()), cause))
+}
+
+/// Root's is the system's, since a mount from fstab has no home and `sudo` may keep another's.
+fn usual_directory() -> Option<PathBuf> {
+    let named = variable(&["XDG_CACHE_HOME"]).filter(|path| path.starts_with('/'));
+    let system = rustix::process::geteuid().is_root();
+    let base = named
+        .or_else(|| system.then(|| "/var/cache".into()))
+        .or_else(|| Some(variable(&["HOME"])? + "/.cache"))?;
+    Some(PathBuf::from(base).join("slpkfs"))
+}

@@ -1,0 +1,29 @@
+//! How a source is to be reached.
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::format::text::Charset;
+
+/// The mount options that concern reaching a source.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Settings {
+    pub cache_dir: Option<PathBuf>,
+    pub cache_size: Option<u64>,
+    pub offline: bool,
+    pub token_file: Option<PathBuf>,
+    pub referer: Option<String>,
+    pub timeout: Option<Duration>,
+    pub charset: Charset,
+}
+
+pub fn is_url(spec: &OsStr) -> bool {
+    let scheme = spec
+        .to_str()
+        .and_then(|text| text.split_once("://"))
+        .map(|(scheme, _)| scheme);
+    scheme.is_some_and(|scheme| {
+        !scheme.is_empty() && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    })
+}
