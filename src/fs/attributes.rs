@@ -5,15 +5,15 @@ use std::time::{Duration, SystemTime};
 
 use super::{Errno, Filesystem, Result};
 use crate::format::media;
-use crate::tree::{Body, Lifetime, Node, NodeKind};
+use crate::tree::{Body, FileKind, Lifetime, Snapshot};
 
 const MIME_TYPE: &str = "user.mime_type";
 const ENTRY: &str = "user.slpkfs.entry";
 pub const BLOCK_BYTES: u32 = 4096;
 
-/// Who owns every file, and what holds them.
+/// The owner and mode of every file of a mount, and what `statfs` reports of it.
 #[derive(Debug, Clone, Default)]
-pub struct Appearance {
+pub struct MountAttributes {
     pub uid: u32,
     pub gid: u32,
     pub umask: u16,
@@ -23,20 +23,22 @@ pub struct Appearance {
     pub free_space_of: Option<PathBuf>,
 }
 
+/// The answer to `stat`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Attributes {
     pub inode: u64,
-    pub kind: NodeKind,
+    pub kind: FileKind,
     pub size: u64,
     pub mtime: SystemTime,
     pub mode: u16,
     pub links: u32,
     pub uid: u32,
     pub gid: u32,
-    /// For how long the kernel may keep them.
+    /// The kernel may keep the attributes for this long.
     pub lifetime: Duration,
 }
 
+/// The answer to `statfs`.
 pub struct Usage {
     pub blocks: u64,
     pub free_blocks: u64,
@@ -53,42 +55,42 @@ pub fn duration(lifetime: Lifetime) -> Duration {
 }
 
 impl Filesystem {
-    pub(super) fn describe(&self, inode: u64, node: &Node) -> Attributes {
-        let Appearance {
+    pub(super) fn describe(&self, inode: u64, snapshot: &Snapshot) -> Attributes {
+        let MountAttributes {
             uid, gid, umask, ..
-        } = self.appearance;
-        let (kind, size, mode, links) = match &node.body {
+        } = self.mount_attributes;
+        let (kind, size, mode, links) = match &snapshot.body {
             // To `find` and others, one link means that the number of subdirectories is not known.
             Body::Directory { subdirectories } => (
-                NodeKind::Directory,
+                FileKind::Directory,
                 0,
                 0o777 & !umask,
                 subdirectories.map_or(1, |count| count + 2),
             ),
             // A read-only mount says so itself, and copies of its files should be writable.
             Body::File { bytes, entry: None } if self.editor.is_some() => {
-                (NodeKind::File, bytes.size(), 0o444 & !umask, 1)
+                (FileKind::File, bytes.size(), 0o444 & !umask, 1)
             }
-            Body::File { bytes, .. } => (NodeKind::File, bytes.size(), 0o666 & !umask, 1),
-            Body::Symlink(target) => (NodeKind::Symlink, target.len() as u64, 0o777, 1),
+            Body::File { bytes, .. } => (FileKind::File, bytes.size(), 0o666 & !umask, 1),
+            Body::Symlink(target) => (FileKind::Symlink, target.len() as u64, 0o777, 1),
         };
         Attributes {
             inode,
             kind,
             size,
-            mtime: node.mtime,
+            mtime: snapshot.mtime,
             mode,
             links,
             uid,
             gid,
-            lifetime: duration(node.lifetime),
+            lifetime: duration(snapshot.lifetime),
         }
     }
 
     pub fn usage(&self) -> Usage {
-        let (bytes, files) = self.appearance.size;
+        let (bytes, files) = self.mount_attributes.size;
         let disk = self
-            .appearance
+            .mount_attributes
             .free_space_of
             .as_ref()
             .and_then(|folder| rustix::fs::statvfs(folder).ok());
@@ -106,7 +108,7 @@ impl Filesystem {
         }
     }
 
-    /// The names of the extended attributes, each ended by a NUL.
+    /// Lists the names of the extended attributes, each ended by a NUL.
     pub fn list_xattrs(&self, inode: u64) -> Result<Vec<u8>> {
         let names: &[&str] = match self.current(inode)?.body {
             Body::File { entry: Some(_), .. } => &[MIME_TYPE, ENTRY],
@@ -124,15 +126,15 @@ impl Filesystem {
         if name != MIME_TYPE && name != ENTRY {
             return Err(ABSENT);
         }
-        let (path, node) = self.resolve(inode)?;
-        match node.body {
+        match self.current(inode)?.body {
             Body::File { entry, .. } if name == ENTRY => {
                 entry.map(String::into_bytes).ok_or(ABSENT)
             }
             Body::File { bytes, entry } => {
                 let head = bytes.head(media::HEAD_BYTES).unwrap_or_default();
-                let name = entry.filter(|_| !path.ends_with(".gz")).unwrap_or(path);
-                Ok(media::mime_type(&name, &head).into())
+                let shown = self.inodes.read().link(inode).map(|(_, name)| name);
+                let name = shown.filter(|name| entry.is_none() || name.ends_with(".gz"));
+                Ok(media::mime_type(&name.or(entry).unwrap_or_default(), &head).into())
             }
             _ => Err(ABSENT),
         }

@@ -1,6 +1,6 @@
 //! The operations that change something.
 //!
-//! Locks are taken in this order: the gate, the names, an open file, the stage.
+//! Locks are taken in this order: `accepts_edits`, `names`, an open file, the stage.
 
 use parking_lot::RwLockReadGuard;
 
@@ -8,15 +8,15 @@ use super::files::OpenFile;
 use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::keys;
 use crate::staging::{self, Draft};
-use crate::tree::{Body, Editor};
+use crate::tree::Editor;
 
 const READ_ONLY: Errno = Errno(libc::EROFS);
 
 impl Filesystem {
-    /// Waits out a commit.
-    fn admit(&self) -> Result<(&Editor, RwLockReadGuard<'_, bool>)> {
+    /// Waits until no commit runs, and keeps one from starting while the guard lives.
+    fn begin_edit(&self) -> Result<(&Editor, RwLockReadGuard<'_, bool>)> {
         let editor = self.editor.as_ref().ok_or(READ_ONLY)?;
-        let is_open = self.gate.read();
+        let is_open = self.accepts_edits.read();
         if *is_open {
             Ok((editor, is_open))
         } else {
@@ -24,9 +24,9 @@ impl Filesystem {
         }
     }
 
-    /// Whether an edit would have to wait just now.
+    /// Says whether an edit would have to wait just now.
     pub fn edits_wait(&self) -> bool {
-        self.gate.is_locked_exclusive() || self.tree.is_slow("")
+        self.accepts_edits.is_locked_exclusive() || self.tree.is_remote
     }
 
     fn child_path(&self, parent: u64, name: &str) -> Result<String> {
@@ -38,7 +38,7 @@ impl Filesystem {
         }
     }
 
-    /// As [`Self::open`]. What is synthesized is refused here rather than at the first write.
+    /// As [`Self::open`]. A synthesized file is refused here rather than at the first write.
     pub fn open_with(&self, inode: u64, writes: bool, truncates: bool) -> Result<bool> {
         if (writes || truncates)
             && !self
@@ -59,13 +59,12 @@ impl Filesystem {
 
     /// Makes an empty file, and leaves it open for writing.
     pub fn create(&self, parent: u64, name: &str) -> Result<Attributes> {
-        let (editor, _gate) = self.admit()?;
-        let _names = self.own_names();
+        let (editor, _no_commit) = self.begin_edit()?;
+        let _names = self.lock_names();
         let path = self.child_path(parent, name)?;
         let draft = editor.create(&path)?;
-        let node = self.tree.node(&path)?;
-        let attributes = self.enter(parent, name, &node);
-        self.hold(attributes.inode, node, true).lock().draft = Some(draft);
+        let (attributes, snapshot) = self.enter(parent, name)?;
+        self.hold(attributes.inode, snapshot, true).lock().draft = Some(draft);
         Ok(attributes)
     }
 
@@ -97,7 +96,7 @@ impl Filesystem {
         kept: u64,
         change: impl FnOnce(&mut Draft) -> staging::Result<()>,
     ) -> Result<()> {
-        let (editor, _gate) = self.admit()?;
+        let (editor, _no_commit) = self.begin_edit()?;
         let file = self.open_file(inode).ok_or(Errno(libc::EBADF))?;
         let _names = self.names.read();
         let mut file = file.lock();
@@ -105,8 +104,8 @@ impl Filesystem {
             Some(draft) => draft,
             None => match self.locate(inode)? {
                 located if !located.detached => editor.draft(&located.path, kept > 0)?,
-                _ if kept > 0 => Draft::nameless(&*file.bytes()?, file.node.mtime)?,
-                _ => Draft::nameless(&Vec::new(), file.node.mtime)?,
+                _ if kept > 0 => Draft::nameless(&*file.bytes()?, file.snapshot.mtime)?,
+                _ => Draft::nameless(&Vec::new(), file.snapshot.mtime)?,
             },
         };
         let draft = file.draft.insert(draft);
@@ -122,7 +121,7 @@ impl Filesystem {
         Ok(change(draft)?)
     }
 
-    /// Any close of a descriptor. A shell's `>` closes one between emptying a file and filling it,
+    /// Serves any close of a descriptor. A shell's `>` closes one between emptying a file and filling it,
     /// so a file that was only emptied keeps its old content staged until its last close.
     pub fn flush(&self, inode: u64) -> Result<()> {
         let is_emptied = self
@@ -131,13 +130,13 @@ impl Filesystem {
         if is_emptied { Ok(()) } else { self.save(inode) }
     }
 
-    /// Makes what was written to a file last.
+    /// Makes what was written to a file durable.
     pub fn save(&self, inode: u64) -> Result<()> {
         if !self.has_unsaved(inode) {
             return Ok(());
         }
-        let (editor, _gate) = self.admit()?;
-        self.save_admitted(editor, inode)?;
+        let (editor, _no_commit) = self.begin_edit()?;
+        self.save_draft(editor, inode)?;
         self.kernel_forgets_attributes(inode);
         Ok(())
     }
@@ -150,7 +149,7 @@ impl Filesystem {
                 .is_some_and(|file| is_dirty(&file.lock()))
     }
 
-    pub(super) fn save_admitted(&self, editor: &Editor, inode: u64) -> staging::Result<()> {
+    pub(super) fn save_draft(&self, editor: &Editor, inode: u64) -> staging::Result<()> {
         let Some(file) = self.open_file(inode) else {
             return Ok(());
         };
@@ -159,20 +158,20 @@ impl Filesystem {
             Some(draft) if draft.is_dirty() => draft.sync()?,
             _ => return Ok(()),
         }
-        let names = self.own_names();
+        let names = self.lock_names();
         let mut file = file.lock();
         if let (Some(draft), Ok(located)) = (&mut file.draft, self.locate(inode)) {
             if !located.detached {
                 editor.save(&located.path, draft)?;
             }
             draft.mark_saved();
-            file.node = file.current();
+            file.snapshot = file.current();
         }
         drop((file, names));
         editor.stage().sync()
     }
 
-    /// `fsync` of a directory: makes every change to the names last.
+    /// Serves `fsync` of a directory, which makes every change of names durable.
     pub fn sync(&self) -> Result<()> {
         Ok(self
             .editor
@@ -181,11 +180,11 @@ impl Filesystem {
     }
 
     pub fn make_directory(&self, parent: u64, name: &str) -> Result<Attributes> {
-        let (editor, _gate) = self.admit()?;
-        let _names = self.own_names();
+        let (editor, _no_commit) = self.begin_edit()?;
+        let _names = self.lock_names();
         let path = self.child_path(parent, name)?;
         editor.make_directory(&path)?;
-        Ok(self.enter(parent, name, &self.tree.node(&path)?))
+        Ok(self.enter(parent, name)?.0)
     }
 
     pub fn unlink(&self, parent: u64, name: &str) -> Result<()> {
@@ -202,8 +201,8 @@ impl Filesystem {
         name: &str,
         remove: impl FnOnce(&Editor, &str) -> staging::Result<()>,
     ) -> Result<()> {
-        let (editor, _gate) = self.admit()?;
-        let names = self.own_names();
+        let (editor, _no_commit) = self.begin_edit()?;
+        let names = self.lock_names();
         remove(editor, &self.child_path(parent, name)?)?;
         self.inodes.write().detach(parent, name);
         drop(names);
@@ -211,30 +210,25 @@ impl Filesystem {
     }
 
     pub fn rename(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
-        let (editor, _gate) = self.admit()?;
-        let names = self.own_names();
+        let (editor, _no_commit) = self.begin_edit()?;
+        let names = self.lock_names();
         let to_path = self.child_path(to.0, to.1)?;
         editor.rename(&self.child_path(from.0, from.1)?, &to_path)?;
         let mut inodes = self.inodes.write();
         let moved = inodes
             .rename(from, to)
-            .map_or_else(Vec::new, |inode| inodes.family(inode));
+            .map_or_else(Vec::new, |inode| inodes.with_descendants(inode));
         drop(inodes);
-        // What is at a new path has a new mtime.
+        // A file that moves gets a new mtime.
         for &inode in &moved {
-            if let (Some(file), Ok(located)) = (self.open_file(inode), self.locate(inode))
-                && let Ok(
-                    node @ crate::tree::Node {
-                        body: Body::File { .. },
-                        ..
-                    },
-                ) = self.node_of(&located)
+            if let Some(file) = self.open_file(inode)
+                && let Ok(snapshot) = self.snapshot(inode)
             {
                 let mut file = file.lock();
                 file.draft
                     .iter_mut()
-                    .for_each(|draft| draft.advance_mtime(node.mtime));
-                file.node = node;
+                    .for_each(|draft| draft.advance_mtime(snapshot.mtime));
+                file.snapshot = snapshot;
             }
         }
         drop(names);

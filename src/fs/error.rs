@@ -4,6 +4,7 @@ use std::io::ErrorKind;
 
 use crate::{source, staging};
 
+/// An error number of the C library.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Errno(pub i32);
 

@@ -1,4 +1,4 @@
-//! Open files. One keeps its content whatever becomes of its name.
+//! Open files. Each keeps its content whatever becomes of its name.
 
 use std::sync::Arc;
 
@@ -7,48 +7,49 @@ use parking_lot::Mutex;
 use super::{Errno, Filesystem, Result};
 use crate::source::Bytes;
 use crate::staging::Draft;
-use crate::tree::{Body, Lifetime, Node};
+use crate::tree::{Body, Lifetime, Snapshot};
 
-/// What all who have an inode open share.
+/// The state that all the descriptors of one inode share.
 pub struct OpenFile {
-    /// As it was at the open, or at the last save, commit or discard.
-    pub node: Node,
-    /// From the first write on.
+    /// The file as it was at the open, or at the last save, commit or discard.
+    pub snapshot: Snapshot,
+    /// The first write makes the draft.
     pub draft: Option<Draft>,
 }
 
 pub type SharedFile = Arc<Mutex<OpenFile>>;
 
-pub struct Held {
+/// An open file, and how often it is open.
+pub struct OpenCount {
     pub file: SharedFile,
     opens: usize,
-    /// Those of the opens that may write.
+    /// How many of the opens may write.
     pub writers: usize,
 }
 
 impl OpenFile {
-    pub fn current(&mut self) -> Node {
-        let mut node = self.node.clone();
-        if let (Some(draft), Body::File { bytes, .. }) = (&mut self.draft, &mut node.body) {
-            (*bytes, node.mtime) = (draft.bytes(), draft.observe_mtime());
+    pub fn current(&mut self) -> Snapshot {
+        let mut snapshot = self.snapshot.clone();
+        if let (Some(draft), Body::File { bytes, .. }) = (&mut self.draft, &mut snapshot.body) {
+            (*bytes, snapshot.mtime) = (draft.bytes(), draft.observe_mtime());
         }
-        node
+        snapshot
     }
 
     pub fn is_emptied(&self) -> bool {
         let is_empty = |bytes: Result<Bytes>| bytes.is_ok_and(|bytes| bytes.size() == 0);
-        is_empty(self.bytes()) && !is_empty(bytes_of(&self.node))
+        is_empty(self.bytes()) && !is_empty(bytes_of(&self.snapshot))
     }
 
     pub fn bytes(&self) -> Result<Bytes> {
         self.draft
             .as_ref()
-            .map_or_else(|| bytes_of(&self.node), |draft| Ok(draft.bytes()))
+            .map_or_else(|| bytes_of(&self.snapshot), |draft| Ok(draft.bytes()))
     }
 }
 
-fn bytes_of(node: &Node) -> Result<Bytes> {
-    match &node.body {
+fn bytes_of(snapshot: &Snapshot) -> Result<Bytes> {
+    match &snapshot.body {
         Body::File { bytes, .. } => Ok(bytes.clone()),
         _ => Err(Errno(libc::EISDIR)),
     }
@@ -59,21 +60,20 @@ impl Filesystem {
         self.open_files
             .lock()
             .get(&inode)
-            .map(|held| held.file.clone())
+            .map(|count| count.file.clone())
     }
 
     /// Says whether the kernel may keep the pages that it has of the file.
     pub(super) fn open(&self, inode: u64, writes: bool) -> Result<bool> {
-        // Under the lock on names, or the file could be replaced between finding and keeping it.
-        self.at_path(inode, |located| {
-            let is_unlinked = located.detached && self.editor.is_some();
-            let node = match self.open_file(inode) {
-                Some(file) if is_unlinked => file.lock().node.clone(),
-                _ => self.node_of(&located)?,
+        // Without the lock, the file could be replaced between finding and keeping it.
+        self.with_stable_names(inode, || {
+            let snapshot = match self.open_file(inode) {
+                Some(file) if self.is_unlinked(inode) => file.lock().snapshot.clone(),
+                _ => self.snapshot(inode)?,
             };
-            // An edited folder's files have no versions to tell a change behind our back by.
-            let keeps_pages = self.editor.is_none() || node.lifetime != Lifetime::Brief;
-            self.hold(inode, node, writes);
+            // The files of an edited folder have no versions, so a change from outside goes unnoticed.
+            let keeps_pages = self.editor.is_none() || snapshot.lifetime != Lifetime::Brief;
+            self.hold(inode, snapshot, writes);
             if !keeps_pages {
                 self.kernel_forgets_attributes(inode);
             }
@@ -81,25 +81,28 @@ impl Filesystem {
         })
     }
 
-    pub(super) fn hold(&self, inode: u64, node: Node, writes: bool) -> SharedFile {
+    pub(super) fn hold(&self, inode: u64, snapshot: Snapshot, writes: bool) -> SharedFile {
         let mut open_files = self.open_files.lock();
-        let held = open_files.entry(inode).or_insert_with(|| Held {
-            file: Arc::new(Mutex::new(OpenFile { node, draft: None })),
+        let count = open_files.entry(inode).or_insert_with(|| OpenCount {
+            file: Arc::new(Mutex::new(OpenFile {
+                snapshot,
+                draft: None,
+            })),
             opens: 0,
             writers: 0,
         });
-        held.opens += 1;
-        held.writers += usize::from(writes);
-        held.file.clone()
+        count.opens += 1;
+        count.writers += usize::from(writes);
+        count.file.clone()
     }
 
-    /// `writes` is as it was at the open.
+    /// `writes` must be the same as at the open.
     pub fn close(&self, inode: u64, writes: bool) -> Result<()> {
         let writers = |closed: bool| {
             let mut open_files = self.open_files.lock();
-            open_files.get_mut(&inode).map_or(0, |held| {
-                held.writers -= usize::from(closed);
-                held.writers
+            open_files.get_mut(&inode).map_or(0, |count| {
+                count.writers -= usize::from(closed);
+                count.writers
             })
         };
         writers(writes);
@@ -108,9 +111,9 @@ impl Filesystem {
         let is_due = self.has_unsaved(inode) && writers(false) == 0;
         let saved = if is_due { self.save(inode) } else { Ok(()) };
         let mut open_files = self.open_files.lock();
-        if let Some(held) = open_files.get_mut(&inode) {
-            held.opens -= 1;
-            if held.opens == 0 {
+        if let Some(count) = open_files.get_mut(&inode) {
+            count.opens -= 1;
+            if count.opens == 0 {
                 open_files.remove(&inode);
             }
         }
@@ -127,7 +130,7 @@ impl Filesystem {
     ) -> T {
         let bytes = match self.open_file(inode) {
             Some(file) => file.lock().bytes(),
-            None => self.resolve(inode).and_then(|(_, node)| bytes_of(&node)),
+            None => self.current(inode).and_then(|snapshot| bytes_of(&snapshot)),
         };
         let bytes = match bytes {
             Ok(bytes) => bytes,

@@ -1,21 +1,22 @@
-//! Inode numbers, and the way back from a number to a path.
+//! Inode numbers, and the way back from a number to a name.
 //!
-//! A node that its tree can number needs no memory here, so a read-only mount of a package stays
+//! A file that has an id from its tree needs no memory here, so a read-only mount of a package stays
 //! at the size of its index however much is read. Any other is numbered by a hash of its parent
-//! and name, the same in every mount, and is remembered until the kernel forgets it.
+//! and name, which is the same in every mount, and is remembered until the kernel forgets it.
 
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 
-use crate::tree::{Body, Node, Tree};
+use crate::tree::Snapshot;
 
 pub const ROOT: u64 = 1;
 const FIRST_NUMBERED: u64 = 2;
 /// Hashed numbers lie between this and twice this, so that they are exact in JavaScript.
 const FIRST_HASHED: u64 = 1 << 52;
 
+/// The table of the inodes that have no id.
 #[derive(Default)]
 pub struct Inodes {
     slots: HashMap<u64, Slot, foldhash::fast::FixedState>,
@@ -28,28 +29,31 @@ pub struct Inodes {
 struct Slot {
     parent: u64,
     name: Box<str>,
-    /// It was unlinked or replaced, and lives on only for those who have it open.
-    detached: bool,
-    is_directory: bool,
-    version: u64,
+    state: State,
     lookups: u64,
 }
 
-/// Where an inode is.
+/// What the table knows of an inode besides its name.
+#[derive(Clone, Copy)]
+pub struct State {
+    /// It was unlinked or replaced, and lives on only for the programs that have it open.
+    pub detached: bool,
+    pub is_directory: bool,
+    pub is_slow: bool,
+    pub version: u64,
+}
+
+/// The path that an inode has, or had before it was detached.
 pub struct Located {
     pub path: String,
-    /// What its node's version must still be, if it can change.
-    pub version: Option<u64>,
     pub detached: bool,
-    /// Known only of an inode in the table.
-    pub is_directory: bool,
 }
 
 fn hash(parent: u64, name: &str) -> u64 {
     foldhash::quality::FixedState::default().hash_one((parent, name))
 }
 
-/// The inode of a node that its tree has numbered.
+/// Returns the inode of a file that has an id.
 pub fn numbered(id: Option<u64>) -> Option<u64> {
     id.map(|id| FIRST_NUMBERED + id)
 }
@@ -62,38 +66,46 @@ pub fn id_of(inode: u64) -> Option<u64> {
 }
 
 impl Inodes {
-    /// The number of an unnumbered node that the kernel is being told of.
-    pub fn remember(&mut self, parent: u64, name: &str, node: &Node) -> u64 {
-        let is_directory = matches!(node.body, Body::Directory { .. });
+    /// Numbers a file that has no id, and counts a lookup of it.
+    pub fn remember(&mut self, parent: u64, name: &str, snapshot: &Snapshot) -> u64 {
+        let is_directory = snapshot.is_directory();
         if let Some(known) = self.find(parent, name) {
             match self.slots.get_mut(&known) {
-                Some(slot) if (slot.version, slot.is_directory) == (node.version, is_directory) => {
+                Some(slot)
+                    if (slot.state.version, slot.state.is_directory)
+                        == (snapshot.version, is_directory) =>
+                {
                     slot.lookups += 1;
                     return known;
                 }
                 old => {
-                    self.has_replaced_directory |= old.is_some_and(|slot| slot.is_directory);
+                    self.has_replaced_directory |= old.is_some_and(|slot| slot.state.is_directory);
                     self.detach(parent, name);
                 }
             }
         }
-        // All below a new version of a directory gets new numbers through its parent's. A file's
-        // version is left out, as a listing must give its number without knowing it.
-        let parent_version = self.slots.get(&parent).map_or(0, |slot| slot.version);
-        let salt = if is_directory && node.version != parent_version {
-            node.version
+        // A new version of a directory gets a new number, and so does all that lies below it. A
+        // file's version is left out, as a listing must give its number without knowing that.
+        let parent_version = self.slots.get(&parent).map_or(0, |slot| slot.state.version);
+        let salt = if is_directory && snapshot.version != parent_version {
+            snapshot.version
         } else {
             0
         };
         let inode = self.free_number(parent ^ salt, name);
+        let state = State {
+            detached: true,
+            is_directory,
+            is_slow: snapshot.is_slow,
+            version: snapshot.version,
+        };
+        let name = name.into();
         self.slots.insert(
             inode,
             Slot {
                 parent,
-                name: name.into(),
-                detached: true,
-                is_directory,
-                version: node.version,
+                name,
+                state,
                 lookups: 1,
             },
         );
@@ -101,7 +113,7 @@ impl Inodes {
         inode
     }
 
-    /// The number for a listing, which the kernel does not hold on to.
+    /// Returns the number for a listing, which the kernel does not hold on to.
     pub fn peek(&self, parent: u64, name: &str, id: Option<u64>) -> u64 {
         numbered(id)
             .or_else(|| self.find(parent, name))
@@ -132,7 +144,7 @@ impl Inodes {
         let Some(slot) = self.slots.get_mut(&inode) else {
             return;
         };
-        slot.detached = false;
+        slot.state.detached = false;
         let hash_of = |inode: &u64| {
             self.slots
                 .get(inode)
@@ -141,18 +153,18 @@ impl Inodes {
         self.named.insert_unique(hash_of(&inode), inode, hash_of);
     }
 
-    /// Takes a name from its inode, and gives that.
+    /// Takes a name from its inode, and returns that inode.
     pub fn detach(&mut self, parent: u64, name: &str) -> Option<u64> {
         let inode = self.find(parent, name)?;
         self.named
             .find_entry(hash(parent, name), |&other| other == inode)
             .ok()?
             .remove();
-        self.slots.get_mut(&inode)?.detached = true;
+        self.slots.get_mut(&inode)?.state.detached = true;
         Some(inode)
     }
 
-    /// Gives the inode that moved.
+    /// Returns the inode that moved.
     pub fn rename(&mut self, from: (u64, &str), to: (u64, &str)) -> Option<u64> {
         self.detach(to.0, to.1);
         let inode = self.detach(from.0, from.1)?;
@@ -162,68 +174,65 @@ impl Inodes {
         Some(inode)
     }
 
-    pub fn forget(&mut self, inode: u64, lookups: u64) {
+    /// Says whether the kernel has now forgotten the inode altogether.
+    pub fn forget(&mut self, inode: u64, lookups: u64) -> bool {
         let Some(slot) = self.slots.get_mut(&inode) else {
-            return;
+            return false;
         };
         slot.lookups = slot.lookups.saturating_sub(lookups);
-        if slot.lookups == 0 {
-            if let Ok(entry) = self
-                .named
-                .find_entry(hash(slot.parent, &slot.name), |&other| other == inode)
-            {
-                entry.remove();
-            }
-            self.slots.remove(&inode);
+        if slot.lookups > 0 {
+            return false;
         }
+        let named = (self.named).find_entry(hash(slot.parent, &slot.name), |&other| other == inode);
+        if let Ok(entry) = named {
+            entry.remove();
+        }
+        self.slots.remove(&inode).is_some()
     }
 
-    pub fn locate(&self, inode: u64, tree: &dyn Tree) -> Option<Located> {
+    /// Only the inodes of a tree without ids have a path.
+    pub fn locate(&self, inode: u64) -> Option<Located> {
         let mut names = Vec::new();
         let mut above = inode;
-        while above >= FIRST_HASHED {
+        while above != ROOT {
             let slot = self.slots.get(&above)?;
             names.push(&*slot.name);
             above = slot.parent;
         }
-        let mut path = if above == ROOT {
-            String::with_capacity(96)
-        } else {
-            tree.path_of(id_of(above)?)?
-        };
-        for name in names.into_iter().rev() {
-            if !path.is_empty() {
-                path.push('/');
-            }
-            path.push_str(name);
-        }
-        let slot = self.slots.get(&inode);
-        Some(Located {
-            path,
-            version: slot.map(|slot| slot.version),
-            detached: slot.is_some_and(|slot| slot.detached),
-            is_directory: slot.is_some_and(|slot| slot.is_directory),
-        })
+        names.reverse();
+        let detached = self.state(inode).is_some_and(|state| state.detached);
+        let path = names.join("/");
+        Some(Located { path, detached })
     }
 
-    /// The parent of an inode in the table.
+    pub fn state(&self, inode: u64) -> Option<State> {
+        self.slots.get(&inode).map(|slot| slot.state)
+    }
+
+    /// Returns the parent and the name of an inode in the table.
+    pub fn link(&self, inode: u64) -> Option<(u64, String)> {
+        let slot = self.slots.get(&inode)?;
+        Some((slot.parent, slot.name.to_string()))
+    }
+
+    /// Returns the parent of an inode in the table.
     pub fn parent(&self, inode: u64) -> Option<u64> {
         self.slots.get(&inode).map(|slot| slot.parent)
     }
 
-    /// Every inode in the table that has a name, with its parent and that name.
+    /// Lists every inode in the table that has a name, with its parent and that name.
     pub fn all(&self) -> Vec<(u64, u64, String)> {
-        let named = self.slots.iter().filter(|(_, slot)| !slot.detached);
+        let named = self.slots.iter().filter(|(_, slot)| !slot.state.detached);
         named
             .map(|(&inode, slot)| (inode, slot.parent, slot.name.to_string()))
             .collect()
     }
 
-    /// The parent and name of each inode below a directory that has lost its own name.
+    /// Lists the parent and name of each inode below a directory that has lost its own name.
     pub fn orphans(&self) -> Vec<(u64, String)> {
         let is_orphan = |slot: &&Slot| {
             let above = |slot: &&Slot| self.slots.get(&slot.parent);
-            std::iter::successors(above(slot), above).any(|slot| slot.detached)
+            std::iter::successors(above(slot), above).any(|slot| slot.state.detached)
         };
         let orphans = self.slots.values().filter(is_orphan);
         orphans
@@ -231,9 +240,13 @@ impl Inodes {
             .collect()
     }
 
-    /// An inode and those in the table below it.
-    pub fn family(&self, top: u64) -> Vec<u64> {
-        if !self.slots.get(&top).is_some_and(|slot| slot.is_directory) {
+    /// Lists an inode and those in the table below it.
+    pub fn with_descendants(&self, top: u64) -> Vec<u64> {
+        if !self
+            .slots
+            .get(&top)
+            .is_some_and(|slot| slot.state.is_directory)
+        {
             return vec![top];
         }
         let descends = |&inode: &u64| {
@@ -251,15 +264,9 @@ mod tests {
 
     #[test]
     fn all_below_a_replaced_directory_is_orphaned_and_nothing_else() {
-        let directory = |version| Node {
+        let directory = |version| Snapshot {
             version,
-            ..Node::new(
-                Body::Directory {
-                    subdirectories: None,
-                },
-                std::time::UNIX_EPOCH,
-                Lifetime::Brief,
-            )
+            ..Snapshot::directory(None, std::time::UNIX_EPOCH, Lifetime::Brief)
         };
         let mut inodes = Inodes::default();
         let old = inodes.remember(ROOT, "city", &directory(1));

@@ -7,10 +7,10 @@ use super::inodes::{self, ROOT};
 use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::natural;
 use crate::store::cache;
-use crate::tree::{Listed, NodeKind};
+use crate::tree::{FileKind, Listed};
 
-/// The cookie of a listing's last name, by which the read that finds the end costs nothing.
-/// It fits the offsets of 32-bit programs.
+/// A listing's last name has this cookie, so that the read that finds the end costs nothing.
+/// The value fits the offsets of 32-bit programs.
 const END: u64 = i32::MAX as u64;
 /// A listing that one reply may not hold is kept for the next.
 const KEPT_FROM: usize = 20;
@@ -19,8 +19,8 @@ const KEPT_FROM: usize = 20;
 pub struct DirectoryEntry<'a> {
     pub inode: u64,
     pub name: &'a str,
-    pub kind: NodeKind,
-    /// The offset from which to go on after it.
+    pub kind: FileKind,
+    /// The next read of the directory starts at this offset.
     pub cookie: u64,
 }
 
@@ -34,8 +34,8 @@ impl Filesystem {
         self.open_listings.lock().remove(&handle);
     }
 
-    /// Offers the names from `offset` on until `add` says that it is full. `handle` is 0 on a
-    /// fixed tree, whose directories are not opened.
+    /// Offers the names from `offset` on until `add` says that it is full. `handle` is 0 on an
+    /// immutable tree, whose directories are not opened.
     pub fn read_directory(
         &self,
         inode: u64,
@@ -50,8 +50,8 @@ impl Filesystem {
         let count = listing.len() as u64 + 2;
         for position in offset..count {
             let (inode, name, kind) = match position {
-                0 => (inode, ".", NodeKind::Directory),
-                1 => (self.parent_of(inode), "..", NodeKind::Directory),
+                0 => (inode, ".", FileKind::Directory),
+                1 => (self.parent_of(inode), "..", FileKind::Directory),
                 _ => {
                     let Listed { name, kind, id } = &listing[position as usize - 2];
                     (
@@ -77,11 +77,11 @@ impl Filesystem {
         Ok(())
     }
 
-    /// The attributes of a listed name, if they take no reading and the kernel may hold on to the
-    /// inode without our counting that.
-    pub fn free_attributes(&self, entry: &DirectoryEntry<'_>) -> Option<Attributes> {
+    /// Returns the attributes of a listed name, if they take no reading and the inode needs no count
+    /// of lookups.
+    pub fn listed_attributes(&self, entry: &DirectoryEntry<'_>) -> Option<Attributes> {
         let is_subdirectory =
-            entry.kind == NodeKind::Directory && !matches!(entry.name, "." | "..");
+            entry.kind == FileKind::Directory && !matches!(entry.name, "." | "..");
         inodes::id_of(entry.inode).filter(|_| is_subdirectory)?;
         self.attributes(entry.inode).ok()
     }
@@ -99,11 +99,9 @@ impl Filesystem {
         if let Some(listing) = kept {
             return Ok(listing);
         }
-        let mut listing = self.at_path(inode, |located| {
-            match located.detached && self.editor.is_some() {
-                true => Err(Errno::NOT_FOUND),
-                false => Ok(self.tree.list(&located.path)?),
-            }
+        let mut listing = self.with_stable_names(inode, || match self.is_unlinked(inode) {
+            true => Err(Errno::NOT_FOUND),
+            false => Ok(self.handle(inode)?.as_directory()?.list()?),
         })?;
         listing.sort_by(|a, b| natural::compare(&a.name, &b.name));
         let listing: Arc<[Listed]> = listing.into();
@@ -115,19 +113,14 @@ impl Filesystem {
         Ok(listing)
     }
 
-    /// The table knows a hashed inode's parent, and the tree most numbered ones'.
     fn parent_of(&self, inode: u64) -> u64 {
         let inodes = self.inodes.read();
-        let by_path = || {
-            let path = inodes.locate(inode, &*self.tree)?.path;
-            let above = crate::format::keys::split(&path).0.split_terminator('/');
-            Some(above.fold(ROOT, |directory, name| inodes.peek(directory, name, None)))
+        let (Some(id), Some(entries)) = (inodes::id_of(inode), &self.tree.numbered) else {
+            return inodes.parent(inode).unwrap_or(ROOT);
         };
-        let by_tree = || inodes::numbered(self.tree.parent_of(inodes::id_of(inode)?));
-        inodes
-            .parent(inode)
-            .or_else(by_tree)
-            .or_else(by_path)
-            .unwrap_or(ROOT)
+        inodes::numbered(entries.parent_id(id)).unwrap_or_else(|| {
+            let names = self.tree.entries_path.split_terminator('/');
+            names.fold(ROOT, |directory, name| inodes.peek(directory, name, None))
+        })
     }
 }

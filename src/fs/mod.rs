@@ -1,13 +1,17 @@
-//! Inodes and POSIX behaviour over a tree. It knows nothing of FUSE, and is tested with no mount.
+//! Inodes and POSIX behaviour over a [`Tree`]. It knows nothing of FUSE, and is tested with no mount.
+//!
+//! [`Filesystem`] has a method for each request. `inodes` numbers the files, `handles` goes from a
+//! number to the tree's handle, `files` and `listing` read, and `editing` and `commit` write.
 
 mod attributes;
-mod behind;
+mod backward_reads;
+mod commit;
 mod editing;
 mod error;
 mod files;
+mod handles;
 mod inodes;
 mod listing;
-mod settling;
 #[cfg(test)]
 mod tests;
 
@@ -16,63 +20,65 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-pub use attributes::{Appearance, Attributes, BLOCK_BYTES, Usage};
+pub use attributes::{Attributes, BLOCK_BYTES, MountAttributes, Usage};
 pub use error::{Errno, Result};
-use files::Held;
-use inodes::{Inodes, Located};
+use files::OpenCount;
+use inodes::Inodes;
 pub use listing::DirectoryEntry;
-use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
+use parking_lot::{Mutex, RwLock};
 
-use crate::format::keys;
 use crate::limits;
-use crate::source::{self, Optional};
 use crate::store::cache::Key;
-use crate::tree::{Body, Editor, Listed, Node, Tree};
+use crate::tree::{Body, Editor, Listed, Snapshot, Tree};
 
-/// The means to change what the kernel has cached.
+/// Changes what the kernel has cached.
 pub trait Kernel: Send + Sync {
-    /// May be called while a request is being served, unlike the others.
+    /// Only this method may be called while a request is being served.
     fn forget_attributes(&self, inode: u64);
     fn forget_content(&self, inode: u64);
     fn forget_name(&self, parent: u64, name: &str);
-    /// As `forget_name`, and the inode goes too once nobody uses it.
+    /// As `forget_name`, and the kernel also drops the inode once no program uses it.
     fn drop_name(&self, parent: u64, name: &str);
     /// Puts bytes of a file in the page cache.
     fn store(&self, inode: u64, offset: u64, bytes: &[u8]);
-    /// Whether the last mount of the filesystem is gone.
+    /// Says whether the last mount of the filesystem is gone.
     fn is_disconnected(&self) -> bool;
 }
 
+/// The state of one mount.
 pub struct Filesystem {
-    tree: Arc<dyn Tree>,
+    tree: Tree,
     editor: Option<Editor>,
-    appearance: Appearance,
+    mount_attributes: MountAttributes,
     kernel: OnceLock<Box<dyn Kernel>>,
     inodes: RwLock<Inodes>,
-    open_files: Mutex<HashMap<u64, Held>>,
+    open_files: Mutex<HashMap<u64, OpenCount>>,
     open_listings: Mutex<HashMap<u64, Arc<[Listed]>>>,
-    /// The cache keeps the listings of a fixed tree under the parts of this key.
+    /// The cache keeps the listings of an immutable tree under the parts of this key.
     listings_key: Key,
     next_handle: AtomicU64,
+    /// A mark of the inode and offset of the last read, by which a backward one is noticed.
     last_read: AtomicU64,
-    /// Edits share it and a commit has it alone. It holds whether edits are still taken.
-    gate: RwLock<bool>,
-    /// Shared while a path is in use, so that no rename or unlink changes what it means.
+    /// Edits take this lock for reading, commits for writing. The value is false once edits are
+    /// stopped for unmounting.
+    accepts_edits: RwLock<bool>,
+    /// Requests take this lock for reading while they use a name, and changes of names for writing.
     names: RwLock<()>,
 }
 
+/// The answer to a lookup.
 pub enum Lookup {
     Found(Attributes),
-    /// And may be taken to stay so for this long.
+    /// The kernel may take the name to stay absent for this long.
     Absent(Duration),
 }
 
 impl Filesystem {
-    pub fn new(tree: Arc<dyn Tree>, editor: Option<Editor>, appearance: Appearance) -> Self {
+    pub fn new(tree: Tree, editor: Option<Editor>, mount_attributes: MountAttributes) -> Self {
         Self {
             tree,
             editor,
-            appearance,
+            mount_attributes,
             kernel: OnceLock::new(),
             inodes: RwLock::default(),
             open_files: Mutex::default(),
@@ -80,7 +86,7 @@ impl Filesystem {
             listings_key: Key::unique(),
             next_handle: AtomicU64::new(1),
             last_read: AtomicU64::new(0),
-            gate: RwLock::new(true),
+            accepts_edits: RwLock::new(true),
             names: RwLock::default(),
         }
     }
@@ -105,133 +111,40 @@ impl Filesystem {
         self.editor.is_some()
     }
 
-    /// Whether nothing ever changes, so that files and directories need not be opened.
-    pub fn is_fixed(&self) -> bool {
-        self.tree.is_fixed()
+    /// Says whether nothing ever changes, so that files and directories need not be opened.
+    pub fn is_immutable(&self) -> bool {
+        self.tree.is_immutable
     }
 
-    /// Whether a request about an inode, or a name in it, may take long.
-    pub fn is_slow(&self, inode: u64, name: Option<&str>) -> bool {
-        // A numbered node is an entry of the main tree, and finding its path is not worth it.
-        if inodes::id_of(inode).is_some() {
-            return self.tree.is_slow("");
-        }
-        self.locate(inode).is_ok_and(|located| {
-            self.tree
-                .is_slow(&keys::join(&located.path, name.unwrap_or("")))
-        })
-    }
-
-    fn locate(&self, inode: u64) -> Result<Located> {
-        self.inodes
-            .read()
-            .locate(inode, &*self.tree)
-            .ok_or(Errno::STALE)
-    }
-
-    /// A request that waits for a server holds up an edit. That edit must not hold up other reads
-    /// in turn, as a writer in the lock's queue would.
-    fn own_names(&self) -> RwLockWriteGuard<'_, ()> {
-        while self.tree.is_slow("") {
-            match self.names.try_write() {
-                Some(names) => return names,
-                None => std::thread::sleep(Duration::from_millis(2)),
-            }
-        }
-        self.names.write()
-    }
-
-    /// Runs `act` while the inode's path stays what it is. The views are spared the lock: no
-    /// rename moves them, and making one must not hold up edits.
-    fn at_path<T>(&self, inode: u64, act: impl FnOnce(Located) -> Result<T>) -> Result<T> {
-        let names = self.editor.as_ref().map(|_| self.names.read());
-        let located = self.locate(inode)?;
-        let _names = names.filter(|_| {
-            self.editor
-                .as_ref()
-                .is_some_and(|editor| editor.may_change(&located.path))
-        });
-        act(located)
-    }
-
-    fn node_of(&self, located: &Located) -> Result<Node> {
-        if located.detached && self.editor.is_some() {
-            return Err(Errno::STALE);
-        }
-        match self.tree.node(&located.path) {
-            // A walk may go on in a directory that was replaced, and meets the new files there.
-            Ok(
-                node @ Node {
-                    body: Body::Directory { .. },
-                    ..
-                },
-            ) if located.is_directory => Ok(node),
-            Ok(node)
-                if located
-                    .version
-                    .is_none_or(|version| version == node.version) =>
-            {
-                Ok(node)
-            }
-            Ok(_) | Err(source::Error::NotFound) => Err(Errno::STALE),
-            Err(other) => Err(other.into()),
-        }
-    }
-
-    fn resolve(&self, inode: u64) -> Result<(String, Node)> {
-        self.at_path(inode, |located| {
-            self.node_of(&located).map(|node| (located.path, node))
-        })
-    }
-
-    /// An inode as those who have it open see it, or else as the tree has it.
-    fn current(&self, inode: u64) -> Result<Node> {
+    /// Returns an inode as the programs that have it open see it, or else as the tree has it.
+    fn current(&self, inode: u64) -> Result<Snapshot> {
         match self.open_file(inode) {
             Some(file) => Ok(file.lock().current()),
-            None => self.resolve(inode).map(|(_, node)| node),
+            None => self.with_stable_names(inode, || self.snapshot(inode)),
         }
-    }
-
-    /// Counts a lookup of the node.
-    fn enter(&self, parent: u64, name: &str, node: &Node) -> Attributes {
-        let inode = inodes::numbered(node.id)
-            .unwrap_or_else(|| self.inodes.write().remember(parent, name, node));
-        let edited = self
-            .editor
-            .as_ref()
-            .and_then(|_| self.open_file(inode))
-            .map(|file| file.lock().current());
-        self.describe(inode, edited.as_ref().unwrap_or(node))
     }
 
     pub fn lookup(&self, parent: u64, name: &str) -> Result<Lookup> {
         if name.len() > limits::COMPONENT_BYTES {
             return Err(Errno(libc::ENAMETOOLONG));
         }
-        self.at_path(parent, |directory| {
-            Ok(
-                match self
-                    .tree
-                    .node(&keys::join(&directory.path, name))
-                    .optional()?
-                {
-                    Some(node) => Lookup::Found(self.enter(parent, name, &node)),
-                    None => Lookup::Absent(attributes::duration(
-                        self.tree.absence_lifetime(&directory.path),
-                    )),
-                },
-            )
+        self.with_stable_names(parent, || match self.enter(parent, name) {
+            Err(Errno::NOT_FOUND) => {
+                let lifetime = self.handle(parent)?.as_directory()?.absence_lifetime();
+                Ok(Lookup::Absent(attributes::duration(lifetime)))
+            }
+            found => Ok(Lookup::Found(found?.0)),
         })
     }
 
-    /// Whether [`Self::drop_orphans`] is due. It says so once.
+    /// Says once that [`Self::drop_orphans`] is due.
     pub fn has_orphans(&self) -> bool {
         let is_due = self.inodes.read().has_replaced_directory;
         is_due && std::mem::take(&mut self.inodes.write().has_replaced_directory)
     }
 
-    /// What a program looks up in a directory that was replaced meanwhile, the kernel keeps until
-    /// it is short of memory, and so must we. This is not for a thread that takes requests.
+    /// Has the kernel drop the names below replaced directories, which it would otherwise keep until
+    /// it is short of memory. A thread that takes requests must not call this.
     pub fn drop_orphans(&self) {
         let orphans = self.inodes.read().orphans();
         if let Some(kernel) = self.kernel.get() {
@@ -243,16 +156,21 @@ impl Filesystem {
 
     pub fn forget(&self, inode: u64, lookups: u64) {
         if inodes::id_of(inode).is_none() {
-            self.inodes.write().forget(inode, lookups);
+            let mut inodes = self.inodes.write();
+            if inodes.forget(inode, lookups) {
+                self.tree.handles.forget(inode);
+            }
         }
     }
 
     pub fn attributes(&self, inode: u64) -> Result<Attributes> {
         let attributes = self.describe(inode, &self.current(inode)?);
-        let is_unlinked =
-            self.editor.is_some() && self.locate(inode).is_ok_and(|located| located.detached);
         Ok(Attributes {
-            links: if is_unlinked { 0 } else { attributes.links },
+            links: if self.is_unlinked(inode) {
+                0
+            } else {
+                attributes.links
+            },
             ..attributes
         })
     }

@@ -3,11 +3,12 @@ use std::path::PathBuf;
 
 use super::*;
 use crate::format::gzip::compress;
+use crate::format::keys;
 use crate::open::Opened;
 use crate::staging::{CommitOptions, Place, Stage, Wishes};
 use crate::store::Settings;
 use crate::testing::{contents, zip_of};
-use crate::tree::{self, Layout, NodeKind};
+use crate::tree::{self, FileKind, Layout};
 
 const LAYER: &str = "SceneServer/layers/0";
 const PNG: &[u8] = b"\x89PNG\r\n\x1a\n picture";
@@ -54,12 +55,12 @@ fn filesystem(package: &std::path::Path, layout: Layout, writable: bool) -> File
                 .unwrap();
             let stage = Stage::open(scene.layers[0].source.clone(), place, None).unwrap();
             let (tree, editor) = tree::build_editable(&scene, Arc::new(stage), &options).unwrap();
-            Filesystem::new(tree, Some(editor), Appearance::default())
+            Filesystem::new(tree, Some(editor), MountAttributes::default())
         }
         opened => Filesystem::new(
             tree::build(opened, &options).unwrap(),
             None,
-            Appearance::default(),
+            MountAttributes::default(),
         ),
     }
 }
@@ -118,7 +119,7 @@ impl Filesystem {
             directory.links as usize,
             listed
                 .iter()
-                .filter(|(.., kind)| *kind == NodeKind::Directory)
+                .filter(|(.., kind)| *kind == FileKind::Directory)
                 .count(),
             "{path}"
         );
@@ -126,7 +127,7 @@ impl Filesystem {
         for (name, inode, kind) in listed.split_off(2) {
             let found = self.stat(&keys::join(path, &name)).unwrap();
             assert_eq!((found.inode, found.kind), (inode, kind), "{path}/{name}");
-            if kind == NodeKind::Directory {
+            if kind == FileKind::Directory {
                 files.extend(
                     self.files(&keys::join(path, &name))
                         .into_iter()

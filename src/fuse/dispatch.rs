@@ -9,9 +9,10 @@ use fuser::INodeNo;
 use super::pool::Pool;
 use crate::fs::Filesystem;
 
+/// Receives the requests of one mount.
 pub struct Requests {
     pub fs: Arc<Filesystem>,
-    /// Set before any request is served.
+    /// This is set before any request is served.
     pub device: Arc<OnceLock<OwnedFd>>,
     pool: Arc<Pool>,
     /// The kernel opens files and directories without asking.
@@ -28,7 +29,7 @@ impl Requests {
         }
     }
 
-    /// A panic drops the reply, which answers EIO, and costs nothing more.
+    /// Runs a request here or in the pool. A panic drops the reply, which answers EIO, and costs nothing more.
     pub fn serve(&self, is_slow: bool, request: impl FnOnce(&Filesystem) + Send + 'static) {
         if is_slow {
             let fs = self.fs.clone();

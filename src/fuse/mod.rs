@@ -1,8 +1,11 @@
-//! Requests in, replies out. The only user of `fuser`.
+//! The FUSE protocol. This is the only folder that uses `fuser`.
+//!
+//! [`mount`] starts a session. `requests` turns each request into a call of the filesystem,
+//! `dispatch` chooses the thread for it, and `replies` and `readdirplus` encode the answer.
 
 mod dispatch;
-mod plus;
 mod pool;
+mod readdirplus;
 mod replies;
 mod requests;
 #[cfg(test)]
@@ -19,7 +22,7 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 
 use crate::fs::{Filesystem, Kernel};
 
-/// What the kernel is told of a mount.
+/// The mount options that go on to the kernel.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Flags {
     pub allow_other: bool,
@@ -30,6 +33,7 @@ pub struct Flags {
     pub contexts: Vec<String>,
 }
 
+/// A mount whose requests are not yet being served.
 pub struct Session(fuser::Session<Requests>);
 
 /// Mounts with mount(2) where that is allowed, and else through `fusermount3`.
@@ -97,7 +101,7 @@ struct Connection {
     device: OwnedFd,
 }
 
-/// A failure means that the kernel has forgotten it already, or that the mount is gone.
+/// Failures are ignored: they mean that the kernel has forgotten the inode, or the mount is gone.
 impl Kernel for Connection {
     fn is_disconnected(&self) -> bool {
         let mut polled = [PollFd::new(&self.device, PollFlags::empty())];

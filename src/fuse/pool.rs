@@ -11,7 +11,7 @@ const IDLE_LIFE: Duration = Duration::from_secs(10);
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// It grows with the jobs that wait, and shrinks to nothing when idle.
+/// A set of threads that grows with the jobs that wait, and shrinks to nothing when idle.
 #[derive(Default)]
 pub struct Pool {
     state: Mutex<State>,

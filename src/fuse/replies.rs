@@ -9,7 +9,7 @@ use fuser::{
 
 use crate::fs::{Attributes, BLOCK_BYTES, Errno, Lookup, Result, Usage};
 use crate::limits;
-use crate::tree::NodeKind;
+use crate::tree::FileKind;
 
 impl From<Errno> for fuser::Errno {
     fn from(errno: Errno) -> Self {
@@ -17,11 +17,11 @@ impl From<Errno> for fuser::Errno {
     }
 }
 
-pub fn file_type(kind: NodeKind) -> FileType {
+pub fn file_type(kind: FileKind) -> FileType {
     match kind {
-        NodeKind::Directory => FileType::Directory,
-        NodeKind::File => FileType::RegularFile,
-        NodeKind::Symlink => FileType::Symlink,
+        FileKind::Directory => FileType::Directory,
+        FileKind::File => FileType::RegularFile,
+        FileKind::Symlink => FileType::Symlink,
     }
 }
 
@@ -62,7 +62,7 @@ pub fn entry(reply: ReplyEntry, result: Result<Lookup>) {
         // The kernel keeps an absence only if it is told as an entry of inode 0.
         Ok(Lookup::Absent(lifetime)) => Attributes {
             inode: 0,
-            kind: NodeKind::File,
+            kind: FileKind::File,
             size: 0,
             mtime: UNIX_EPOCH,
             mode: 0,

@@ -13,7 +13,7 @@ use fuser::{
 };
 
 use super::dispatch::Requests;
-use super::{plus, replies};
+use super::{readdirplus, replies};
 use crate::fs::{Errno, Filesystem, Lookup, Result};
 
 /// A file's handle says only how it was opened.
@@ -28,19 +28,19 @@ fn text(name: &OsStr) -> Result<String> {
 impl fuser::Filesystem for Requests {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
         let offered = config.capabilities();
-        self.skips_opens = self.fs.is_fixed()
+        self.skips_opens = self.fs.is_immutable()
             && offered
                 .contains(InitFlags::FUSE_NO_OPEN_SUPPORT | InitFlags::FUSE_NO_OPENDIR_SUPPORT);
         let wanted = InitFlags::FUSE_PARALLEL_DIROPS
             | InitFlags::FUSE_ATOMIC_O_TRUNC
             | InitFlags::FUSE_CACHE_SYMLINKS;
         let _ = config.add_capabilities(wanted & offered);
-        if self.fs.is_fixed() {
-            // Without `AUTO`, a walk gains a twentieth and a long listing takes seven times as long.
+        if self.fs.is_immutable() {
+            // Without `AUTO`, a walk is a twentieth faster but a long listing takes seven times as long.
             let plus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
             let _ = config.add_capabilities(plus);
         }
-        // Reading ahead counts as background, and a slow file must not use up all of that.
+        // Read-ahead requests count as background ones, and a slow file must not use them all up.
         let _ = config.set_max_background(256);
         let _ = config.set_max_write(1 << 20);
         Ok(())
@@ -201,7 +201,7 @@ impl fuser::Filesystem for Requests {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
-        // The kernel has seen to NOREPLACE.
+        // The kernel has already checked NOREPLACE.
         if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
             return reply.error(fuser::Errno::EINVAL);
         }
@@ -292,7 +292,7 @@ impl fuser::Filesystem for Requests {
         if self.fs.goes_backwards(inode.0, offset, size) {
             self.serve(true, move |fs| {
                 answer(fs);
-                fs.read_behind(inode.0, offset);
+                fs.store_preceding(inode.0, offset);
             });
         } else {
             self.reading(inode, None, answer);
@@ -391,10 +391,10 @@ impl fuser::Filesystem for Requests {
         offset: u64,
         reply: ReplyDirectoryPlus,
     ) {
-        let mut reply = plus::Reply::new(request, reply, self.device.clone());
+        let mut reply = readdirplus::Reply::new(request, reply, self.device.clone());
         self.reading(inode, None, move |fs| {
             let listed = fs.read_directory(inode.0, handle.0, offset, |entry| {
-                reply.add(&entry, fs.free_attributes(&entry))
+                reply.add(&entry, fs.listed_attributes(&entry))
             });
             reply.send(listed);
         });
@@ -428,7 +428,7 @@ impl fuser::Filesystem for Requests {
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
-        // As "not supported" rather than "absent", `ls -l` stops asking after the first file.
+        // The answer is "not supported" rather than "absent", so that `ls -l` stops asking after the first file.
         let Some(name) = name
             .to_str()
             .filter(|name| name.starts_with("user."))
@@ -447,7 +447,7 @@ impl fuser::Filesystem for Requests {
         });
     }
 
-    /// Without `default_permissions` only the owner gets this far, and the kernel sees to `ro`.
+    /// Without `default_permissions` only the owner gets this far, and the kernel enforces `ro`.
     fn access(&self, _: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
         if !self.fs.is_writable() && !mask.contains(AccessFlags::X_OK) {
             return reply.ok();

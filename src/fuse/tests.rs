@@ -1,41 +1,47 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use super::*;
-use crate::fs::Appearance;
-use crate::source::{Blob, Result};
-use crate::tree::{Body, Lifetime, Listed, Node, Tree};
+use crate::fs::MountAttributes;
+use crate::source::{Blob, Bytes, Result};
+use crate::tree::{Body, Directory, Handle, Lifetime, Listed, Snapshot, Tree};
 
 /// Each name says where a bug strikes. The pool serves those that end in `-slow`.
-struct Buggy;
+struct Buggy {
+    is_slow: bool,
+}
 
-impl Tree for Buggy {
-    fn node(&self, path: &str) -> Result<Node> {
-        let file = |bytes| Body::File { bytes, entry: None };
-        let body = match path.trim_end_matches("-slow") {
-            "lookup" => panic!("a bug"),
-            "read" => file(Arc::new(Buggy)),
-            "sound" => file(Arc::new(b"sound".to_vec())),
-            _ => Body::Directory {
-                subdirectories: None,
-            },
-        };
-        Ok(Node::new(body, UNIX_EPOCH, Lifetime::None))
+impl Directory for Buggy {
+    fn stat(&self) -> Result<Snapshot> {
+        Ok(Snapshot::directory(None, UNIX_EPOCH, Lifetime::None))
     }
 
-    fn list(&self, _: &str) -> Result<Vec<Listed>> {
+    fn lookup(&self, name: &str) -> Result<Handle> {
+        let is_slow = name.ends_with("-slow");
+        let bytes: Bytes = match name.trim_end_matches("-slow") {
+            "lookup" => panic!("a bug"),
+            "read" => Arc::new(Buggy { is_slow }),
+            "sound" => Arc::new(b"sound".to_vec()),
+            _ => return Ok(Handle::directory(Buggy { is_slow })),
+        };
+        let file = Snapshot::new(Body::synthesized(bytes), UNIX_EPOCH, Lifetime::None);
+        Ok(Handle::file(move || {
+            Ok(Snapshot {
+                is_slow,
+                ..file.clone()
+            })
+        }))
+    }
+
+    fn list(&self) -> Result<Vec<Listed>> {
         panic!("a bug")
     }
 
-    fn is_slow(&self, path: &str) -> bool {
-        path.trim_end_matches('/').ends_with("-slow")
-    }
-
-    fn absence_lifetime(&self, _: &str) -> Lifetime {
+    fn absence_lifetime(&self) -> Lifetime {
         Lifetime::None
     }
 
-    fn is_fixed(&self) -> bool {
-        false
+    fn is_slow(&self, name: &str) -> bool {
+        self.is_slow || name.ends_with("-slow")
     }
 }
 
@@ -52,7 +58,8 @@ impl Blob for Buggy {
 #[test]
 fn a_panic_costs_its_request_an_eio_and_nothing_more() {
     let point = tempfile::tempdir().unwrap();
-    let fs = Filesystem::new(Arc::new(Buggy), None, Appearance::default());
+    let tree = Tree::new(Handle::directory(Buggy { is_slow: false }));
+    let fs = Filesystem::new(tree, None, MountAttributes::default());
     let mut session = mount(Arc::new(fs), "buggy", point.path(), &Flags::default()).unwrap();
     let mut unmounter = session.0.unmount_callable();
     std::thread::spawn(|| session.run());

@@ -5,7 +5,7 @@
 
 use super::syntax::Writer;
 use crate::format::media::{self, Media};
-use crate::tree::{realspace, typed};
+use crate::tree::{realspace, texture_aliases};
 use crate::views::viewer;
 
 /// For a key that may be a directory, which nginx would otherwise redirect.
@@ -56,15 +56,20 @@ impl Routes<'_> {
             out.plain_block(location(r"/(?:nodes/[^/.]+|(?:sub)?layers/\d+)$"), INDEX);
             out.lines("# A texture has the name KEY.as.EXT for the format that it really is.");
             for (name, likeliest) in TEXTURE_NAMES {
-                let others = typed::FORMATS.into_iter().filter(|it| *it != likeliest);
+                let others = texture_aliases::FORMATS
+                    .into_iter()
+                    .filter(|it| *it != likeliest);
                 let names: String = [likeliest]
                     .into_iter()
                     .chain(others)
-                    .map(|format| format!("$uri{} ", typed::suffix(format)))
+                    .map(|format| format!("$uri{} ", texture_aliases::suffix(format)))
                     .collect();
                 out.plain_block(
                     location(&format!("/textures/{name}$")),
-                    format!("try_files {names}@{};", typed::extension(likeliest)),
+                    format!(
+                        "try_files {names}@{};",
+                        texture_aliases::extension(likeliest)
+                    ),
                 );
             }
             let if_directory = format!("if (-d $request_filename) {{ {INDEX} }}");
@@ -83,7 +88,7 @@ impl Routes<'_> {
         for (_, format) in TEXTURE_NAMES {
             out.lines(format!(
                 "location @{} {{ default_type {}; gzip_static on; }}",
-                typed::extension(format),
+                texture_aliases::extension(format),
                 format.mime_type()
             ));
         }
@@ -136,7 +141,7 @@ impl Routes<'_> {
 
 /// The types of a package's own files. HTML and SVG are left out, so that none can run a script.
 pub fn entry_types() -> String {
-    let textures = typed::FORMATS.map(typed::extension);
+    let textures = texture_aliases::FORMATS.map(texture_aliases::extension);
     types(["json", "txt"].into_iter().chain(textures))
 }
 
@@ -144,7 +149,7 @@ fn types<'a>(extensions: impl IntoIterator<Item = &'a str>) -> String {
     let entries: String = extensions
         .into_iter()
         .map(|extension| {
-            let mime_type = typed::format_of(extension).map_or_else(
+            let mime_type = texture_aliases::format_of(extension).map_or_else(
                 || media::mime_type(&format!(".{extension}"), &[]),
                 Media::mime_type,
             );

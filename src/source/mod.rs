@@ -39,11 +39,6 @@ pub trait Source: Send + Sync {
         None
     }
 
-    /// The name of the entry or folder that has this [`Child::id`].
-    fn name_of(&self, _id: u32) -> Option<String> {
-        None
-    }
-
     /// Moves on with every edit. What is derived from the source is kept by this.
     fn revision(&self) -> Revision {
         Revision {
@@ -134,7 +129,7 @@ pub enum Kind {
 pub struct Child {
     pub name: String,
     pub kind: Kind,
-    /// A number that [`Source::name_of`] turns back into the name, from a source that has an index.
+    /// A number that `Package::name_of` turns back into the name, from a source that has an index.
     pub id: Option<u32>,
 }
 

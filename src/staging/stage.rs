@@ -130,6 +130,13 @@ impl Stage {
     }
 
     /// The source with the edits over it.
+    /// Counts the edits, commits and discards so far.
+    pub fn edit_count(&self) -> u64 {
+        self.overlay
+            .edits
+            .load(std::sync::atomic::Ordering::Acquire)
+    }
+
     pub fn overlay(&self) -> Arc<dyn Source> {
         self.overlay.clone()
     }

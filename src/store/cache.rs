@@ -121,6 +121,12 @@ pub fn insert<T: Weighted>(key: Key, value: T) {
     put(slot, Ok(Arc::new(value)), weight, Priority::Normal);
 }
 
+pub fn remove<T: Weighted>(key: Key) {
+    let slot = (key, TypeId::of::<T>());
+    let removed = CACHE.lock().queues().map(|queue| queue.remove(&slot));
+    drop(removed);
+}
+
 /// Makes a value once, however many ask at a time, and keeps it. Damage is kept too, since making
 /// the value again would not help.
 pub fn get_or_make<T: Weighted>(key: Key, make: impl FnOnce() -> Result<T>) -> Result<T> {

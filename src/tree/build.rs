@@ -1,22 +1,22 @@
-//! Puts together the tree for a source and the mount's options.
+//! Builds the tree for a source and the mount's options.
 
 use std::sync::Arc;
 
-use super::catalog::CatalogTree;
+use super::catalog::CatalogDirectory;
+use super::editor::Editor;
 use super::entries::Entries;
-use super::realspace::Realspace;
-use super::rest::Rest;
-use super::typed::TypedTextures;
-use super::views::ViewTree;
-use super::{Editor, Layout, Tree, WithViews};
+use super::fixed::FixedDirectory;
+use super::handle::{Handle, KeptHandles, Lifetime};
+use super::layout::Layout;
+use super::{realspace, rest, views};
+use crate::format::keys;
 use crate::open::Opened;
+use crate::scene::Scene;
 use crate::scene::s3m::DataSet;
-use crate::scene::{Layer, Scene};
 use crate::source::{Error, Result, Source};
 use crate::staging::Stage;
-use crate::views::i3s::SceneViews;
-use crate::views::s3m::DataSetViews;
 
+/// The mount options that shape a tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Options {
     pub layout: Layout,
@@ -32,112 +32,142 @@ impl Default for Options {
     }
 }
 
-/// A read-only tree.
-pub fn build(opened: Opened, options: &Options) -> Result<Arc<dyn Tree>> {
-    match opened {
-        Opened::Scene(scene) => {
-            let layers = scene.layers.iter().map(|layer| {
-                Arc::new(
-                    Entries::new(layer.source.clone(), options.layout)
-                        .with_metadata(&*layer.source),
-                )
-            });
-            let (tree, _) = scene_tree(&scene, layers.collect(), options)?;
-            Ok(match options.layout {
-                Layout::Rest => Arc::new(TypedTextures(tree)),
-                _ => tree,
-            })
+/// All that one mount shows.
+pub struct Tree {
+    pub root: Handle,
+    pub handles: Arc<KeptHandles>,
+    /// Nothing in it ever changes, so the kernel need not report opens.
+    pub is_immutable: bool,
+    /// Any request may wait on the network.
+    pub is_remote: bool,
+    /// The entries that have ids, if any do.
+    pub numbered: Option<Arc<Entries>>,
+    /// The path of the directory that holds the first layer's entries.
+    pub entries_path: String,
+}
+
+impl Tree {
+    /// Makes a tree that may change, and in which nothing has an id.
+    pub fn new(root: Handle) -> Self {
+        Self {
+            root,
+            handles: Arc::default(),
+            is_immutable: false,
+            is_remote: false,
+            numbered: None,
+            entries_path: String::new(),
         }
-        Opened::S3m(data_set) => Ok(data_set_tree(data_set, options)),
-        Opened::Catalog(catalog) => Ok(Arc::new(CatalogTree::new(catalog, options))),
+    }
+
+    fn of_entries(root: FixedDirectory, entries: Arc<Entries>, entries_path: String) -> Self {
+        Self {
+            is_immutable: entries.derived_lifetime() == Lifetime::Forever,
+            is_remote: entries.source.origin().remote,
+            numbered: Some(entries),
+            entries_path,
+            ..Self::new(Handle::directory(root))
+        }
     }
 }
 
-/// The tree of a scene's one layer with the stage's edits over it, and the means to make more.
+/// Builds a read-only tree.
+pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
+    match opened {
+        Opened::Scene(scene) => i3s_tree(&scene, None, options),
+        Opened::S3m(data_set) => Ok(s3m_tree(data_set, options)),
+        Opened::Catalog(catalog) => {
+            let (handles, options) = (Arc::default(), *options);
+            let open = Box::new(move |member| Ok(build(member, &options)?.root));
+            // The page leads to the viewers, so it needs them.
+            let has_page = options.layout == Layout::Rest && options.views;
+            let root = CatalogDirectory::new(catalog, open, &handles, has_page);
+            Ok(Tree {
+                handles,
+                ..Tree::new(Handle::directory(root))
+            })
+        }
+    }
+}
+
+/// Builds the tree of one layer with a stage's edits over it, and the editor that makes more.
 pub fn build_editable(
     scene: &Scene,
     stage: Arc<Stage>,
     options: &Options,
-) -> Result<(Arc<dyn Tree>, Editor)> {
-    let Layer { id, source: base } = &scene.layers[0];
-    let entries = Arc::new(
-        Entries::editable(stage.overlay(), base.origin(), options.layout).with_metadata(&**base),
+) -> Result<(Tree, Editor)> {
+    let tree = i3s_tree(scene, Some(stage.overlay()), options)?;
+    let views_beside = tree.entries_path.is_empty() && has_views(&*stage.overlay(), options);
+    let editor = Editor::new(
+        stage,
+        options.layout,
+        tree.entries_path.clone(),
+        views_beside,
     );
-    let edited = Scene {
-        layers: vec![Layer {
-            id: *id,
-            source: stage.overlay(),
-        }],
-        ..scene.clone()
-    };
-    let (tree, layer_path) = scene_tree(&edited, vec![entries.clone()], options)?;
-    let views_beside = layer_path.is_empty() && has_views(&*edited.layers[0].source, options);
-    Ok((
-        tree,
-        Editor::new(stage, options.layout, layer_path, views_beside),
-    ))
+    Ok((tree, editor))
 }
 
-/// Also gives the path of the first layer.
-fn scene_tree(
-    scene: &Scene,
-    layers: Vec<Arc<Entries>>,
-    options: &Options,
-) -> Result<(Arc<dyn Tree>, String)> {
-    let (main, layer_path): (Arc<dyn Tree>, _) = match (options.layout, &layers[..]) {
-        (Layout::Rest, _) => {
-            let rest = Rest::new(
-                &scene.name,
-                scene.layers.iter().map(|layer| layer.id).zip(layers),
-            );
-            let layer_path = rest.layer_path();
-            (Arc::new(rest), layer_path)
-        }
-        (_, [only]) => (only.clone(), String::new()),
+fn i3s_tree(scene: &Scene, edited: Option<Arc<dyn Source>>, options: &Options) -> Result<Tree> {
+    let layers = scene.layers.iter().map(|layer| {
+        let mut entries = Entries::new(&layer.source, edited.clone(), options.layout);
+        entries.gives_ids = layer.id == scene.layers[0].id;
+        entries.supply_metadata(&*layer.source);
+        (layer.id, Arc::new(entries))
+    });
+    let layers: rest::Layers = layers.collect();
+    let (id, first) = layers[0].clone();
+    let root = empty_root(&first);
+    let (mut root, entries_path) = match (options.layout, layers.len()) {
+        (Layout::Rest, _) => (
+            rest::add_service(root, &scene.name, &layers),
+            rest::layer_path(id),
+        ),
+        (_, 1) => (root.over(first.root()), String::new()),
         _ => {
-            return Err(Error::damaged(
-                &scene.label,
-                "this layout shows one layer; name one by ending the URL in /layers/N",
-            ));
+            let cause = "this layout shows one layer; name one by ending the URL in /layers/N";
+            return Err(Error::damaged(&scene.label, cause));
         }
     };
-    if !has_views(&*scene.layers[0].source, options) {
-        return Ok((main, layer_path));
+    if has_views(&*first.source, options) {
+        let mut shown = scene.clone();
+        shown.layers[0].source = first.source.clone();
+        root = views::add_views(root, crate::views::of_scene(shown), first.source.origin());
     }
-    let views = Arc::new(ViewTree::new(SceneViews::new(scene.clone())));
-    Ok((Arc::new(WithViews { main, views }), layer_path))
+    Ok(Tree::of_entries(root, first, entries_path))
 }
 
-fn data_set_tree(data_set: DataSet, options: &Options) -> Arc<dyn Tree> {
+fn s3m_tree(data_set: DataSet, options: &Options) -> Tree {
     // Clients inflate tiles themselves, so every layout has the stored bytes.
-    let mut main: Arc<dyn Tree> = Arc::new(Entries::new(data_set.source.clone(), Layout::Eslpk));
-    if options.layout == Layout::Rest {
-        main = Arc::new(Realspace::new(&data_set, main));
+    let entries = Arc::new(Entries::new(&data_set.source, None, Layout::Eslpk));
+    let (mut root, entries_path) = match options.layout {
+        Layout::Rest => realspace::add_data_set(empty_root(&entries), &data_set, &entries),
+        _ => (empty_root(&entries).over(entries.root()), String::new()),
+    };
+    if has_views(&*entries.source, options) {
+        root = views::add_views(
+            root,
+            crate::views::of_data_set(data_set),
+            entries.source.origin(),
+        );
     }
-    if !has_views(&*data_set.source, options) {
-        return main;
-    }
-    let views = Arc::new(ViewTree::new(DataSetViews::new(data_set)));
-    Arc::new(WithViews { main, views })
+    Tree::of_entries(root, entries, entries_path)
 }
 
-/// Where the layer is the root, an entry of the views' name comes before them.
+fn empty_root(entries: &Entries) -> FixedDirectory {
+    FixedDirectory::new(entries.source.origin().mtime, entries.absence_lifetime())
+}
+
+/// Where the entries lie at the root, one that has the views' name comes before them.
 fn has_views(source: &dyn Source, options: &Options) -> bool {
-    let name_is_free = |stem| {
-        source.with_stem("", stem).is_ok_and(|found| {
-            found.iter().all(|child| {
-                !WithViews::covers(
-                    crate::format::keys::strip_gz(&child.name).unwrap_or(&child.name),
-                )
-            })
-        })
+    let is_free = |name: &str| !views::takes_name(keys::strip_gz(name).unwrap_or(name));
+    let stem_is_free = |stem| {
+        let found = source.with_stem("", stem);
+        found.is_ok_and(|found| found.iter().all(|child| is_free(&child.name)))
     };
     options.views
         && match options.layout {
             Layout::Rest => true,
             // Asking a server could take a walk of all that it holds.
-            Layout::Files if source.origin().remote => true,
-            Layout::Files => name_is_free("views") && name_is_free(""),
+            Layout::Files => source.origin().remote || (stem_is_free("views") && stem_is_free("")),
             Layout::Eslpk => false,
         }
 }

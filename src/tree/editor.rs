@@ -3,15 +3,17 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::layout::{self, Layout, Placed};
+use super::layout::{self, Layout, MappedEntry};
 use super::naming::NewEntry;
-use super::{WithViews, below};
+use super::views;
 use crate::format::zip::names;
 use crate::format::{keys, media};
 use crate::limits;
 use crate::source::{self, Form, Kind, Source};
 use crate::staging::{Batch, Draft, Error, Result, Stage, metadata};
 
+/// Edits a layer by the paths of its mount.
+///
 /// The caller makes one change to the names at a time, and has checked that the kinds fit, as the
 /// kernel does: a file is not made where a directory is, nor a directory unlinked.
 pub struct Editor {
@@ -42,34 +44,36 @@ impl Editor {
         &self.stage
     }
 
-    /// Whether a path is an entry's, rather than something synthesized.
+    /// Says whether a path is an entry's, rather than something synthesized.
     pub fn covers(&self, path: &str) -> bool {
         self.within(path).is_ok()
     }
 
-    /// Whether an edit can change what this path, or a name in it, means.
-    pub fn may_change(&self, path: &str) -> bool {
-        path == self.layer_path || self.covers(path)
-    }
-
     fn within<'a>(&self, path: &'a str) -> Result<&'a str> {
-        below(&self.layer_path, path)
-            .filter(|within| !(within.is_empty() || self.views_beside && WithViews::covers(within)))
-            .ok_or(Error::Synthesized)
+        let within = match self.layer_path.as_str() {
+            "" => Some(path),
+            layer => path
+                .strip_prefix(layer)
+                .and_then(|rest| rest.strip_prefix('/')),
+        };
+        let is_view = |within: &str| within.split('/').take(1).any(views::takes_name);
+        let is_entry = |within: &&str| !(within.is_empty() || self.views_beside && is_view(within));
+        within.filter(is_entry).ok_or(Error::Synthesized)
     }
 
-    /// As `within`, for a path that is to be made: only one that a package gives back unchanged.
+    /// As `within`, for a new path. It refuses one that a package would not give back unchanged.
     fn new_path<'a>(&self, path: &'a str) -> Result<&'a str> {
         let within = self.within(path)?;
         check_name(within)?;
         Ok(within)
     }
 
-    fn find(&self, within: &str) -> Result<Option<Placed>> {
-        Ok(self.layout.find(&*self.source, within)?)
+    fn find(&self, within: &str) -> Result<Option<MappedEntry>> {
+        let (folder, name) = keys::split(within);
+        Ok(self.layout.find_in(&*self.source, folder, name)?)
     }
 
-    fn existing(&self, within: &str) -> Result<Placed> {
+    fn existing(&self, within: &str) -> Result<MappedEntry> {
         self.find(within)?.ok_or(match within {
             keys::METADATA => Error::Synthesized,
             _ => Error::Source(source::Error::NotFound),
@@ -92,19 +96,19 @@ impl Editor {
             }
             return Ok(draft);
         }
-        let placed = self.existing(within)?;
-        let gzip = placed.form == Form::Plain && keys::strip_gz(&placed.archive_name).is_some();
+        let mapped = self.existing(within)?;
+        let gzip = mapped.form == Form::Plain && keys::strip_gz(&mapped.archive_name).is_some();
         self.stage.begin_draft(
-            &placed.archive_name,
+            &mapped.archive_name,
             gzip,
-            keep_content.then_some(placed.form),
+            keep_content.then_some(mapped.form),
         )
     }
 
     /// Moves a file's draft, with its first `kept` bytes, away from the saved version.
     pub fn copy_draft(&self, path: &str, draft: &mut Draft, kept: u64) -> Result<()> {
-        let placed = self.existing(self.within(path)?)?;
-        self.stage.copy_draft(&placed.archive_name, draft, kept)
+        let mapped = self.existing(self.within(path)?)?;
+        self.stage.copy_draft(&mapped.archive_name, draft, kept)
     }
 
     /// Records a draft, under the archive name that its content calls for.
@@ -153,7 +157,7 @@ impl Editor {
         }
     }
 
-    /// One journal record holds the whole, so a rename happens or does not.
+    /// One journal record holds all the changes, so a rename is atomic.
     pub fn rename(&self, from: &str, to: &str) -> Result<()> {
         let (from, to) = (self.within(from)?, self.new_path(to)?);
         let (moved, replaced) = (self.existing(from)?, self.find(to)?);
@@ -168,8 +172,8 @@ impl Editor {
     fn move_to(
         &self,
         batch: &mut Batch<'_>,
-        (from, moved): (&str, &Placed),
-        (to, replaced): (&str, Option<&Placed>),
+        (from, moved): (&str, &MappedEntry),
+        (to, replaced): (&str, Option<&MappedEntry>),
     ) -> Result<()> {
         check_name(to)?;
         if moved.kind == Kind::File {
@@ -188,9 +192,9 @@ impl Editor {
     fn copy_to(
         &self,
         batch: &mut Batch<'_>,
-        file: &Placed,
+        file: &MappedEntry,
         to: &str,
-        replaced: Option<&Placed>,
+        replaced: Option<&MappedEntry>,
     ) -> Result<()> {
         let content = self.source.read(&file.archive_name, file.form);
         let head = match content.and_then(|content| content.bytes.head(media::HEAD_BYTES)) {
@@ -204,8 +208,8 @@ impl Editor {
         batch.copy((&file.archive_name, file.form), (&name, form), gzip)
     }
 
-    /// A file that had lost its name to one that goes must not step into its place, so it is
-    /// stored under the name that it shows.
+    /// Applies a batch. A file that lost its name to a removed one would now show under that name,
+    /// so it is stored anew under the name that it has been showing.
     fn apply(&self, mut batch: Batch<'_>) -> Result<()> {
         let mut stems = BTreeSet::new();
         for (folder, name) in batch.removed().map(keys::split) {
@@ -231,14 +235,14 @@ impl Editor {
 }
 
 /// A file that stands for a folder, as `shared` does, takes that with it.
-fn remove_file(batch: &mut Batch<'_>, within: &str, file: &Placed) {
+fn remove_file(batch: &mut Batch<'_>, within: &str, file: &MappedEntry) {
     batch.remove(&file.archive_name);
     if keys::split(&file.archive_name).0 == within {
         batch.remove_folder(within);
     }
 }
 
-/// Leaves room for the extensions that an archive name adds.
+/// The limits here leave room for the extensions that an archive name adds.
 fn check_name(path: &str) -> Result<()> {
     const ADDED_BYTES: usize = 32;
     let name = keys::split(path).1;

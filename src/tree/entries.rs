@@ -1,251 +1,268 @@
-//! A source's entries as a tree, in one of the layouts.
+//! A source's entries as directories and files, in one of the layouts.
 
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::layout::{Layout, Placed, Shape};
-use super::{Body, Lifetime, Listed, Node, NodeKind, Tree};
+use super::handle::{Body, Directory, Handle, Lifetime, Listed, Snapshot};
+use super::layout::{Layout, MappedEntry};
+use super::texture_aliases::Alias;
 use crate::format::keys;
-use crate::source::{Blob, Bytes, Error, Form, Gzip, Kind, Origin, Result, Source};
+use crate::format::media::{HEAD_BYTES, Media};
+use crate::source::{Bytes, Error, Form, Gzip, Kind, Result, Source};
 use crate::staging;
 use crate::store::cache::{self, Key};
 
+/// What all the directories and files of one layer or data set share.
 pub struct Entries {
-    pub(super) source: Arc<dyn Source>,
-    pub(super) layout: Layout,
+    pub source: Arc<dyn Source>,
+    layout: Layout,
     lifetime: Lifetime,
-    editable: bool,
-    /// Set if a `metadata.json` is to be made for a package that has none.
+    is_editable: bool,
+    /// Only one layer of a tree may give ids, since those of another would clash with them.
+    pub gives_ids: bool,
+    /// The cache's key for a `metadata.json` that is made because the package has none.
     metadata: Option<Key>,
 }
 
 impl Entries {
-    pub fn new(source: Arc<dyn Source>, layout: Layout) -> Self {
+    /// Shows `base`, or `edited` in its place. Edits pass through the kernel, so it may keep the
+    /// entries of both for equally long.
+    pub fn new(base: &Arc<dyn Source>, edited: Option<Arc<dyn Source>>, layout: Layout) -> Self {
         Self {
-            lifetime: lifetime_of(source.origin()),
-            source,
+            lifetime: match base.origin().fixed {
+                true => Lifetime::Forever,
+                false => Lifetime::Brief,
+            },
+            is_editable: edited.is_some(),
+            source: edited.unwrap_or_else(|| base.clone()),
             layout,
-            editable: false,
+            gives_ids: true,
             metadata: None,
         }
     }
 
-    /// Edits pass through the kernel, so it may keep entries for as long as those of `base`.
-    pub fn editable(overlay: Arc<dyn Source>, base: &Origin, layout: Layout) -> Self {
-        Self {
-            source: overlay,
-            layout,
-            lifetime: lifetime_of(base),
-            editable: true,
-            metadata: None,
+    /// Shows the `metadata.json` that `pack` would write if `base` has none, since QGIS opens no
+    /// layer's folder without one. A file that an edit removed stays removed.
+    pub fn supply_metadata(&mut self, base: &dyn Source) {
+        let read = || base.read(keys::METADATA, Form::Stored).err();
+        if self.layout == Layout::Eslpk
+            && !base.origin().is_service
+            && read() == Some(Error::NotFound)
+        {
+            self.metadata = Some(Key::unique());
         }
     }
 
-    /// QGIS opens no layer's folder without `metadata.json`, so this layout shows the one that `pack`
-    /// would write. `base` is the layer without its edits, as a file that was removed must stay so.
-    pub fn with_metadata(mut self, base: &dyn Source) -> Self {
-        let is_absent = || base.read(keys::METADATA, Form::Stored).err() == Some(Error::NotFound);
-        self.metadata = (self.layout == Layout::Eslpk && !base.origin().is_service && is_absent())
-            .then(Key::unique);
-        self
+    pub fn root(self: &Arc<Self>) -> Arc<dyn Directory> {
+        self.directory(String::new(), None)
     }
 
-    fn metadata(&self, key: Key) -> Result<Node> {
+    /// Returns the lifetime of a file that is made from the entries.
+    pub fn derived_lifetime(&self) -> Lifetime {
+        match self.is_editable {
+            true => Lifetime::None,
+            false => self.lifetime,
+        }
+    }
+
+    pub fn absence_lifetime(&self) -> Lifetime {
+        // A service may gain a resource that it lacked, for instance while it is being published.
+        match self.source.origin().is_service {
+            true => self.derived_lifetime().min(Lifetime::Brief),
+            false => self.derived_lifetime(),
+        }
+    }
+
+    /// An id is the package's number for an entry or folder, and one bit for the form.
+    fn id(&self, mapped: &MappedEntry) -> Option<u64> {
+        let number = mapped.id.filter(|_| self.gives_ids)?;
+        Some(u64::from(number) << 1 | u64::from(mapped.form == Form::Plain))
+    }
+
+    /// Makes the handle that has a [`Snapshot::id`].
+    pub fn by_id(self: &Arc<Self>, id: u64) -> Option<Handle> {
+        let package = self.source.as_package()?;
+        let (name, kind) = package.name_of(u32::try_from(id >> 1).ok()?)?;
+        let form = [Form::Stored, Form::Plain][id as usize & 1];
+        Some(self.handle(name, kind, form, Some(id)))
+    }
+
+    /// Returns the id of the directory that holds another, unless that is the layer's own.
+    pub fn parent_id(&self, id: u64) -> Option<u64> {
+        let package = self.source.as_package()?;
+        Some(u64::from(package.folder_of(u32::try_from(id >> 1).ok()?)?) << 1)
+    }
+
+    fn directory(self: &Arc<Self>, path: String, id: Option<u64>) -> Arc<dyn Directory> {
+        let entries = self.clone();
+        Arc::new(EntryDirectory { entries, path, id })
+    }
+
+    fn handle(self: &Arc<Self>, name: String, kind: Kind, form: Form, id: Option<u64>) -> Handle {
+        if kind == Kind::Folder {
+            return Handle::Directory(self.directory(name, id));
+        }
+        let entries = self.clone();
+        Handle::file(move || {
+            Ok(Snapshot {
+                id,
+                ..entries.open(&name, form)?
+            })
+        })
+    }
+
+    fn open(&self, name: &str, form: Form) -> Result<Snapshot> {
+        let entry = Some(name.to_owned());
+        match self.source.read(name, form) {
+            Ok(content) => {
+                let bytes = content.bytes;
+                let file = Snapshot::new(Body::File { bytes, entry }, content.mtime, self.lifetime);
+                Ok(Snapshot {
+                    version: content.version,
+                    ..file
+                })
+            }
+            Err(damage @ Error::Damaged(_)) => {
+                let body = Body::unreadable(damage, entry);
+                Ok(Snapshot::new(
+                    body,
+                    self.source.origin().mtime,
+                    Lifetime::None,
+                ))
+            }
+            Err(other) => Err(other),
+        }
+    }
+
+    fn open_metadata(&self, key: Key) -> Result<Snapshot> {
         let revision = self.source.revision();
         let bytes = cache::get_or_make(key.part(revision.number), || {
             Ok(Arc::new(staging::metadata::synthesize(&*self.source)?) as Bytes)
         })?;
         let entry = Some(keys::METADATA.to_owned());
-        Ok(Node::new(
+        let file = Snapshot::new(
             Body::File { bytes, entry },
             revision.mtime,
             self.derived_lifetime(),
-        ))
+        );
+        Ok(Snapshot {
+            is_slow: true,
+            ..file
+        })
+    }
+}
+
+struct EntryDirectory {
+    entries: Arc<Entries>,
+    /// The folder's archive name, which is also its path in the layer.
+    path: String,
+    id: Option<u64>,
+}
+
+impl EntryDirectory {
+    fn find(&self, name: &str) -> Result<Option<MappedEntry>> {
+        let Entries { source, layout, .. } = &*self.entries;
+        layout.find_in(&**source, &self.path, name)
     }
 
-    /// The lifetime of a file that is made from the entries.
-    pub fn derived_lifetime(&self) -> Lifetime {
-        if self.editable {
-            Lifetime::None
-        } else {
-            self.lifetime
+    /// Finds `KEY.gz`, which has the stored bytes if a client can take them as they are.
+    fn find_gzipped(&self, key: &str) -> Result<Option<MappedEntry>> {
+        let Some(mapped) = self.find(key)?.filter(|mapped| mapped.form == Form::Plain) else {
+            return Ok(None);
+        };
+        match self.entries.source.read(&mapped.archive_name, Form::Plain) {
+            Ok(content) if content.gzip == Gzip::Clean => Ok(Some(MappedEntry {
+                form: Form::Stored,
+                // A file that has an id gets its media type from its archive name.
+                id: mapped.id.filter(|_| mapped.archive_name.ends_with(".gz")),
+                ..mapped
+            })),
+            Ok(_) | Err(Error::Damaged(_)) => Ok(None),
+            Err(other) => Err(other),
         }
     }
 
-    fn directory(&self, path: &str, id: Option<u64>) -> Result<Node> {
-        let mut subdirectories = self.source.subfolders(path);
-        if let Some(count @ 1..) = &mut subdirectories {
-            let shared = self
-                .layout
-                .find(&*self.source, &keys::join(path, "shared"))?;
-            *count -= u32::from(shared.is_some_and(|shared| {
-                shared.kind == Kind::File && keys::split(&shared.archive_name).0 != path
-            }));
+    fn find_texture(&self, alias: Alias<'_>) -> Result<Option<MappedEntry>> {
+        let found = match alias.is_gzipped {
+            true => self.find_gzipped(alias.key)?,
+            false => self.find(alias.key)?,
+        };
+        let Some(mapped) = found.filter(|mapped| mapped.kind == Kind::File) else {
+            return Ok(None);
+        };
+        let plain = self
+            .entries
+            .source
+            .read(&mapped.archive_name, Form::Plain)?;
+        let is_format = Media::sniff(&plain.bytes.head(HEAD_BYTES)?) == Some(alias.format);
+        Ok(is_format.then_some(MappedEntry { id: None, ..mapped }))
+    }
+
+    fn metadata_key(&self, name: &str) -> Option<Key> {
+        (self.entries.metadata).filter(|_| self.path.is_empty() && name == keys::METADATA)
+    }
+}
+
+impl Directory for EntryDirectory {
+    fn stat(&self) -> Result<Snapshot> {
+        let Entries {
+            source, lifetime, ..
+        } = &*self.entries;
+        let mut subdirectories = source.subfolders(&self.path);
+        // The folder `shared` is shown as a file if it holds only its document.
+        if let Some(count @ 1..) = &mut subdirectories
+            && let Some(shared) = self.find("shared")?
+        {
+            *count -= u32::from(keys::split(&shared.archive_name).0 != self.path);
         }
-        Ok(Node {
-            id,
-            ..Node::new(
-                Body::Directory { subdirectories },
-                self.source.origin().mtime,
-                self.lifetime,
-            )
+        let directory = Snapshot::directory(subdirectories, source.origin().mtime, *lifetime);
+        Ok(Snapshot {
+            id: self.id,
+            ..directory
         })
     }
 
-    fn file(&self, placed: &Placed, form: Form, id: Option<u64>) -> Result<Node> {
-        let entry = Some(placed.archive_name.clone());
-        match self.source.read(&placed.archive_name, form) {
-            Ok(content) => Ok(Node {
-                body: Body::File {
-                    bytes: content.bytes,
-                    entry,
-                },
-                mtime: content.mtime,
-                version: content.version,
-                lifetime: self.lifetime,
-                id,
-            }),
-            Err(damage @ Error::Damaged(_)) => Ok(Node {
-                id,
-                ..unreadable(damage, entry, self.source.origin().mtime)
-            }),
-            Err(other) => Err(other),
-        }
-    }
-
-    /// `KEY.gz`: the stored bytes, where a client can take them as they are. An editable tree has
-    /// none, since the kernel would not know that an edit of `KEY` changes them.
-    fn gzipped(&self, path: &str) -> Result<Node> {
-        let key = path
-            .strip_suffix(".gz")
-            .filter(|_| self.layout == Layout::Rest && !self.editable)
-            .ok_or(Error::NotFound)?;
-        let placed = self
-            .layout
-            .find(&*self.source, key)?
-            .filter(|placed| placed.form == Form::Plain)
-            .ok_or(Error::NotFound)?;
-        match self.source.read(&placed.archive_name, Form::Plain) {
-            Ok(content) if content.gzip == Gzip::Clean => {
-                self.file(&placed, Form::Stored, number(&placed, true))
-            }
-            Ok(_) | Err(Error::Damaged(_)) => Err(Error::NotFound),
-            Err(other) => Err(other),
-        }
-    }
-}
-
-fn lifetime_of(origin: &Origin) -> Lifetime {
-    if origin.fixed {
-        Lifetime::Forever
-    } else {
-        Lifetime::Brief
-    }
-}
-
-/// Four bits of a node's id say how its path follows from the name of its entry.
-fn number(placed: &Placed, gzipped: bool) -> Option<u64> {
-    placed
-        .id
-        .map(|(id, shape)| u64::from(id) << 4 | u64::from(gzipped) << 3 | shape as u64)
-}
-
-impl Tree for Entries {
-    fn node(&self, path: &str) -> Result<Node> {
-        if path.is_empty() {
-            return self.directory(path, None);
-        }
-        match self.layout.find(&*self.source, path)? {
-            Some(placed) if placed.kind == Kind::Folder => {
-                self.directory(path, number(&placed, false))
-            }
-            Some(placed) => self.file(&placed, placed.form, number(&placed, false)),
-            None => match self.metadata.filter(|_| path == keys::METADATA) {
-                Some(key) => self.metadata(key),
-                None => self.gzipped(path),
+    fn lookup(&self, name: &str) -> Result<Handle> {
+        // The kernel would not know that an edit of a key changes the unlisted names for it.
+        let has_aliases = self.entries.layout == Layout::Rest && !self.entries.is_editable;
+        let found = match Alias::parse(&self.path, name).filter(|_| has_aliases) {
+            Some(alias) => self.find_texture(alias)?,
+            None => match (self.find(name)?, name.strip_suffix(".gz")) {
+                (None, Some(key)) if has_aliases => self.find_gzipped(key)?,
+                (found, _) => found,
             },
-        }
+        };
+        let Some(mapped) = found else {
+            let key = self.metadata_key(name).ok_or(Error::NotFound)?;
+            let entries = self.entries.clone();
+            return Ok(Handle::file(move || entries.open_metadata(key)));
+        };
+        let id = self.entries.id(&mapped);
+        Ok((self.entries).handle(mapped.archive_name, mapped.kind, mapped.form, id))
     }
 
-    fn list(&self, path: &str) -> Result<Vec<Listed>> {
-        let listed = |placed: Placed| {
-            let kind = if placed.kind == Kind::Folder {
-                NodeKind::Directory
-            } else {
-                NodeKind::File
-            };
-            Listed {
-                id: number(&placed, false),
-                ..Listed::new(placed.name, kind)
-            }
+    fn list(&self) -> Result<Vec<Listed>> {
+        let Entries { source, layout, .. } = &*self.entries;
+        let to_listed = |mapped: MappedEntry| Listed {
+            id: self.entries.id(&mapped),
+            ..Listed::new(mapped.name, mapped.kind)
         };
-        let placed = self.layout.list(&*self.source, path)?;
-        let mut listed: Vec<_> = placed.into_iter().map(listed).collect();
-        if self.metadata.is_some()
-            && path.is_empty()
-            && listed.iter().all(|it| it.name != keys::METADATA)
-        {
-            listed.push(Listed::new(keys::METADATA, NodeKind::File));
+        let mut listed = Vec::from_iter(
+            layout
+                .list(&**source, &self.path)?
+                .into_iter()
+                .map(to_listed),
+        );
+        if self.metadata_key(keys::METADATA).is_some() && self.find(keys::METADATA)?.is_none() {
+            listed.push(Listed::new(keys::METADATA, Kind::File));
         }
         Ok(listed)
     }
 
-    fn is_slow(&self, path: &str) -> bool {
-        self.source.origin().remote || (self.metadata.is_some() && path == keys::METADATA)
+    fn absence_lifetime(&self) -> Lifetime {
+        self.entries.absence_lifetime()
     }
 
-    fn absence_lifetime(&self, _: &str) -> Lifetime {
-        // A service's 404 may pass, as while it is being published.
-        if self.source.origin().remote && self.source.as_package().is_none() {
-            return self.derived_lifetime().min(Lifetime::Brief);
-        }
-        self.derived_lifetime()
-    }
-
-    fn is_fixed(&self) -> bool {
-        self.derived_lifetime() == Lifetime::Forever
-    }
-
-    fn path_of(&self, id: u64) -> Option<String> {
-        let path = Shape::ALL
-            .get(id as usize & 7)?
-            .path_of(&self.source.name_of(u32::try_from(id >> 4).ok()?)?);
-        Some(if id & 8 == 0 { path } else { path + ".gz" })
-    }
-
-    fn parent_of(&self, id: u64) -> Option<u64> {
-        Some(
-            u64::from(
-                self.source
-                    .as_package()?
-                    .folder_of(u32::try_from(id >> 4).ok()?)?,
-            ) << 4
-                | Shape::Same as u64,
-        )
-    }
-}
-
-/// A file that can be listed, replaced and removed, but whose every read fails. Its size is 1,
-/// as the kernel would answer the read of an empty file by itself.
-pub fn unreadable(damage: Error, entry: Option<String>, mtime: SystemTime) -> Node {
-    Node::new(
-        Body::File {
-            bytes: Arc::new(Unreadable(damage)),
-            entry,
-        },
-        mtime,
-        Lifetime::None,
-    )
-}
-
-struct Unreadable(Error);
-
-impl Blob for Unreadable {
-    fn size(&self) -> u64 {
-        1
-    }
-
-    fn read_exact_at(&self, _: u64, _: &mut [u8]) -> Result<()> {
-        Err(self.0.clone())
+    fn is_slow(&self, name: &str) -> bool {
+        self.metadata_key(name).is_some()
     }
 }

@@ -1,9 +1,9 @@
 //! The name under which each layout shows an entry.
 
-use super::naming;
 use crate::format::keys;
 use crate::source::{Child, Form, Kind, Result, Source, resources};
 
+/// How a mount names the entries, and whether it gunzips them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Layout {
     /// REST keys, gunzipped.
@@ -15,110 +15,93 @@ pub enum Layout {
     Eslpk,
 }
 
-/// The document of a key that is also a parent.
+/// A key that is also a parent is a directory, and its document has this name in it.
 pub const INDEX: &str = "index.json";
 
-/// Ends the shown name of a file whose own name is taken by something else.
+/// This ends the shown name of a file whose own name is taken by something else.
 const SHADOWED: &str = ".shadowed";
 
-/// How a shown path follows from an archive name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
-    Same,
-    LessGz,
-    /// `a/0.json.gz` as `a/0`.
-    Stem,
-    /// `a/3dNodeIndexDocument.json.gz` as `a/index.json`.
-    Index,
-    /// `a/0.json.gz` as `a/0/index.json`, beside a folder `a/0`.
-    IndexBelow,
-    /// `a/shared/sharedResource.json.gz` as `a/shared`.
-    Folder,
+/// This ends the archive name of a user's own file that would otherwise be taken for a resource.
+pub const LITERAL: &str = ".literal";
+
+/// Says whether a user's own file at this path needs [`LITERAL`] added to its archive name.
+pub fn needs_literal(path: &str) -> bool {
+    keys::key_of(path).is_some() || is_literal(path)
 }
 
-impl Shape {
-    pub const ALL: [Self; 6] = [
-        Self::Same,
-        Self::LessGz,
-        Self::Stem,
-        Self::Index,
-        Self::IndexBelow,
-        Self::Folder,
-    ];
-
-    pub fn path_of(self, archive_name: &str) -> String {
-        let (folder, name) = keys::split(archive_name);
-        match self {
-            Self::Same => archive_name.to_owned(),
-            Self::LessGz => keys::strip_gz(archive_name)
-                .unwrap_or(archive_name)
-                .to_owned(),
-            Self::Stem => keys::join(folder, keys::stem(name)),
-            Self::Index => keys::join(folder, INDEX),
-            Self::IndexBelow => keys::join(&keys::join(folder, keys::stem(name)), INDEX),
-            Self::Folder => folder.to_owned(),
-        }
-    }
+fn is_literal(archive_name: &str) -> bool {
+    archive_name
+        .strip_suffix(LITERAL)
+        .is_some_and(needs_literal)
 }
 
 /// An entry or folder, with the name that it has in its directory.
 #[derive(Debug, Clone)]
-pub struct Placed {
+pub struct MappedEntry {
     pub name: String,
     pub archive_name: String,
     pub kind: Kind,
     pub form: Form,
-    /// The source's id, and how the path follows from its name.
-    pub id: Option<(u32, Shape)>,
+    /// The source's number for it, unless its name was changed to avoid another.
+    pub id: Option<u32>,
 }
 
-impl Placed {
-    fn new(name: &str, folder: &str, child: &Child, form: Form, shape: Shape) -> Self {
+impl MappedEntry {
+    fn new(name: &str, folder: &str, child: &Child, form: Form) -> Self {
         let archive_name = keys::join(folder, &child.name);
         Self {
             name: name.to_owned(),
             archive_name,
             kind: child.kind,
             form,
-            id: child.id.map(|id| (id, shape)),
+            id: child.id,
         }
     }
 
     fn as_stored(folder: &str, child: &Child) -> Self {
-        Self::new(&child.name, folder, child, Form::Stored, Shape::Same)
+        Self::new(&child.name, folder, child, Form::Stored)
     }
 }
 
 impl Layout {
-    /// What is shown at a path of the layer.
-    pub fn find(self, source: &dyn Source, path: &str) -> Result<Option<Placed>> {
-        let (folder, name) = keys::split(path);
+    /// Finds what is shown under a name in a folder.
+    pub fn find_in(
+        self,
+        source: &dyn Source,
+        folder: &str,
+        name: &str,
+    ) -> Result<Option<MappedEntry>> {
         if self == Self::Rest
             && name == INDEX
             && let Some(document) = document(source, folder)?
         {
             return Ok(Some(document));
         }
-        let mut placed = Vec::new();
-        self.place(
+        let mut mapped = Vec::new();
+        self.map_stem(
             source,
             folder,
             &source.namesakes(folder, name)?,
-            &mut placed,
+            &mut mapped,
         )?;
-        Ok(placed.into_iter().find(|placed| placed.name == name))
+        Ok(mapped.into_iter().find(|mapped| mapped.name == name))
     }
 
-    /// The files of a stem that have their name only because another has the one they would get.
-    pub fn displaced(self, source: &dyn Source, folder: &str, stem: &str) -> Result<Vec<Placed>> {
-        let mut placed = Vec::new();
-        self.place(
+    /// Lists the files of a stem that show under a second choice of name, as another has their first.
+    pub fn displaced(
+        self,
+        source: &dyn Source,
+        folder: &str,
+        stem: &str,
+    ) -> Result<Vec<MappedEntry>> {
+        let mut mapped = Vec::new();
+        self.map_stem(
             source,
             folder,
             &source.with_stem(folder, stem)?,
-            &mut placed,
+            &mut mapped,
         )?;
-        placed.retain(|file| {
+        mapped.retain(|file| {
             let lost_its_key = self == Self::Rest
                 && file.form == Form::Stored
                 && keys::key_of(&file.archive_name).is_some();
@@ -126,18 +109,18 @@ impl Layout {
                 file.name.ends_with(SHADOWED) && !file.archive_name.contains(&file.name);
             file.kind == Kind::File && (lost_its_key || is_shadowed)
         });
-        Ok(placed)
+        Ok(mapped)
     }
 
-    /// All that is shown in a folder.
-    pub fn list(self, source: &dyn Source, folder: &str) -> Result<Vec<Placed>> {
+    /// Lists all that is shown in a folder.
+    pub fn list(self, source: &dyn Source, folder: &str) -> Result<Vec<MappedEntry>> {
         let mut children = source.list(folder)?;
         children.sort_by(|a, b| {
             crate::format::natural::compare(keys::stem(&a.name), keys::stem(&b.name))
         });
-        let mut placed = Vec::with_capacity(children.len() + 1);
+        let mut mapped = Vec::with_capacity(children.len() + 1);
         for same_stem in children.chunk_by(|a, b| keys::stem(&a.name) == keys::stem(&b.name)) {
-            self.place(source, folder, same_stem, &mut placed)?;
+            self.map_stem(source, folder, same_stem, &mut mapped)?;
         }
         if self == Self::Rest {
             let own = |stem: &str| {
@@ -147,27 +130,27 @@ impl Layout {
                     .cloned()
                     .collect())
             };
-            placed.extend(document_among(source, folder, own)?);
+            mapped.extend(document_among(source, folder, own)?);
         }
-        Ok(placed)
+        Ok(mapped)
     }
 
-    /// Places the children of one stem, but for the document that becomes an `index.json`.
-    fn place(
+    /// Names the children of one stem, except the document that becomes an `index.json`.
+    fn map_stem(
         self,
         source: &dyn Source,
         folder: &str,
         same_stem: &[Child],
-        placed: &mut Vec<Placed>,
+        mapped: &mut Vec<MappedEntry>,
     ) -> Result<()> {
-        let first = placed.len();
+        let first = mapped.len();
         for child in same_stem.iter().filter(|child| child.kind == Kind::Folder) {
             let lone = if self == Self::Rest {
                 lone_shared_document(source, folder, child)?
             } else {
                 None
             };
-            placed.push(lone.unwrap_or_else(|| Placed::as_stored(folder, child)));
+            mapped.push(lone.unwrap_or_else(|| MappedEntry::as_stored(folder, child)));
         }
         let mut files: Vec<&Child> = same_stem
             .iter()
@@ -176,7 +159,7 @@ impl Layout {
         let Some(stem) = files.first().map(|file| keys::stem(&file.name)) else {
             return Ok(());
         };
-        // Who comes first keeps a name that two want.
+        // Where two files could have one name, the first in this order gets it.
         files.sort_by_key(|file| {
             (
                 keys::rank(folder, &file.name).unwrap_or(usize::MAX),
@@ -187,20 +170,14 @@ impl Layout {
         if self == Self::Rest {
             index_taken = stem == keys::stem(INDEX) && document(source, folder)?.is_some();
             if keys::rank(folder, &files[0].name).is_some() {
-                let is_parent = placed[first..].iter().any(|other| other.name == stem);
+                let is_parent = mapped[first..].iter().any(|other| other.name == stem);
                 let indexed_in = if keys::DOCUMENTS.contains(&stem) {
                     folder.to_owned()
                 } else {
                     keys::join(folder, stem)
                 };
                 if !is_parent && !keys::DOCUMENTS.contains(&stem) {
-                    placed.push(Placed::new(
-                        stem,
-                        folder,
-                        files.remove(0),
-                        Form::Plain,
-                        Shape::Stem,
-                    ));
+                    mapped.push(MappedEntry::new(stem, folder, files.remove(0), Form::Plain));
                 } else if document(source, &indexed_in)?
                     .is_some_and(|index| index.archive_name == keys::join(folder, &files[0].name))
                 {
@@ -210,29 +187,28 @@ impl Layout {
         }
         for file in files {
             let mut shown = self.under_own_name(folder, file);
-            while placed[first..].iter().any(|other| other.name == shown.name)
+            while mapped[first..].iter().any(|other| other.name == shown.name)
                 || (index_taken && shown.name == INDEX)
             {
                 shown.name.push_str(SHADOWED);
                 shown.id = None;
             }
-            placed.push(shown);
+            mapped.push(shown);
         }
         Ok(())
     }
 
-    fn under_own_name(self, folder: &str, file: &Child) -> Placed {
-        let stored = Placed::as_stored(folder, file);
+    fn under_own_name(self, folder: &str, file: &Child) -> MappedEntry {
+        let stored = MappedEntry::as_stored(folder, file);
         match self {
-            Self::Files => Placed::new(
+            Self::Files => MappedEntry::new(
                 keys::strip_gz(&file.name).unwrap_or(&file.name),
                 folder,
                 file,
                 Form::Plain,
-                Shape::LessGz,
             ),
-            Self::Rest if naming::is_literal(&stored.archive_name) => Placed {
-                name: file.name[..file.name.len() - naming::LITERAL.len()].to_owned(),
+            Self::Rest if is_literal(&stored.archive_name) => MappedEntry {
+                name: file.name[..file.name.len() - LITERAL.len()].to_owned(),
                 id: None,
                 ..stored
             },
@@ -241,8 +217,8 @@ impl Layout {
     }
 }
 
-/// The entry that is a folder's `index.json`.
-fn document(source: &dyn Source, folder: &str) -> Result<Option<Placed>> {
+/// Finds the entry that is a folder's `index.json`.
+fn document(source: &dyn Source, folder: &str) -> Result<Option<MappedEntry>> {
     document_among(source, folder, |stem| source.with_stem(folder, stem))
 }
 
@@ -250,7 +226,7 @@ fn document_among(
     source: &dyn Source,
     folder: &str,
     with_stem: impl Fn(&str) -> Result<Vec<Child>>,
-) -> Result<Option<Placed>> {
+) -> Result<Option<MappedEntry>> {
     let expected = keys::document_of(folder);
     for stem in expected.into_iter().chain(
         keys::DOCUMENTS
@@ -258,13 +234,7 @@ fn document_among(
             .filter(|&stem| Some(stem) != expected),
     ) {
         if let Some(child) = resources::winner(folder, &with_stem(stem)?) {
-            return Ok(Some(Placed::new(
-                INDEX,
-                folder,
-                child,
-                Form::Plain,
-                Shape::Index,
-            )));
+            return Ok(Some(MappedEntry::new(INDEX, folder, child, Form::Plain)));
         }
     }
     let (parent, name) = keys::split(folder);
@@ -276,7 +246,7 @@ fn document_among(
         .iter()
         .any(|child| child.kind == Kind::Folder && child.name == name);
     let winner = resources::winner(parent, &beside).filter(|_| is_parent);
-    Ok(winner.map(|child| Placed::new(INDEX, parent, child, Form::Plain, Shape::IndexBelow)))
+    Ok(winner.map(|child| MappedEntry::new(INDEX, parent, child, Form::Plain)))
 }
 
 /// `shared` is a plain file unless its folder holds more than its document.
@@ -284,7 +254,7 @@ fn lone_shared_document(
     source: &dyn Source,
     folder: &str,
     child: &Child,
-) -> Result<Option<Placed>> {
+) -> Result<Option<MappedEntry>> {
     if child.name != "shared" {
         return Ok(None);
     }
@@ -294,13 +264,7 @@ fn lone_shared_document(
             if keys::stem(&only.name) == keys::SHARED_DOCUMENT
                 && resources::winner(&shared, [only]).is_some() =>
         {
-            Some(Placed::new(
-                &child.name,
-                &shared,
-                only,
-                Form::Plain,
-                Shape::Folder,
-            ))
+            Some(MappedEntry::new(&child.name, &shared, only, Form::Plain))
         }
         _ => None,
     })

@@ -1,48 +1,35 @@
 //! The archive name for a file that is written, such that the layout shows it as it was written.
 
-use super::layout::{INDEX, Layout, Placed};
+use super::layout::{INDEX, LITERAL, Layout, MappedEntry, needs_literal};
 use crate::format::{gzip, keys};
 use crate::source::Form;
 
-/// Ends the archive name of a user's own file that would otherwise be taken for a resource.
-pub const LITERAL: &str = ".literal";
-
+/// How a file that a user writes is stored.
 pub struct NewEntry {
     pub name: String,
-    /// How the layout reads it.
+    /// The layout reads the entry in this form.
     pub form: Form,
     /// The content is stored gzipped.
     pub gzip: bool,
 }
 
 impl Layout {
-    /// The entry that shows a file at `path` with just the content that starts with `head`.
+    /// Chooses the entry for a file at `path` whose content starts with `head`, so that it reads
+    /// back unchanged.
     /// `present` is what is shown there now.
-    pub fn entry_for(self, path: &str, head: &[u8], present: Option<&Placed>) -> NewEntry {
+    pub fn entry_for(self, path: &str, head: &[u8], present: Option<&MappedEntry>) -> NewEntry {
         let (folder, name) = keys::split(path);
+        let as_stored = |new_name: String| NewEntry {
+            name: present.map_or(new_name, |present| present.archive_name.clone()),
+            form: Form::Stored,
+            gzip: false,
+        };
         let name = match (self, present) {
             (Self::Rest, _) => match resource_name(path, head, present) {
                 Some(name) => name,
-                None => {
-                    let name = present
-                        .map_or_else(|| as_own_file(path), |present| present.archive_name.clone());
-                    return NewEntry {
-                        name,
-                        form: Form::Stored,
-                        gzip: false,
-                    };
-                }
+                None => return as_stored(as_own_file(path)),
             },
-            (Self::Eslpk, _) => {
-                let name = present
-                    .map_or(path, |present| &present.archive_name)
-                    .to_owned();
-                return NewEntry {
-                    name,
-                    form: Form::Stored,
-                    gzip: false,
-                };
-            }
+            (Self::Eslpk, _) => return as_stored(path.to_owned()),
             (Self::Files, Some(present)) => present.archive_name.clone(),
             (Self::Files, None)
                 if keys::is_written_gzipped(folder, name)
@@ -62,9 +49,9 @@ impl Layout {
     }
 }
 
-/// The archive name for a path that is a REST key. A resource keeps the name that it has, unless
-/// its format is another now.
-fn resource_name(path: &str, head: &[u8], present: Option<&Placed>) -> Option<String> {
+/// Chooses the archive name for a path that is a REST key. A resource keeps the name that it has,
+/// unless its format has changed.
+fn resource_name(path: &str, head: &[u8], present: Option<&MappedEntry>) -> Option<String> {
     let (folder, name) = keys::split(path);
     let key = match keys::document_of(folder) {
         Some(document) if name == INDEX && document != keys::SHARED_DOCUMENT => folder,
@@ -89,21 +76,11 @@ fn resource_name(path: &str, head: &[u8], present: Option<&Placed>) -> Option<St
     }
 }
 
-/// The archive name under which the REST layout shows a file at this very path, as it is.
+/// Chooses the archive name under which the REST layout shows a file unchanged at this path.
 fn as_own_file(path: &str) -> String {
     if needs_literal(path) {
         [path, LITERAL].concat()
     } else {
         path.to_owned()
     }
-}
-
-fn needs_literal(path: &str) -> bool {
-    keys::key_of(path).is_some() || is_literal(path)
-}
-
-pub fn is_literal(archive_name: &str) -> bool {
-    archive_name
-        .strip_suffix(LITERAL)
-        .is_some_and(needs_literal)
 }

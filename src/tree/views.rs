@@ -1,69 +1,117 @@
-//! A source's views as a tree.
+//! The views of a source as directories and files. Each view is made once and kept in the cache.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use super::entries::unreadable;
-use super::{Body, Lifetime, Listed, Node, NodeKind, Tree};
-use crate::source::{Kind, Result};
-use crate::views::Views;
-use crate::views::cache::Cached;
+use super::fixed::FixedDirectory;
+use super::handle::{Body, Directory, Handle, Lifetime, Listed, Snapshot};
+use crate::source::{Bytes, Error, Origin, Result};
+use crate::store::cache::{self, Key, Weighted};
+use crate::store::spool;
+use crate::views::{Folder, Item, Output, Recipe};
 
-pub struct ViewTree(Cached);
+/// No listing shows this directory, so `du`, `find` and `cp -r` never cause a view to be made.
+const HIDDEN: &str = ".views";
+/// `cd`, `ls` and completion reach the views through this symlink.
+const LINK: &str = "views";
+/// A larger view is kept on disk, where the cache has room for many more.
+const MEMORY_BYTES: u64 = 128 << 10;
 
-impl ViewTree {
-    pub fn new(views: impl Views + 'static) -> Self {
-        Self(Cached::new(Arc::new(views)))
-    }
-
-    fn lifetime(&self) -> Lifetime {
-        if self.is_fixed() {
-            Lifetime::Forever
-        } else {
-            Lifetime::None
-        }
-    }
+/// Says whether the views take this name at the root of a mount.
+pub fn takes_name(name: &str) -> bool {
+    name == HIDDEN || name == LINK
 }
 
-impl Tree for ViewTree {
-    fn node(&self, path: &str) -> Result<Node> {
-        let revision = self.0.views.revision();
-        let input = self.0.views.input(path)?;
-        let (input, mtime) = input.map_or((0, revision.mtime), |it| (it.version, it.mtime));
-        let (body, version) = match self.0.get(path, revision.number, input)? {
-            Some(Ok(bytes)) => (Body::File { bytes, entry: None }, revision.number ^ input),
-            Some(Err(damage)) => (
-                unreadable(damage, None, mtime).body,
-                revision.number ^ input,
-            ),
-            None => {
-                let subdirectories = None;
-                (Body::Directory { subdirectories }, 0)
-            }
-        };
-        Ok(Node {
-            version,
-            ..Node::new(body, mtime, self.lifetime())
+pub fn add_views(root: FixedDirectory, folder: Arc<dyn Folder>, origin: &Origin) -> FixedDirectory {
+    let address = Address {
+        source: Key::unique(),
+        path: String::new(),
+        mtime: origin.mtime,
+        lifetime: match origin.fixed {
+            true => Lifetime::Forever,
+            false => Lifetime::None,
+        },
+    };
+    let views = Handle::directory(ViewDirectory(address, folder));
+    root.with_unlisted(HIDDEN, views).with_symlink(LINK, HIDDEN)
+}
+
+/// Where a view or a folder of views is.
+#[derive(Clone)]
+struct Address {
+    source: Key,
+    path: String,
+    mtime: SystemTime,
+    lifetime: Lifetime,
+}
+
+struct ViewDirectory(Address, Arc<dyn Folder>);
+
+impl Directory for ViewDirectory {
+    fn stat(&self) -> Result<Snapshot> {
+        let directory = Snapshot::directory(None, self.0.mtime, self.0.lifetime);
+        Ok(Snapshot {
+            is_slow: true,
+            ..directory
         })
     }
 
-    fn list(&self, path: &str) -> Result<Vec<Listed>> {
-        let children = self.0.views.list(path)?.into_iter();
-        let listed = children.map(|child| match child.kind {
-            Kind::File => Listed::new(child.name, NodeKind::File),
-            Kind::Folder => Listed::new(child.name, NodeKind::Directory),
-        });
-        Ok(listed.collect())
+    fn lookup(&self, name: &str) -> Result<Handle> {
+        let path = crate::format::keys::join(&self.0.path, name);
+        let address = Address { path, ..self.0 };
+        Ok(match self.1.lookup(name)? {
+            Item::Folder(folder) => Handle::directory(Self(address, folder)),
+            Item::View(recipe) => Handle::file(move || open(&address, &recipe)),
+        })
     }
 
-    fn is_slow(&self, path: &str) -> bool {
-        !path.is_empty()
+    fn list(&self) -> Result<Vec<Listed>> {
+        let children = self.1.list()?.into_iter();
+        Ok(children.map(|it| Listed::new(it.name, it.kind)).collect())
     }
 
-    fn absence_lifetime(&self, _directory: &str) -> Lifetime {
-        self.lifetime()
+    fn absence_lifetime(&self) -> Lifetime {
+        self.0.lifetime
     }
+}
 
-    fn is_fixed(&self) -> bool {
-        self.0.views.origin().fixed
+/// The key under which the latest revision of a view is kept.
+#[derive(Clone)]
+struct Latest(Key);
+
+impl Weighted for Latest {
+    fn weight(&self) -> u64 {
+        0
     }
+}
+
+fn open(address: &Address, recipe: &Recipe) -> Result<Snapshot> {
+    let (path, version) = (&address.path, recipe.revision.number);
+    let view = Key::of((address.source, path));
+    let key = view.part(version);
+    let made = cache::get_or_make(key, || {
+        // An outdated view may be large, so it goes at once instead of when its room is needed.
+        if let Some(Latest(outdated)) = cache::get(view) {
+            cache::remove::<Bytes>(outdated);
+        }
+        cache::insert(view, Latest(key));
+        let mut out = Output::new(path);
+        match (recipe.make)(&mut out).and_then(|()| out.finish()) {
+            Ok(bytes) if bytes.size() > MEMORY_BYTES => Ok(spool::move_to_disk(bytes)),
+            Err(Error::NotFound) => {
+                Err(Error::damaged(path, "a resource that it needs is missing"))
+            }
+            other => other,
+        }
+    });
+    let body = match made {
+        Err(damage @ Error::Damaged(_)) => Body::unreadable(damage, None),
+        other => Body::synthesized(other?),
+    };
+    let file = Snapshot::new(body, recipe.revision.mtime, address.lifetime);
+    Ok(Snapshot {
+        version,
+        is_slow: true,
+        ..file
+    })
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::cli::control::Channel;
 use crate::cli::options::MountOptions;
 use crate::cli::{Failure, Outcome};
-use crate::fs::{Appearance, Filesystem};
+use crate::fs::{Filesystem, MountAttributes};
 use crate::open::{self, Opened};
 use crate::scene::Scene;
 use crate::staging::{self, Place, Stage, pack};
@@ -48,11 +48,11 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
 
     let opened = open::source(spec, &options.source)?;
     let label = opened.label().to_owned();
-    let mut appearance = Appearance {
+    let mut mount_attributes = MountAttributes {
         uid: options.uid.unwrap_or(rustix::process::getuid().as_raw()),
         gid: options.gid.unwrap_or(rustix::process::getgid().as_raw()),
         umask: options.umask.unwrap_or(0o022),
-        ..Appearance::default()
+        ..MountAttributes::default()
     };
     let scene = match &opened {
         Opened::Scene(scene) => Some(scene.clone()),
@@ -62,7 +62,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
         .as_ref()
         .and_then(|scene| scene.layers[0].source.as_package())
     {
-        appearance.size = (package.bytes().size(), package.entry_count());
+        mount_attributes.size = (package.bytes().size(), package.entry_count());
     }
     let own_folder = match &opened {
         Opened::Scene(_) => place.as_ref().and_then(|place| place.local.as_deref()),
@@ -98,16 +98,16 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     }
     let fs = match staged {
         Some((scene, stage)) => {
-            appearance.free_space_of = stage.place().area.parent().map(Path::to_owned);
+            mount_attributes.free_space_of = stage.place().area.parent().map(Path::to_owned);
             let (tree, editor) = tree::build_editable(&scene, Arc::new(stage), &options.tree)?;
-            Filesystem::new(tree, Some(editor), appearance)
+            Filesystem::new(tree, Some(editor), mount_attributes)
         }
         None => {
             // Nobody expects to edit these, so it is no cause for a warning.
             read_only_because = read_only_because.or_else(|| {
                 (is_one_layer && !options.read_only).then(|| format!("{label} is no package file that you may replace; -o output=NEW.slpk edits a copy"))
             });
-            Filesystem::new(tree::build(opened, &options.tree)?, None, appearance)
+            Filesystem::new(tree::build(opened, &options.tree)?, None, mount_attributes)
         }
     };
     Ok(Assembled {

@@ -90,6 +90,14 @@ impl Package {
         self.index.files.len() as u64
     }
 
+    /// Returns the name and kind of what has this [`Child::id`].
+    pub fn name_of(&self, id: u32) -> Option<(String, Kind)> {
+        let id = Id(id);
+        self.index
+            .link(id)
+            .map(|_| (self.index.path(id), id.kind()))
+    }
+
     /// The [`Child::id`] of the folder that holds something, unless that is the root.
     pub fn folder_of(&self, id: u32) -> Option<u32> {
         Some(Id::folder(self.index.link(Id(id))?.parent))
@@ -231,10 +239,6 @@ impl Source for Package {
                 .filter(|id| id.kind() == Kind::Folder)
                 .count() as u32,
         )
-    }
-
-    fn name_of(&self, id: u32) -> Option<String> {
-        self.index.link(Id(id)).map(|_| self.index.path(Id(id)))
     }
 
     fn walk(&self, visit: &mut dyn FnMut(&str, u64) -> Result<()>) -> Result<()> {

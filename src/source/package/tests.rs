@@ -27,7 +27,7 @@ proptest! {
             listed.retain(|child| crate::format::keys::stem(&child.name) == stem);
             prop_assert_eq!(&package.with_stem(folder, stem).unwrap(), &listed);
             let file = listed.iter().find(|child| child.name == leaf && child.kind == Kind::File).unwrap();
-            prop_assert_eq!(&package.name_of(file.id.unwrap()).unwrap(), name);
+            prop_assert_eq!(&package.name_of(file.id.unwrap()).unwrap().0, name);
         }
     }
 

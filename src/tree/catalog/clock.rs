@@ -1,4 +1,4 @@
-//! Modification times that move on with the content.
+//! Modification times that advance with the content.
 //!
 //! nginx makes an ETag of the size and the whole second, and a package may be replaced within a
 //! second, or by one of the same date.
@@ -18,7 +18,7 @@ impl Clock {
         self.0.fetch_max(after, Ordering::Relaxed);
     }
 
-    /// The earliest time that new content may have.
+    /// Returns the earliest time that new content may have.
     pub fn next(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH + Duration::from_secs(self.0.load(Ordering::Relaxed))
     }

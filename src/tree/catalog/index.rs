@@ -8,18 +8,19 @@ use serde_json::json;
 use super::clock::Clock;
 use crate::format::text::{html_text, url_component};
 use crate::open::catalog::Service;
-use crate::tree::{Body, Lifetime, Node, realspace};
+use crate::tree::handle::{Body, Lifetime, Snapshot};
+use crate::tree::realspace;
 
-/// Both files, as of one list of services.
+/// Both files, made from one list of services.
 pub struct Index {
     services: Vec<(String, Service)>,
     clock: Clock,
-    pub document: Node,
-    pub page: Node,
+    pub document: Snapshot,
+    pub page: Snapshot,
 }
 
 impl Index {
-    /// `previous` itself if the services are the same, or else its next version.
+    /// Returns `previous` if the services are the same, or else its next version.
     pub fn of(services: Vec<(String, Service)>, mtime: SystemTime, previous: Option<Self>) -> Self {
         let (clock, version) = match previous {
             Some(same) if same.services == services => return same,
@@ -29,11 +30,11 @@ impl Index {
         let mtime = mtime.max(clock.next());
         clock.show(mtime);
         let file = |text: String| {
-            let bytes = Arc::new(text.into_bytes());
-            let body = Body::File { bytes, entry: None };
-            Node {
+            let body = Body::synthesized(Arc::new(text.into_bytes()));
+            Snapshot {
                 version,
-                ..Node::new(body, mtime, Lifetime::Brief)
+                is_slow: true,
+                ..Snapshot::new(body, mtime, Lifetime::Brief)
             }
         };
         Self {

@@ -1,175 +1,205 @@
 //! A folder of data sets, each under its name.
 //!
-//! Each state of a data set is an edition, and all of an edition's nodes are files of their own.
-//! So only the name at the top has to be asked about again; what lies below it can be cached.
+//! A data set is a member of the catalog. Each state of a member is a version, whose files all have
+//! inodes of their own. So the kernel has to ask again only about the name at the top, and can
+//! cache what lies below it.
 
 mod clock;
-mod edition;
 mod index;
-mod shelf;
+mod members;
 #[cfg(test)]
 mod tests;
+mod version;
 
 use std::sync::Arc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::{Body, Layout, Lifetime, Listed, Node, NodeKind, Options, Tree};
-use crate::format::natural;
+use super::handle::{Directory, File, FileKind, Handle, KeptHandles, Lifetime, Listed, Snapshot};
+use crate::format::{keys, natural};
 use crate::open::catalog::{Catalog, DOCUMENT, PAGE};
-use crate::source::{Error, Result};
-use edition::Edition;
+use crate::source::Result;
 use index::Index;
-use shelf::Shelf;
+use members::{Members, OpenMember};
+use version::MemberVersion;
 
 /// An open data set is closed after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
-/// A file that fails and was written to this lately is taken to be still arriving. Requests wait
-/// as long for it, once, which carries them over a quick `cp`.
-const ARRIVING: Duration = Duration::from_secs(2);
-const POLL: Duration = Duration::from_millis(10);
 
-pub struct CatalogTree {
-    shelf: Arc<Shelf>,
-    index: Mutex<Option<Index>>,
+/// The root of a catalog.
+pub struct CatalogDirectory {
+    members: Arc<Members>,
+    index: Arc<Mutex<Option<Index>>>,
+    own_files: &'static [&'static str],
 }
 
-impl CatalogTree {
-    pub fn new(catalog: Catalog, options: &Options) -> Self {
-        let shelf = Arc::new(Shelf::new(catalog, *options));
-        let watched = Arc::downgrade(&shelf);
+impl CatalogDirectory {
+    pub fn new(
+        catalog: Catalog,
+        open: OpenMember,
+        handles: &Arc<KeptHandles>,
+        has_page: bool,
+    ) -> Self {
+        let members = Arc::new(Members::new(catalog, open, Arc::downgrade(handles)));
+        let watched = Arc::downgrade(&members);
         thread::spawn(move || {
-            while let Some(()) = watched.upgrade().map(|shelf| shelf.close_idle(IDLE)) {
+            while let Some(()) = watched.upgrade().map(|members| members.close_idle(IDLE)) {
                 thread::sleep(IDLE / 6);
             }
         });
         Self {
-            shelf,
-            index: Mutex::new(None),
+            members,
+            index: Arc::default(),
+            own_files: if has_page {
+                &[DOCUMENT, PAGE]
+            } else {
+                &[DOCUMENT]
+            },
         }
     }
 
-    /// The page leads to the viewers, so it needs them.
-    fn own_files(&self) -> &'static [&'static str] {
-        match self.shelf.options {
-            Options {
-                layout: Layout::Rest,
-                views: true,
-            } => &[DOCUMENT, PAGE],
-            _ => &[DOCUMENT],
-        }
-    }
-
-    fn own_file(&self, name: &str) -> Result<Node> {
-        let catalog = &self.shelf.catalog;
-        let mut kept = self.index.lock();
-        let editions = self.shelf.current()?;
-        let mut services: Vec<_> = (editions.iter())
-            .filter_map(|(name, edition)| Some((name.clone(), edition.service(catalog)?)))
-            .collect();
-        services.sort_by(|(a, _), (b, _)| natural::compare(a, b));
-        let index = Index::of(services, catalog.mtime(), kept.take());
-        let index = kept.insert(index);
-        Ok(if name == PAGE {
-            &index.page
-        } else {
-            &index.document
-        }
-        .clone())
-    }
-
-    /// Puts a question to a data set's tree. A failure may come of the file being written to, and
-    /// then the question goes to its next edition.
-    fn ask<T>(&self, name: &str, question: impl Fn(&Edition, &dyn Tree) -> Result<T>) -> Result<T> {
-        let start = Instant::now();
-        loop {
-            let mut edition = self.shelf.find(name)?;
-            if edition.member.is_overwritten() {
-                self.shelf.supersede(name, &edition);
-                edition = self.shelf.find(name)?;
-            }
-            let opened = self.shelf.open(name, &edition);
-            let was_opened = opened.is_ok();
-            let error = match opened.and_then(|tree| question(&edition, &*tree)) {
-                Err(error) if error != Error::NotFound => error,
-                answer => return answer,
-            };
-            if edition.member.has_changed() {
-                self.shelf.supersede(name, &edition);
-                if was_opened && start.elapsed() < ARRIVING {
-                    continue;
-                }
-            } else if was_opened || !edition.member.is_younger_than(ARRIVING) {
-                *edition.lineage.unfinished_since.lock() = None;
-                return Err(error);
-            }
-            let since = *edition.lineage.unfinished_since.lock().get_or_insert(start);
-            if since.min(start).elapsed() > ARRIVING + 10 * POLL {
-                return Err(Error::NotFound);
-            }
-            thread::sleep(POLL);
-        }
-    }
-
-    /// The tree that a path lies in and the rest of the path, if that tree is open.
-    fn open_tree<'a>(&self, path: &'a str) -> Option<(Arc<dyn Tree>, &'a str)> {
-        let (name, rest) = split_name(path);
-        Some((self.shelf.known().get(name)?.open_tree()?, rest))
+    fn own_file(&self, is_page: bool) -> Handle {
+        let (members, kept) = (self.members.clone(), self.index.clone());
+        Handle::file(move || {
+            let (catalog, mut kept) = (&members.catalog, kept.lock());
+            let mut services: Vec<_> = (members.current()?.iter())
+                .filter_map(|(name, version)| Some((name.clone(), version.service(catalog)?)))
+                .collect();
+            services.sort_by(|(a, _), (b, _)| natural::compare(a, b));
+            let index = Index::of(services, catalog.mtime(), kept.take());
+            let Index { page, document, .. } = kept.insert(index);
+            Ok(if is_page { page } else { document }.clone())
+        })
     }
 }
 
-fn split_name(path: &str) -> (&str, &str) {
-    path.split_once('/').unwrap_or((path, ""))
+impl Directory for CatalogDirectory {
+    fn stat(&self) -> Result<Snapshot> {
+        Ok(Snapshot::directory(
+            None,
+            self.members.catalog.mtime(),
+            Lifetime::Brief,
+        ))
+    }
+
+    fn lookup(&self, name: &str) -> Result<Handle> {
+        if self.own_files.contains(&name) {
+            return Ok(self.own_file(name == PAGE));
+        }
+        self.members.find(name)?;
+        Ok(Handle::directory(InMember {
+            members: self.members.clone(),
+            name: name.into(),
+            path: String::new(),
+            resolved: None,
+        }))
+    }
+
+    fn list(&self) -> Result<Vec<Listed>> {
+        let files = self
+            .own_files
+            .iter()
+            .map(|name| Listed::new(*name, FileKind::File));
+        let versions = self.members.current()?;
+        let members = versions
+            .keys()
+            .map(|name| Listed::new(name, FileKind::Directory));
+        Ok(members.chain(files).collect())
+    }
+
+    fn absence_lifetime(&self) -> Lifetime {
+        Lifetime::Brief
+    }
+
+    fn is_slow(&self, name: &str) -> bool {
+        !name.is_empty() && self.members.open_root(name).is_none()
+    }
 }
 
-impl Tree for CatalogTree {
-    fn node(&self, path: &str) -> Result<Node> {
-        let directory = |subdirectories, mtime| {
-            Node::new(Body::Directory { subdirectories }, mtime, Lifetime::Brief)
+/// A directory or file of a member. It follows the member from one version to the next.
+struct InMember {
+    members: Arc<Members>,
+    name: Arc<str>,
+    path: String,
+    /// The number of the version in which the path was looked up, and what it led to. The member's
+    /// own directory has none.
+    resolved: Option<(u64, Handle)>,
+}
+
+impl InMember {
+    fn with_handle<T>(&self, act: impl Fn(&MemberVersion, &Handle) -> Result<T>) -> Result<T> {
+        self.members
+            .with_root(&self.name, |version, root| match &self.resolved {
+                Some((number, handle)) if *number == version.number => act(version, handle),
+                _ => act(version, &root.walk(&self.path)?),
+            })
+    }
+
+    /// Returns the member's own handle for this directory, if that takes no work.
+    fn at_hand(&self) -> Option<Handle> {
+        let root = self.members.open_root(&self.name)?;
+        Some(
+            self.resolved
+                .as_ref()
+                .map_or(root, |(_, handle)| handle.clone()),
+        )
+    }
+}
+
+impl File for InMember {
+    fn open(&self) -> Result<Snapshot> {
+        self.with_handle(|version, handle| Ok(version.stamp(handle.snapshot()?)))
+    }
+}
+
+impl Directory for InMember {
+    fn stat(&self) -> Result<Snapshot> {
+        if self.resolved.is_some() {
+            return self.open();
+        }
+        // This lets `ls -l` of the catalog open no data set.
+        let version = self.members.find(&self.name)?;
+        let directory = Snapshot::directory(None, version.member.mtime(), Lifetime::Brief);
+        Ok(Snapshot {
+            version: version.file_version(0),
+            ..directory
+        })
+    }
+
+    fn lookup(&self, name: &str) -> Result<Handle> {
+        let (number, found) = self.with_handle(|version, handle| {
+            Ok((version.number, handle.as_directory()?.lookup(name)?))
+        })?;
+        let is_directory = found.as_directory().is_ok();
+        let child = Self {
+            members: self.members.clone(),
+            name: self.name.clone(),
+            path: keys::join(&self.path, name),
+            resolved: Some((number, found)),
         };
-        match split_name(path) {
-            ("", _) => Ok(directory(None, self.shelf.catalog.mtime())),
-            (name, "") if self.own_files().contains(&name) => self.own_file(name),
-            // `ls -l` of the catalog opens nothing.
-            (name, "") => self.shelf.find(name).map(|edition| Node {
-                version: edition.version(0),
-                ..directory(None, edition.member.mtime())
-            }),
-            (name, rest) => self.ask(name, |edition, tree| Ok(edition.adopt(tree.node(rest)?))),
+        Ok(if is_directory {
+            Handle::directory(child)
+        } else {
+            Handle::file(child)
+        })
+    }
+
+    fn list(&self) -> Result<Vec<Listed>> {
+        let mut listed = self.with_handle(|_, handle| handle.as_directory()?.list())?;
+        listed.iter_mut().for_each(|item| item.id = None);
+        Ok(listed)
+    }
+
+    fn absence_lifetime(&self) -> Lifetime {
+        match self.at_hand() {
+            Some(Handle::Directory(directory)) => directory.absence_lifetime(),
+            _ => Lifetime::Brief,
         }
     }
 
-    fn list(&self, path: &str) -> Result<Vec<Listed>> {
-        let (name, rest) = split_name(path);
-        if name.is_empty() {
-            let files = self.own_files().iter();
-            let editions = self.shelf.current()?;
-            return Ok(editions
-                .keys()
-                .map(|name| Listed::new(name, NodeKind::Directory))
-                .chain(files.map(|name| Listed::new(*name, NodeKind::File)))
-                .collect());
-        }
-        let listed = self.ask(name, |_, tree| tree.list(rest))?;
-        let without_id = |listed| Listed { id: None, ..listed };
-        Ok(listed.into_iter().map(without_id).collect())
-    }
-
-    fn is_slow(&self, path: &str) -> bool {
-        !path.is_empty()
-            && self
-                .open_tree(path)
-                .is_none_or(|(tree, rest)| tree.is_slow(rest))
-    }
-
-    fn absence_lifetime(&self, directory: &str) -> Lifetime {
-        self.open_tree(directory)
-            .map_or(Lifetime::Brief, |(tree, rest)| tree.absence_lifetime(rest))
-    }
-
-    fn is_fixed(&self) -> bool {
-        false
+    fn is_slow(&self, name: &str) -> bool {
+        !matches!(self.at_hand(), Some(Handle::Directory(it)) if !it.is_slow(name))
     }
 }

@@ -3,14 +3,35 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use super::*;
-use crate::limits;
+use crate::source::Error;
 use crate::store::Settings;
+use crate::{limits, tree};
 
 const DOCUMENT_PATH: &str = "SceneServer/layers/0/index.json";
 
-fn catalog_of(folder: &Path) -> CatalogTree {
-    let catalog = Catalog::open(folder, &Settings::default());
-    CatalogTree::new(catalog.unwrap().unwrap(), &Options::default())
+struct Mounted {
+    members: Arc<Members>,
+    root: Handle,
+    handles: Arc<KeptHandles>,
+}
+
+impl Mounted {
+    fn stat(&self, path: &str) -> Result<Snapshot> {
+        self.root.walk(path)?.snapshot()
+    }
+}
+
+fn catalog_of(folder: &Path) -> Mounted {
+    let catalog = Catalog::open(folder, &Settings::default()).unwrap();
+    let open = Box::new(|member| Ok(tree::build(member, &tree::Options::default())?.root));
+    let handles = Arc::default();
+    let root = CatalogDirectory::new(catalog.unwrap(), open, &handles, true);
+    let (members, root) = (root.members.clone(), Handle::directory(root));
+    Mounted {
+        members,
+        root,
+        handles,
+    }
 }
 
 /// An extracted package whose date is always the same.
@@ -23,9 +44,9 @@ fn put_layer(folder: &Path, name: &str) {
     fs::rename(staged, path.join("3dSceneLayer.json")).unwrap();
 }
 
-fn open_names(tree: &CatalogTree) -> Vec<String> {
-    let known = tree.shelf.known();
-    let open = known.iter().filter(|(_, it)| it.open_tree().is_some());
+fn open_names(tree: &Mounted) -> Vec<String> {
+    let known = tree.members.known();
+    let open = known.iter().filter(|(_, it)| it.open_root().is_some());
     open.map(|(name, _)| name.clone()).collect()
 }
 
@@ -36,17 +57,20 @@ fn a_data_set_is_opened_by_use_and_is_the_same_after_an_idle_close() {
     put_layer(folder.path(), "b");
     let tree = catalog_of(folder.path());
     for path in ["", "a", "b", DOCUMENT, PAGE] {
-        tree.node(path).unwrap();
+        tree.stat(path).unwrap();
     }
     assert!(open_names(&tree).is_empty());
 
     let path = format!("b/{DOCUMENT_PATH}");
-    let first = tree.node(&path).unwrap();
-    tree.shelf.close_idle(IDLE);
+    let first = tree.stat(&path).unwrap();
+    tree.members.close_idle(IDLE);
     assert_eq!(open_names(&tree), ["b"]);
-    tree.shelf.close_idle(Duration::ZERO);
-    assert!(open_names(&tree).is_empty());
-    let again = tree.node(&path).unwrap();
+    let handle = tree.root.walk(&path).unwrap();
+    tree.handles.keep(2, handle, tree.handles.generation());
+    assert!(tree.handles.get(2).is_some());
+    tree.members.close_idle(Duration::ZERO);
+    assert!(open_names(&tree).is_empty() && tree.handles.get(2).is_none());
+    let again = tree.stat(&path).unwrap();
     assert_eq!((again.version, again.mtime), (first.version, first.mtime));
 }
 
@@ -59,35 +83,35 @@ fn the_least_lately_used_make_room() {
     names.iter().for_each(|name| put_layer(folder.path(), name));
     let tree = catalog_of(folder.path());
     for name in &names {
-        tree.list(name).unwrap();
+        tree.stat(&format!("{name}/SceneServer")).unwrap();
     }
     assert_eq!(open_names(&tree), names[3..]);
 }
 
 #[test]
-fn each_edition_is_another_file_and_a_second_later_whatever_its_date() {
+fn each_version_is_another_file_and_a_second_later_whatever_its_date() {
     let folder = tempfile::tempdir().unwrap();
     put_layer(folder.path(), "a");
     let tree = catalog_of(folder.path());
     let path = format!("a/{DOCUMENT_PATH}");
-    let mut earlier = tree.node(&path).unwrap();
+    let mut earlier = tree.stat(&path).unwrap();
     for is_removed_between in [false, true, false] {
-        let outdated = tree.shelf.find("a").unwrap();
+        let outdated = tree.members.find("a").unwrap();
         if is_removed_between {
             fs::remove_dir_all(folder.path().join("a")).unwrap();
-            tree.shelf.supersede("a", &outdated);
-            assert_eq!(tree.node(&path).err(), Some(Error::NotFound));
+            tree.members.supersede("a", &outdated);
+            assert_eq!(tree.stat(&path).err(), Some(Error::NotFound));
         }
         put_layer(folder.path(), "a");
         while tree
-            .shelf
+            .members
             .find("a")
             .ok()
             .is_none_or(|it| Arc::ptr_eq(&it, &outdated))
         {
-            thread::sleep(POLL);
+            thread::sleep(members::POLL);
         }
-        let later = tree.node(&path).unwrap();
+        let later = tree.stat(&path).unwrap();
         assert_ne!(later.version, earlier.version);
         assert_eq!(later.mtime, earlier.mtime + Duration::from_secs(1));
         earlier = later;

@@ -1,11 +1,11 @@
-//! Reading behind. The kernel reads ahead by itself, but a program that goes backwards through a
+//! Backward reads. The kernel reads ahead by itself, but a program that goes backwards through a
 //! file would cost a request for each page.
 
 use std::sync::atomic::Ordering;
 
 use super::Filesystem;
 
-const BEHIND_BYTES: u64 = 256 << 10;
+const PRECEDING_BYTES: u64 = 256 << 10;
 
 fn mark(inode: u64, offset: u64) -> u64 {
     inode.rotate_left(40) ^ offset
@@ -18,14 +18,14 @@ impl Filesystem {
         offset > 0
             && self.last_read.swap(mark(inode, offset), Ordering::Relaxed)
                 == mark(inode, offset + u64::from(size))
-            && self.is_fixed()
-            && !self.tree.is_slow("")
+            && self.is_immutable()
+            && !self.tree.is_remote
     }
 
     /// Hands the kernel what lies before an offset. That waits for other reads of those pages, so
-    /// it is not for a thread that takes requests.
-    pub fn read_behind(&self, inode: u64, offset: u64) {
-        let start = offset.saturating_sub(BEHIND_BYTES);
+    /// a thread that takes requests must not call this.
+    pub fn store_preceding(&self, inode: u64, offset: u64) {
+        let start = offset.saturating_sub(PRECEDING_BYTES);
         self.read(inode, start, (offset - start) as usize, |bytes| {
             if let (Some(kernel), Ok(bytes)) = (self.kernel.get(), bytes) {
                 kernel.store(inode, start, bytes);

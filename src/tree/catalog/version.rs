@@ -8,43 +8,44 @@ use parking_lot::{Mutex, RwLock};
 use super::clock::Clock;
 use crate::open::catalog::{Catalog, Member, Service};
 use crate::source::{Error, Result};
-use crate::tree::{Node, Tree};
+use crate::tree::handle::{Handle, Snapshot};
 
-/// What the editions of one name share.
+/// What the versions of one name share.
 #[derive(Default)]
-pub struct Lineage {
+pub struct MemberHistory {
     clock: Clock,
-    /// When a request first found it unfinished, if it has not been read since.
+    /// When a request first found the file still being written. A successful open clears it.
     pub unfinished_since: Mutex<Option<Instant>>,
 }
 
-pub struct Edition {
+/// One state of a member.
+pub struct MemberVersion {
     pub member: Member,
-    pub lineage: Arc<Lineage>,
-    /// No two editions of a mount have the same.
-    number: u64,
+    pub history: Arc<MemberHistory>,
+    /// No two versions in one mount have the same number.
+    pub number: u64,
     earliest_mtime: SystemTime,
     /// A damaged package is remembered as such, so that each request does not index it anew.
-    opened: RwLock<Option<Result<Arc<dyn Tree>>>>,
+    opened: RwLock<Option<Result<Handle>>>,
     used: Mutex<Instant>,
     service: OnceLock<Option<Service>>,
 }
 
-impl Edition {
-    pub fn new(member: Member, number: u64, lineage: Arc<Lineage>) -> Self {
+impl MemberVersion {
+    pub fn new(member: Member, number: u64, history: Arc<MemberHistory>) -> Self {
         Self {
             member,
             number,
-            earliest_mtime: lineage.clock.next(),
-            lineage,
+            earliest_mtime: history.clock.next(),
+            history,
             opened: RwLock::new(None),
             used: Mutex::new(Instant::now()),
             service: OnceLock::new(),
         }
     }
 
-    /// Its tree, made by `open` if it is closed.
-    pub fn tree(&self, open: impl FnOnce() -> Result<Arc<dyn Tree>>) -> Result<Arc<dyn Tree>> {
+    /// Returns its root directory, which `open` makes if it is closed.
+    pub fn root(&self, open: impl FnOnce() -> Result<Handle>) -> Result<Handle> {
         *self.used.lock() = Instant::now();
         if let Some(known) = &*self.opened.read() {
             return known.clone();
@@ -52,7 +53,7 @@ impl Edition {
         let mut opened = self.opened.write();
         let outcome = opened.clone().unwrap_or_else(open);
         if outcome.is_ok() {
-            *self.lineage.unfinished_since.lock() = None;
+            *self.history.unfinished_since.lock() = None;
         }
         if matches!(outcome, Ok(_) | Err(Error::Damaged(_))) {
             *opened = Some(outcome.clone());
@@ -60,17 +61,17 @@ impl Edition {
         outcome
     }
 
-    /// Its tree, if that can be had without work or waiting.
-    pub fn open_tree(&self) -> Option<Arc<dyn Tree>> {
+    /// Returns its root directory, if that takes no work or waiting.
+    pub fn open_root(&self) -> Option<Handle> {
         self.opened.try_read()?.as_ref()?.as_ref().ok().cloned()
     }
 
-    /// For how long it has been open and unused.
+    /// Says for how long it has been open and unused.
     pub fn idle_for(&self) -> Option<Duration> {
-        self.open_tree().map(|_| self.used.lock().elapsed())
+        self.open_root().map(|_| self.used.lock().elapsed())
     }
 
-    /// Files that are open keep their bytes.
+    /// Frees its index. Files that are open keep their bytes.
     pub fn close(&self) {
         if let Some(mut opened) = self.opened.try_write() {
             *opened = None;
@@ -83,20 +84,20 @@ impl Edition {
             .clone()
     }
 
-    /// The version of this edition's node that has `inner` for its own.
-    pub fn version(&self, inner: u64) -> u64 {
+    /// Combines this version with the one that a file has within the data set.
+    pub fn file_version(&self, inner: u64) -> u64 {
         self.number.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ inner
     }
 
-    /// Makes a node of its tree another file than that of any other edition, and a later one.
-    pub fn adopt(&self, node: Node) -> Node {
-        let mtime = node.mtime.max(self.earliest_mtime);
-        self.lineage.clock.show(mtime);
-        Node {
-            version: self.version(node.version),
+    /// Makes a file differ from its namesake in every other version, and gives it a later mtime.
+    pub fn stamp(&self, snapshot: Snapshot) -> Snapshot {
+        let mtime = snapshot.mtime.max(self.earliest_mtime);
+        self.history.clock.show(mtime);
+        Snapshot {
+            version: self.file_version(snapshot.version),
             mtime,
             id: None,
-            ..node
+            ..snapshot
         }
     }
 }

@@ -9,7 +9,7 @@ impl Filesystem {
         self.editor.as_ref().map(|editor| &**editor.stage())
     }
 
-    /// Reads go on meanwhile; edits wait.
+    /// Commits the staged edits. Reads go on meanwhile, and edits wait.
     pub fn commit(
         &self,
         options: &CommitOptions,
@@ -18,7 +18,7 @@ impl Filesystem {
         let Some(editor) = &self.editor else {
             return Ok(None);
         };
-        let _gate = self.gate.write();
+        let _no_commit = self.accepts_edits.write();
         self.save_all(editor)?;
         let committed = editor.stage().commit(options, progress)?;
         self.reopen_all();
@@ -29,7 +29,7 @@ impl Filesystem {
         let Some(editor) = &self.editor else {
             return Ok(());
         };
-        let _gate = self.gate.write();
+        let _no_commit = self.accepts_edits.write();
         editor.stage().discard()?;
         self.reopen_all();
         Ok(())
@@ -37,15 +37,15 @@ impl Filesystem {
 
     /// Refuses all edits from now on, so that none is accepted after the last commit.
     pub fn stop_edits(&self) {
-        *self.gate.write() = false;
+        *self.accepts_edits.write() = false;
     }
 
-    /// The path of a file that has been changed and is still open for writing, so that it may be
+    /// Finds a file that has been changed and is still open for writing, so that it may be
     /// half written. Scratch files do not count.
     pub fn unfinished_file(&self) -> Option<String> {
         let writing: Vec<_> = (self.open_files.lock().iter())
-            .filter(|(_, held)| held.writers > 0)
-            .map(|(&inode, held)| (inode, held.file.clone()))
+            .filter(|(_, count)| count.writers > 0)
+            .map(|(&inode, count)| (inode, count.file.clone()))
             .collect();
         let changed = writing
             .into_iter()
@@ -60,7 +60,7 @@ impl Filesystem {
 
     /// Stages all that has been written, closed or not.
     pub fn save_open_files(&self) -> staging::Result<()> {
-        let _gate = self.gate.write();
+        let _no_commit = self.accepts_edits.write();
         self.editor
             .iter()
             .try_for_each(|editor| self.save_all(editor))
@@ -69,7 +69,7 @@ impl Filesystem {
     fn save_all(&self, editor: &Editor) -> staging::Result<()> {
         self.open_inodes()
             .into_iter()
-            .try_for_each(|inode| self.save_admitted(editor, inode))
+            .try_for_each(|inode| self.save_draft(editor, inode))
     }
 
     fn open_inodes(&self) -> Vec<u64> {
@@ -78,27 +78,31 @@ impl Filesystem {
 
     /// The drafts are no longer staged, so the next write to an open file starts another.
     fn reopen_all(&self) {
-        let _names = self.own_names();
+        let _names = self.lock_names();
         for inode in self.open_inodes() {
-            let (Some(file), Ok(located)) = (self.open_file(inode), self.locate(inode)) else {
+            let Some(file) = self.open_file(inode) else {
                 continue;
             };
-            match self.node_of(&located) {
-                Ok(node) => *file.lock() = super::files::OpenFile { node, draft: None },
-                Err(_) if located.detached => {}
+            match self.snapshot(inode) {
+                Ok(snapshot) => {
+                    *file.lock() = super::files::OpenFile {
+                        snapshot,
+                        draft: None,
+                    }
+                }
+                Err(_) if self.is_unlinked(inode) => {}
                 Err(_) => {
                     let mut inodes = self.inodes.write();
-                    let parent = inodes.parent(inode);
-                    parent.map(|parent| {
-                        inodes.detach(parent, crate::format::keys::split(&located.path).1)
-                    });
+                    if let Some((parent, name)) = inodes.link(inode) {
+                        inodes.detach(parent, &name);
+                    }
                 }
             }
         }
     }
 
     /// Has the kernel ask again for all that it knows, after a commit or a discard. It may write
-    /// pages back meanwhile, so no lock is held.
+    /// pages back meanwhile, so no lock is count.
     pub fn refresh_kernel(&self) {
         let Some(kernel) = self.kernel.get() else {
             return;

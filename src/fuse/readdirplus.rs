@@ -11,16 +11,17 @@ use std::time::UNIX_EPOCH;
 use fuser::{ReplyDirectoryPlus, Request};
 
 use crate::fs::{Attributes, BLOCK_BYTES, DirectoryEntry, Result};
-use crate::tree::NodeKind;
+use crate::tree::FileKind;
 
 const ENTRY_OUT_BYTES: usize = 128;
 const DIRENT_BYTES: usize = 24;
 
+/// One reply, which is built up name by name.
 pub struct Reply {
     bytes: Vec<u8>,
     room: usize,
     device: Arc<OnceLock<OwnedFd>>,
-    /// It answers for a failure or a panic.
+    /// `fuser`'s own reply answers in case of a failure or a panic.
     fallback: ReplyDirectoryPlus,
 }
 
@@ -36,12 +37,12 @@ impl Reply {
             device,
             fallback,
         };
-        // The header: a length to come, no error, and what this answers.
+        // The header has a length that is set later, no error, and the request's number.
         reply.put(&[0, request.unique().0], &[]);
         reply
     }
 
-    /// Says whether it was too full for this one.
+    /// Adds a name, or returns true if the reply is too full for it.
     pub fn add(&mut self, entry: &DirectoryEntry<'_>, attributes: Option<Attributes>) -> bool {
         let length = (ENTRY_OUT_BYTES + DIRENT_BYTES + entry.name.len()).next_multiple_of(8);
         if length > self.room {
@@ -98,10 +99,10 @@ impl Reply {
     }
 }
 
-fn format_bits(kind: NodeKind) -> u32 {
+fn format_bits(kind: FileKind) -> u32 {
     match kind {
-        NodeKind::Directory => libc::S_IFDIR,
-        NodeKind::File => libc::S_IFREG,
-        NodeKind::Symlink => libc::S_IFLNK,
+        FileKind::Directory => libc::S_IFDIR,
+        FileKind::File => libc::S_IFREG,
+        FileKind::Symlink => libc::S_IFLNK,
     }
 }

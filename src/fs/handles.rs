@@ -1,0 +1,139 @@
+//! From an inode number to the tree's handle, and from a name to an inode number.
+
+use std::time::Duration;
+
+use parking_lot::RwLockWriteGuard;
+
+use super::inodes::{self, Located, ROOT};
+use super::{Attributes, Errno, Filesystem, Result};
+use crate::source::Optional;
+use crate::tree::{Handle, Snapshot};
+
+impl Filesystem {
+    /// Returns the generation of the kept handles. Each edit begins a new one.
+    fn generation(&self) -> u64 {
+        if let Some(stage) = self.stage() {
+            self.tree.handles.advance_to(stage.edit_count());
+        }
+        self.tree.handles.generation()
+    }
+
+    fn kept_handle(&self, inode: u64) -> Option<Handle> {
+        match (inode, inodes::id_of(inode)) {
+            (ROOT, _) => Some(self.tree.root.clone()),
+            (_, Some(id)) => self.tree.numbered.as_ref()?.by_id(id),
+            _ => self.tree.handles.get(inode),
+        }
+    }
+
+    /// Returns the handle that an inode keeps. If that was dropped, its name is looked up again.
+    pub(super) fn handle(&self, inode: u64) -> Result<Handle> {
+        let generation = self.generation();
+        if let Some(handle) = self.kept_handle(inode) {
+            return Ok(handle);
+        }
+        let (parent, name) = self.inodes.read().link(inode).ok_or(Errno::STALE)?;
+        let found = self.handle(parent)?.walk(&name).optional()?;
+        let handle = found.ok_or(Errno::STALE)?;
+        self.tree.handles.keep(inode, handle.clone(), generation);
+        Ok(handle)
+    }
+
+    /// Fails with ESTALE if the inode stands for a file that is gone or has another version now.
+    pub(super) fn snapshot(&self, inode: u64) -> Result<Snapshot> {
+        if self.is_unlinked(inode) {
+            return Err(Errno::STALE);
+        }
+        let snapshot = self.handle(inode)?.snapshot().optional()?;
+        let state = self.inodes.read().state(inode);
+        let is_same = |now: &Snapshot| {
+            // A walk may go on in a directory that was replaced, and meets the new files there.
+            state.is_none_or(|then| {
+                then.version == now.version || (then.is_directory && now.is_directory())
+            })
+        };
+        snapshot.filter(is_same).ok_or(Errno::STALE)
+    }
+
+    /// Looks up a name for the kernel, which holds on to the inode until it sends a `forget`.
+    pub(super) fn enter(&self, parent: u64, name: &str) -> Result<(Attributes, Snapshot)> {
+        let generation = self.generation();
+        let handle = self.handle(parent)?.as_directory()?.lookup(name)?;
+        let snapshot = handle.snapshot()?;
+        let inode = inodes::numbered(snapshot.id).unwrap_or_else(|| {
+            let inode = self.inodes.write().remember(parent, name, &snapshot);
+            self.tree.handles.keep(inode, handle, generation);
+            inode
+        });
+        let open = self.editor.as_ref().and_then(|_| self.open_file(inode));
+        let edited = open.map(|file| file.lock().current());
+        Ok((
+            self.describe(inode, edited.as_ref().unwrap_or(&snapshot)),
+            snapshot,
+        ))
+    }
+
+    /// Says whether a request about an inode, or about a name in it, may take long.
+    pub fn is_slow(&self, inode: u64, name: Option<&str>) -> bool {
+        if self.tree.is_remote || inodes::id_of(inode).is_some() {
+            return self.tree.is_remote;
+        }
+        self.has_slow_inode(inode)
+            || match self.kept_handle(inode) {
+                Some(Handle::Directory(directory)) => directory.is_slow(name.unwrap_or("")),
+                Some(Handle::File(_)) => false,
+                // A catalog may have to open the data set again.
+                None => self.editor.is_none(),
+            }
+    }
+
+    fn has_slow_inode(&self, inode: u64) -> bool {
+        self.inodes.read().state(inode).is_some_and(|it| it.is_slow)
+    }
+
+    pub(super) fn is_unlinked(&self, inode: u64) -> bool {
+        self.editor.is_some()
+            && self
+                .inodes
+                .read()
+                .state(inode)
+                .is_some_and(|it| it.detached)
+    }
+
+    /// Returns the path by which the editor knows an inode.
+    pub(super) fn locate(&self, inode: u64) -> Result<Located> {
+        self.inodes.read().locate(inode).ok_or(Errno::STALE)
+    }
+
+    /// Runs `act` while no rename or unlink can change what an inode's name leads to. Views take no
+    /// lock, as no rename moves them and making one must not hold up edits.
+    pub(super) fn with_stable_names<T>(
+        &self,
+        inode: u64,
+        act: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let _names = match &self.editor {
+            Some(editor)
+                if !self.has_slow_inode(inode) || editor.covers(&self.locate(inode)?.path) =>
+            {
+                Some(self.names.read())
+            }
+            _ => None,
+        };
+        act()
+    }
+
+    /// Takes the lock on names for writing. A request that waits for a server holds up an edit, and
+    /// that edit must not hold up other reads in turn, as a writer in the lock's queue would.
+    pub(super) fn lock_names(&self) -> RwLockWriteGuard<'_, ()> {
+        if !self.tree.is_remote {
+            return self.names.write();
+        }
+        loop {
+            match self.names.try_write() {
+                Some(names) => return names,
+                None => std::thread::sleep(Duration::from_millis(2)),
+            }
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! The current version of each member. Only a limited number of them are open at once.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::version::{MemberHistory, MemberVersion};
+use crate::limits;
+use crate::open::Opened;
+use crate::open::catalog::Catalog;
+use crate::source::{Error, Result};
+use crate::tree::handle::{Handle, KeptHandles};
+
+/// A reading of the folder is trusted for this long. A version lasts at least as long, so the one
+/// retry that the kernel makes after ESTALE does not meet yet another.
+const TRUSTED: Duration = Duration::from_millis(500);
+/// A huge or distant folder is read seldom enough to take this share of the time at most.
+const READING_SHARE: u32 = 20;
+
+/// A file that fails to open and was written to this lately is taken to be still arriving.
+/// Requests wait as long for it, once, which carries them over a quick `cp`.
+const ARRIVING: Duration = Duration::from_secs(2);
+pub const POLL: Duration = Duration::from_millis(10);
+
+/// Makes the root directory of a member.
+pub type OpenMember = Box<dyn Fn(Opened) -> Result<Handle> + Send + Sync>;
+type Versions = Arc<BTreeMap<String, Arc<MemberVersion>>>;
+
+/// The members of a catalog, as its folder had them when it was last read.
+pub struct Members {
+    pub catalog: Catalog,
+    open: OpenMember,
+    handles: Weak<KeptHandles>,
+    versions: RwLock<Result<Versions>>,
+    reader: Mutex<Reader>,
+}
+
+struct Reader {
+    due: Instant,
+    versions_made: u64,
+    /// Names that were removed stay here, since they may come back.
+    histories: HashMap<String, Arc<MemberHistory>>,
+}
+
+impl Members {
+    pub fn new(catalog: Catalog, open: OpenMember, handles: Weak<KeptHandles>) -> Self {
+        let members = Self {
+            catalog,
+            open,
+            handles,
+            versions: RwLock::new(Ok(Versions::default())),
+            reader: Mutex::new(Reader {
+                due: Instant::now(),
+                versions_made: 0,
+                histories: HashMap::new(),
+            }),
+        };
+        members.read_folder(&mut members.reader.lock());
+        members
+    }
+
+    /// Returns the versions without reading the folder.
+    pub fn known(&self) -> Versions {
+        self.versions.read().clone().unwrap_or_default()
+    }
+
+    /// Reads the folder again if that is due. No thread waits while another reads it.
+    pub fn current(&self) -> Result<Versions> {
+        if let Some(mut reader) = self.reader.try_lock()
+            && reader.due <= Instant::now()
+        {
+            self.read_folder(&mut reader);
+        }
+        self.versions.read().clone()
+    }
+
+    pub fn find(&self, name: &str) -> Result<Arc<MemberVersion>> {
+        self.current()?.get(name).cloned().ok_or(Error::NotFound)
+    }
+
+    /// Reads the folder at once, unless another thread has already replaced this version.
+    pub(super) fn supersede(&self, name: &str, outdated: &Arc<MemberVersion>) {
+        let mut reader = self.reader.lock();
+        if self
+            .known()
+            .get(name)
+            .is_some_and(|it| Arc::ptr_eq(it, outdated))
+        {
+            self.read_folder(&mut reader);
+        }
+    }
+
+    fn read_folder(&self, reader: &mut Reader) {
+        let (start, known) = (Instant::now(), self.known());
+        let versions = self.catalog.members().map(|members| {
+            let versions = members.into_iter().map(|(name, member)| {
+                let same = known.get(&name).filter(|it| it.member == member);
+                let version = same.cloned().unwrap_or_else(|| {
+                    reader.versions_made += 1;
+                    let history = reader.histories.entry(name.clone()).or_default();
+                    Arc::new(MemberVersion::new(
+                        member,
+                        reader.versions_made,
+                        history.clone(),
+                    ))
+                });
+                (name, version)
+            });
+            Arc::new(versions.collect())
+        });
+        *self.versions.write() = versions;
+        let current = self.known();
+        let is_current = |(name, old)| current.get(name).is_some_and(|new| Arc::ptr_eq(old, new));
+        if !known.iter().all(is_current) {
+            self.drop_handles();
+        }
+        reader.due = Instant::now() + TRUSTED.max(start.elapsed() * READING_SHARE);
+    }
+
+    /// Handles hold their data set open, so they must go when it is closed or replaced.
+    fn drop_handles(&self) {
+        if let Some(handles) = self.handles.upgrade() {
+            handles.advance_to(handles.generation() + 1);
+        }
+    }
+
+    /// Returns a member's root directory if it is open.
+    pub fn open_root(&self, name: &str) -> Option<Handle> {
+        self.known().get(name)?.open_root()
+    }
+
+    /// Runs `act` on a member's root directory. It may fail because the file is being written to,
+    /// and then it runs again on the next version.
+    pub fn with_root<T>(
+        &self,
+        name: &str,
+        act: impl Fn(&MemberVersion, &Handle) -> Result<T>,
+    ) -> Result<T> {
+        let start = Instant::now();
+        loop {
+            let mut version = self.find(name)?;
+            if version.member.is_overwritten() {
+                self.supersede(name, &version);
+                version = self.find(name)?;
+            }
+            let opened = version.root(|| {
+                self.make_room();
+                (self.open)(self.catalog.open_member(name, &version.member)?)
+            });
+            let was_opened = opened.is_ok();
+            let error = match opened.and_then(|root| act(&version, &root)) {
+                Err(error) if error != Error::NotFound => error,
+                answer => return answer,
+            };
+            if version.member.has_changed() {
+                self.supersede(name, &version);
+                if was_opened && start.elapsed() < ARRIVING {
+                    continue;
+                }
+            } else if was_opened || !version.member.is_younger_than(ARRIVING) {
+                *version.history.unfinished_since.lock() = None;
+                return Err(error);
+            }
+            let since = *version.history.unfinished_since.lock().get_or_insert(start);
+            if since.min(start).elapsed() > ARRIVING + 10 * POLL {
+                return Err(Error::NotFound);
+            }
+            std::thread::sleep(POLL);
+        }
+    }
+
+    /// Closes the members that were unused for longest, so that one more can be opened.
+    fn make_room(&self) {
+        let known = self.known();
+        let mut open: Vec<_> = known
+            .values()
+            .filter_map(|version| Some((version.idle_for()?, version)))
+            .collect();
+        open.sort_by_key(|(idle, _)| *idle);
+        for (_, version) in open.iter().skip(limits::OPEN_PACKAGES - 1) {
+            version.close();
+            self.drop_handles();
+        }
+    }
+
+    pub fn close_idle(&self, longest: Duration) {
+        for version in self.known().values() {
+            if version.idle_for().is_some_and(|idle| idle >= longest) {
+                version.close();
+                self.drop_handles();
+            }
+        }
+    }
+}
