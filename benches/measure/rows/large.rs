@@ -1,4 +1,4 @@
-//! One gzipped entry of 256 MB.
+//! Large gzipped entries: one of 256 MB, and many of 3 MiB that are read in turn.
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -16,7 +16,7 @@ use crate::tools::{Bench, Grown, Mount, timed};
 
 const SIZE: usize = 256_000_000;
 const PIECE: usize = 4096;
-const KEY: &str = "SceneServer/layers/0/nodes/0/geometries/0";
+const NODES: &str = "SceneServer/layers/0/nodes";
 
 pub fn one_entry(bench: &Bench) {
     let scratch = bench.scratch();
@@ -24,10 +24,10 @@ pub fn one_entry(bench: &Bench) {
         scratch.path().join("0.gz"),
         scratch.path().join("large.slpk"),
     );
-    let content = write(&Grown::new(bench, 17), &gzip, &package);
+    let content = write(&Grown::new(bench, 17), &gzip, &package, SIZE, 1);
     let mounted = |read: &dyn Fn(File)| {
         let mount = Mount::slpkfs(&package, "ro");
-        timed(|| read(File::open(mount.path().join(KEY)).unwrap()))
+        timed(|| read(File::open(mount.path().join(NODES).join("0/geometries/0")).unwrap()))
     };
     let offsets = || (0..SIZE).step_by(PIECE);
     let [whole, peer, forwards, backwards] = bench.medians(|| {
@@ -56,8 +56,39 @@ pub fn one_entry(bench: &Bench) {
     );
 }
 
+/// Each reader has an entry of its own and takes 64 KiB in its turn, as the clients of a busy nginx do.
+pub fn many_readers(bench: &Bench) {
+    let scratch = bench.scratch();
+    let (gzip, package) = (
+        scratch.path().join("0.gz"),
+        scratch.path().join("many.slpk"),
+    );
+    let content = write(&Grown::new(bench, 17), &gzip, &package, 3 << 20, 1000);
+    let in_turn = |readers: usize| {
+        let mount = Mount::slpkfs(&package, "ro");
+        let open = |node| File::open(mount.path().join(format!("{NODES}/{node}/geometries/0")));
+        timed(|| {
+            let mut files: Vec<_> = (0..readers).map(|node| open(node).unwrap()).collect();
+            for expected in content.chunks(64 << 10) {
+                for file in &mut files {
+                    compare(file.take(expected.len() as u64), expected);
+                }
+            }
+        })
+    };
+    let [many, few] = bench.medians(|| [in_turn(1000), in_turn(100)]);
+    let work = "1,000 readers in turn, each of an entry of 3 MiB";
+    row(
+        work,
+        Unit::Seconds,
+        many,
+        ("100 readers", few),
+        Target::AtMost(12.0),
+    );
+}
+
 /// The content is real geometry over and over, in a cycle far longer than deflate's window.
-fn write(model: &Grown, gzip: &Path, package: &Path) -> Vec<u8> {
+fn write(model: &Grown, gzip: &Path, package: &Path, size: usize, entries: usize) -> Vec<u8> {
     let (mut geometry, mut layer) = (Vec::new(), Vec::new());
     model.for_each(|resource, stored| match resource.key.as_str() {
         "" => layer = stored.to_vec(),
@@ -66,7 +97,7 @@ fn write(model: &Grown, gzip: &Path, package: &Path) -> Vec<u8> {
         }
         _ => {}
     });
-    let content: Vec<u8> = geometry.into_iter().cycle().take(SIZE).collect();
+    let content: Vec<u8> = geometry.into_iter().cycle().take(size).collect();
     let mut encoder = GzEncoder::new(Vec::new(), Default::default());
     encoder.write_all(&content).unwrap();
     let stored = encoder.finish().unwrap();
@@ -74,12 +105,11 @@ fn write(model: &Grown, gzip: &Path, package: &Path) -> Vec<u8> {
 
     let mut zip = ZipWriter::new(File::create(package).unwrap());
     let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
-    for (name, bytes) in [
-        ("3dSceneLayer.json.gz", layer),
-        ("nodes/0/geometries/0.bin.gz", stored),
-    ] {
+    let geometries =
+        (0..entries).map(|node| (format!("nodes/{node}/geometries/0.bin.gz"), &stored));
+    for (name, bytes) in geometries.chain([("3dSceneLayer.json.gz".into(), &layer)]) {
         zip.start_file(name, options).unwrap();
-        zip.write_all(&bytes).unwrap();
+        zip.write_all(bytes).unwrap();
     }
     zip.finish().unwrap();
     rustix::fs::sync();

@@ -7,8 +7,10 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
+/// `SLPKFS_BENCH_BINARY` names another build to measure, such as the last release.
 pub fn slpkfs() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_slpkfs"))
+    let other = std::env::var_os("SLPKFS_BENCH_BINARY");
+    Command::new(other.unwrap_or(env!("CARGO_BIN_EXE_slpkfs").into()))
 }
 
 /// A program that is terminated when this is dropped.
