@@ -1,4 +1,4 @@
-//! The stated limits. Each is well above what real layers need; `docs/limits.md` lists them.
+//! The stated limits. Each is well above what real layers need; `docs/reference/limits.md` lists them.
 
 /// Entries in one package.
 pub const ENTRIES: u64 = 100_000_000;

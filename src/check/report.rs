@@ -20,7 +20,7 @@ pub enum Severity {
     Warning,
 }
 
-/// A kind of finding. `docs/check.md` lists each one.
+/// A kind of finding. `docs/reference/check.md` lists each one.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Problem {
     pub severity: Severity,

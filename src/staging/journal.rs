@@ -1,5 +1,5 @@
 //! The journal: a header and then records, each a line of JSON behind its CRC.
-//! `docs/editing.md` describes the format.
+//! `docs/reference/stored-formats.md` describes the format.
 
 use std::fs::File;
 use std::io;

@@ -2,6 +2,7 @@
 
 mod check;
 mod demo;
+mod docs;
 mod editing;
 mod install;
 mod interface;

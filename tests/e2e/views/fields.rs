@@ -2,7 +2,7 @@
 
 use super::*;
 
-const MANUAL: &str = include_str!("../../../docs/views.md");
+const MANUAL: &str = include_str!("../../../docs/reference/views.md");
 
 fn names(object: &Value) -> String {
     let names = object.as_object().unwrap().keys();
@@ -82,7 +82,8 @@ fn the_views_keep_their_fields_and_the_manual_names_them() {
 fn the_manuals_recipes_run_on_the_town() {
     let scratch = Scratch::new();
     let mount = Mount::new(scratch.sample("town"), "ro");
-    let (_, rest) = MANUAL.split_once("```sh\n").unwrap();
+    let guide = include_str!("../../../docs/guide/exporting.md");
+    let (_, rest) = guide.split_once("`cd mnt`.\n\n```sh\n").unwrap();
     let (recipes, _) = rest.split_once("```").unwrap();
     for recipe in recipes.split("\n\n") {
         let printed = shell(recipe).current_dir(mount.path()).succeeds();
