@@ -3,7 +3,6 @@
 //! `town` makes a model in metres; `i3s` writes a model as any type of layer.
 
 mod i3s;
-mod space;
 mod town;
 
 use i3s::{Paging, building, cloud, mesh, points};

@@ -1,7 +1,9 @@
-//! The WGS 84 ellipsoid. Positions are longitude and latitude in degrees, and height in metres.
+//! The WGS 84 ellipsoid. A geodetic position is a longitude and a latitude in degrees, and a height
+//! in metres. An earth-centred one is x, y and z in metres, with z towards the north pole.
 
-use super::vector::{Vector, dot};
+use glam::{DMat3, DVec3, dvec3};
 
+/// The semi-major axis, in metres.
 pub const RADIUS: f64 = 6_378_137.0;
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
 const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
@@ -11,20 +13,20 @@ fn prime_vertical(sin_latitude: f64) -> f64 {
     RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_latitude * sin_latitude).sqrt()
 }
 
-/// To earth-centred, earth-fixed coordinates.
-pub fn to_centered([longitude, latitude, height]: Vector) -> Vector {
-    let (sin_lon, cos_lon) = longitude.to_radians().sin_cos();
-    let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
-    let across = prime_vertical(sin_lat);
-    [
+/// Converts a geodetic position to an earth-centred one.
+pub fn to_centered(geodetic: DVec3) -> DVec3 {
+    let (sin_lon, cos_lon) = geodetic.x.to_radians().sin_cos();
+    let (sin_lat, cos_lat) = geodetic.y.to_radians().sin_cos();
+    let (across, height) = (prime_vertical(sin_lat), geodetic.z);
+    dvec3(
         (across + height) * cos_lat * cos_lon,
         (across + height) * cos_lat * sin_lon,
         (across * (1.0 - ECCENTRICITY_SQUARED) + height) * sin_lat,
-    ]
+    )
 }
 
-/// The longitude and latitude below an earth-centred point.
-pub fn below([x, y, z]: Vector) -> [f64; 2] {
+/// The longitude and latitude below an earth-centred position.
+pub fn below(DVec3 { x, y, z }: DVec3) -> [f64; 2] {
     let from_axis = x.hypot(y);
     // Each round gains more than two digits.
     let latitude = (0..5).fold(z.atan2(from_axis), |latitude, _| {
@@ -34,27 +36,19 @@ pub fn below([x, y, z]: Vector) -> [f64; 2] {
     [y.atan2(x).to_degrees(), latitude.to_degrees()]
 }
 
-/// East, north and up at a place.
-pub struct Horizon([Vector; 3]);
-
-impl Horizon {
-    pub fn at([longitude, latitude, _]: Vector) -> Self {
-        let (sin_lon, cos_lon) = longitude.to_radians().sin_cos();
-        let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
-        Self([
-            [-sin_lon, cos_lon, 0.0],
-            [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat],
-            [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
-        ])
-    }
-
-    /// An earth-centred direction or offset along these axes.
-    pub fn local(&self, centered: Vector) -> Vector {
-        self.0.map(|axis| dot(axis, centered))
-    }
+/// The rotation from east, north and up at a geodetic position to earth-centred axes. Its
+/// transpose rotates back.
+pub fn east_north_up(geodetic: DVec3) -> DMat3 {
+    let (sin_lon, cos_lon) = geodetic.x.to_radians().sin_cos();
+    let (sin_lat, cos_lat) = geodetic.y.to_radians().sin_cos();
+    DMat3::from_cols(
+        dvec3(-sin_lon, cos_lon, 0.0),
+        dvec3(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+        dvec3(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat),
+    )
 }
 
-/// The same meridian, within half a turn of `near`.
+/// Names the same meridian by the longitude that is within half a turn of `near`.
 pub fn unwrap_longitude(longitude: f64, near: f64) -> f64 {
     longitude - 360.0 * ((longitude - near) / 360.0).round()
 }

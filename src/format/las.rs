@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
+use glam::DVec3;
 use las::point::Format;
 use las::raw::point::{Flags, ScanAngle};
 use las::{Builder, Color, GpsTimeType, Transform, Vlr};
 
 use super::scalar::Scalar;
-use super::vector::Vector;
 use super::{Error, Result};
 
 const DESCRIPTOR_BYTES: usize = 192;
@@ -17,9 +17,9 @@ const SCAN_ANGLE_DEGREES: f64 = 0.006;
 const WEEK_SECONDS: f64 = 604_800.0;
 
 pub struct Cloud<'a> {
-    pub positions: &'a [Vector],
+    pub positions: &'a [DVec3],
     /// The step of each coordinate, which grows tenfold until the extent fits in 31 bits.
-    pub precision: Vector,
+    pub precision: [f64; 3],
     pub wkt: Option<&'a str>,
     pub attributes: Vec<Attribute<'a>>,
 }
@@ -238,14 +238,14 @@ fn descriptors(extra: &[Attribute]) -> Result<Vec<u8>> {
 /// Writes raw records, as the crate's own points cannot hold class 12 and its writer must seek.
 fn write_records(
     builder: Builder,
-    positions: &[Vector],
+    positions: &[DVec3],
     fields: &Fields,
     out: &mut impl Write,
 ) -> las::Result<()> {
     let (format, transforms) = (builder.point_format, builder.transforms);
     let mut header = builder.into_header()?;
     let record = |point: usize| -> las::Result<las::raw::Point> {
-        let [x, y, z] = positions[point];
+        let DVec3 { x, y, z } = positions[point];
         Ok(las::raw::Point {
             x: transforms.x.inverse(x)?,
             y: transforms.y.inverse(y)?,

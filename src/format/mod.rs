@@ -1,5 +1,6 @@
 //! Bytes to values and back. Nothing here opens a file or decides a policy.
 
+pub mod bounds;
 pub mod crs;
 pub mod draco;
 pub mod earth;
@@ -17,7 +18,6 @@ pub mod scalar;
 pub mod text;
 pub mod texture;
 pub mod truncation;
-pub mod vector;
 pub mod zip;
 
 /// Why some bytes are not what they should be. The caller adds the file's name.

@@ -3,12 +3,13 @@
 //! Writers round their bounds, and a child's box may stick out of its parent's where it is empty.
 //! So the rules report only distances that neither explains.
 
+use glam::{DQuat, DVec3};
+
 use crate::check::problems::{LOOSE_BOUNDS, MISPLACED_GEOMETRY};
 use crate::check::report::Problem;
 use crate::format::crs::Crs;
 use crate::format::earth;
-use crate::format::i3s::{Layer, Node, Obb};
-use crate::format::vector::{self, Vector, add, cross, scale, sub};
+use crate::format::i3s::{Layer, Node};
 
 /// Distances up to this many metres are never reported. Esri's own vertices are out by 0.3 m.
 const SLACK: f64 = 1.0;
@@ -27,9 +28,10 @@ pub struct Space {
 /// A node's bounding box, or else its sphere, in a [`Space`].
 #[derive(Clone, Copy)]
 pub struct Volume {
-    center: Vector,
+    center: DVec3,
     radius: f64,
-    obb: Option<Obb>,
+    /// The rotation to the axes of its box, and half the size of that box.
+    obb: Option<(DQuat, DVec3)>,
 }
 
 impl Space {
@@ -44,8 +46,8 @@ impl Space {
         }
     }
 
-    fn place(self, [x, y, z]: Vector) -> Vector {
-        let point = [x, y, z * self.z_scale];
+    fn place(self, point: DVec3) -> DVec3 {
+        let point = point.with_z(point.z * self.z_scale);
         match self.is_geographic {
             true => earth::to_centered(point),
             false => point,
@@ -61,10 +63,10 @@ impl Space {
             (Some(obb), _) if !is_finite(&obb.half_size) => {
                 return Err("has a box whose halfSize is not three numbers");
             }
-            (Some(obb), _) if !squared_norm(obb.quaternion).is_normal() => {
+            (Some(obb), _) if obb.rotation().is_none() => {
                 return Err("has a box whose quaternion is no rotation");
             }
-            (Some(obb), _) => (obb.center, vector::length(obb.half_size)),
+            (Some(obb), _) => (obb.center, DVec3::from(obb.half_size).length()),
             (None, Some([x, y, z, radius])) if radius >= 0.0 => ([x, y, z], radius),
             (None, Some(_)) => return Err("has a sphere with no radius"),
             (None, None) if node.obb.is_some() => return Err("has a box of negative size"),
@@ -77,9 +79,9 @@ impl Space {
             return Err("has a latitude beyond 90 degrees, so the layer's CRS is not its own");
         }
         Ok(Volume {
-            center: self.place(center),
+            center: self.place(center.into()),
             radius,
-            obb,
+            obb: obb.and_then(|obb| Some((obb.rotation()?.inverse(), obb.half_size.into()))),
         })
     }
 
@@ -101,14 +103,14 @@ impl Space {
     pub fn check_positions(
         self,
         volume: &Volume,
-        positions: &[Vector],
+        positions: &[DVec3],
     ) -> Option<(&'static Problem, f64)> {
         let slack = SLACK / self.unit;
         let points = extremes(positions)?.map(|point| self.place(point));
         let most =
-            |measure: &dyn Fn(Vector) -> f64| points.map(measure).into_iter().fold(0.0, f64::max);
+            |measure: &dyn Fn(DVec3) -> f64| points.map(measure).into_iter().fold(0.0, f64::max);
         let outside = most(&|point| volume.distance_to(point));
-        let from_center = most(&|point| vector::length(sub(point, volume.center)));
+        let from_center = most(&|point| point.distance(volume.center));
         if from_center > 3.0 * volume.radius + 10.0 * slack {
             return Some((&MISPLACED_GEOMETRY, outside * self.unit));
         }
@@ -118,26 +120,20 @@ impl Space {
 
 impl Volume {
     /// The distance to a point, which is 0 for one inside.
-    fn distance_to(&self, point: Vector) -> f64 {
-        let offset = sub(point, self.center);
-        let Some(obb) = self.obb else {
-            return (vector::length(offset) - self.radius).max(0.0);
-        };
-        // The inverse rotation takes the offset to the axes of the box.
-        let [x, y, z, w] = obb.quaternion;
-        let twice = scale(cross([x, y, z], offset), 2.0 / squared_norm(obb.quaternion));
-        let local = add(sub(offset, scale(twice, w)), cross([x, y, z], twice));
-        vector::length([0, 1, 2].map(|axis| (local[axis].abs() - obb.half_size[axis]).max(0.0)))
+    fn distance_to(&self, point: DVec3) -> f64 {
+        let offset = point - self.center;
+        match self.obb {
+            Some((to_axes, half_size)) => ((to_axes * offset).abs() - half_size)
+                .max(DVec3::ZERO)
+                .length(),
+            None => (offset.length() - self.radius).max(0.0),
+        }
     }
-}
-
-fn squared_norm(quaternion: [f64; 4]) -> f64 {
-    quaternion.iter().map(|part| part * part).sum()
 }
 
 /// The lowest and the highest position on each axis. Measuring only these six saves the
 /// trigonometry for every vertex.
-fn extremes(positions: &[Vector]) -> Option<[Vector; 6]> {
+fn extremes(positions: &[DVec3]) -> Option<[DVec3; 6]> {
     let mut found = [*positions.first()?; 6];
     for position in positions {
         for axis in 0..3 {

@@ -4,7 +4,6 @@ use serde_json::{Value, json};
 
 use super::nodes::{EVERYTHING, Filter};
 use super::{Layer, Paging, earth, mesh};
-use crate::demo::space::Bounds;
 use crate::demo::town::{Feature, Tile, Town};
 use crate::format::keys;
 
@@ -46,7 +45,7 @@ pub fn layer(town: &Town, paging: Paging) -> Layer {
     layer.describe(json!({
         // Here, unlike in other layers, it is the version of the standard.
         "version": paging.version(),
-        "fullExtent": earth::full_extent(Bounds::around(town.features.iter().map(Feature::bounds))),
+        "fullExtent": earth::full_extent(Feature::bounds_of(town.features.iter())),
         "sublayers": listed,
         "statisticsHRef": "./statistics/summary",
     }));

@@ -6,7 +6,6 @@ use super::nodes::{self, EVERYTHING, Node};
 use super::{Layer, attributes, earth, value_layout};
 use crate::demo::town::{Atlas, Random, Tile, Town};
 use crate::format::lepcc;
-use crate::format::vector::Vector;
 
 /// Points to the square metre in a leaf.
 const DENSITY: f64 = 1.5;
@@ -23,7 +22,7 @@ pub enum Index {
 
 #[derive(Clone, Copy)]
 struct Point {
-    position: Vector,
+    position: [f64; 3],
     colour: [u8; 3],
     intensity: u16,
     class: u8,
@@ -54,7 +53,7 @@ pub fn layer(town: &Town, index: Index, page_size: usize) -> Layer {
             number,
             &scan(town, node, &mut Random::new(number)),
         );
-        let [half_width, half_depth, _] = node.bounds.half_size();
+        let [half_width, half_depth, _] = node.bounds.half_size().into();
         entries.push(json!({
             "resourceId": number,
             "obb": earth::obb(node.bounds),
@@ -175,7 +174,8 @@ fn scan(town: &Town, node: &Node, random: &mut Random) -> Vec<Point> {
             let colour = [0, 1, 2]
                 .map(|i| (u16::from(texel[i]) * u16::from(triangle.colour[i]) / 255) as u8);
             points.push(Point {
-                position: earth::position(blend(triangle.corners, weights)),
+                position: earth::position(blend(triangle.corners.map(Into::into), weights).into())
+                    .into(),
                 colour,
                 intensity: colour.into_iter().map(u16::from).sum(),
                 // The LAS classes of ground, high vegetation and buildings.

@@ -2,14 +2,17 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use glam::{DQuat, DVec3, dvec3};
 use serde_json::{Value, json};
 
-use crate::demo::space::{Bounds, turn};
 use crate::demo::town::SLAB;
-use crate::format::vector::{Vector, length};
+use crate::format::bounds::Aabb;
 
 const LONGITUDE: f64 = 11.5;
 const LATITUDE: f64 = 54.25;
+/// These turns about the x axis and then the z axis take east, north and up to earth-centred axes.
+const TILT: f64 = FRAC_PI_2 - LATITUDE.to_radians();
+const SPIN: f64 = FRAC_PI_2 + LONGITUDE.to_radians();
 /// At that latitude. Over the town's extent, taking them as constant errs by under 2 cm.
 pub const METRES_PER_DEGREE: [f64; 2] = [65_182.2, 111_309.7];
 
@@ -18,53 +21,38 @@ pub fn spatial_reference() -> Value {
 }
 
 /// Longitude, latitude and height.
-pub fn position([east, north, up]: Vector) -> Vector {
-    [
-        LONGITUDE + east / METRES_PER_DEGREE[0],
-        LATITUDE + north / METRES_PER_DEGREE[1],
-        up + SLAB,
-    ]
-}
-
-/// The turns that take east-north-up to earth-centred axes: about the first axis, then the third.
-fn tilt_and_spin() -> (f64, f64) {
-    (
-        FRAC_PI_2 - LATITUDE.to_radians(),
-        FRAC_PI_2 + LONGITUDE.to_radians(),
+pub fn position(at: DVec3) -> DVec3 {
+    let [east, north] = METRES_PER_DEGREE;
+    dvec3(
+        LONGITUDE + at.x / east,
+        LATITUDE + at.y / north,
+        at.z + SLAB,
     )
 }
 
-pub fn earth_centred([east, north, up]: Vector) -> Vector {
-    let (tilt, spin) = tilt_and_spin();
-    let [y, z, x] = turn([north, up, east], tilt);
-    turn([x, y, z], spin)
+/// Turns a direction from east, north and up to earth-centred axes.
+pub fn earth_centred(direction: DVec3) -> DVec3 {
+    direction.rotate_x(TILT).rotate_z(SPIN)
 }
 
-pub fn obb(bounds: Bounds) -> Value {
-    let (tilt, spin) = tilt_and_spin();
-    let ((sin_tilt, cos_tilt), (sin_spin, cos_spin)) =
-        ((tilt / 2.0).sin_cos(), (spin / 2.0).sin_cos());
-    json!({
-        "center": position(bounds.centre()),
-        "halfSize": bounds.half_size(),
-        "quaternion": [cos_spin * sin_tilt, sin_spin * sin_tilt, sin_spin * cos_tilt, cos_spin * cos_tilt],
-    })
+pub fn obb(bounds: Aabb) -> Value {
+    let quaternion = DQuat::from_rotation_z(SPIN) * DQuat::from_rotation_x(TILT);
+    json!({"center": position(bounds.center()), "halfSize": bounds.half_size(), "quaternion": quaternion})
 }
 
-pub fn mbs(bounds: Bounds) -> Value {
-    let [longitude, latitude, height] = position(bounds.centre());
-    json!([longitude, latitude, height, length(bounds.half_size())])
+pub fn mbs(bounds: Aabb) -> Value {
+    json!(position(bounds.center()).extend(bounds.half_size().length()))
 }
 
-pub fn extent(bounds: Bounds) -> Value {
+pub fn extent(bounds: Aabb) -> Value {
     let (min, max) = (position(bounds.min), position(bounds.max));
     json!([min[0], min[1], max[0], max[1]])
 }
 
-pub fn full_extent(bounds: Bounds) -> Value {
-    let ([xmin, ymin, zmin], [xmax, ymax, zmax]) = (position(bounds.min), position(bounds.max));
+pub fn full_extent(bounds: Aabb) -> Value {
+    let (min, max) = (position(bounds.min), position(bounds.max));
     json!({
-        "xmin": xmin, "ymin": ymin, "zmin": zmin, "xmax": xmax, "ymax": ymax, "zmax": zmax,
+        "xmin": min.x, "ymin": min.y, "zmin": min.z, "xmax": max.x, "ymax": max.y, "zmax": max.z,
         "spatialReference": spatial_reference(),
     })
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::nodes::Node;
 use super::{Layer, Paging, SESSION, earth, merge};
-use crate::demo::space::Bounds;
+use crate::format::bounds::Aabb;
 
 /// The width on screen, in pixels, at which a node gives way to its children.
 const SWITCH_PIXELS: f64 = 240.0;
@@ -66,7 +66,7 @@ impl Index<'_> {
     }
 
     /// `None` is the empty root.
-    fn place(&self, node: Option<usize>) -> (String, Bounds) {
+    fn place(&self, node: Option<usize>) -> (String, Aabb) {
         let id = node.map_or_else(|| "root".to_owned(), |node| self.id(node));
         (id, self.nodes[node.unwrap_or(0)].bounds)
     }

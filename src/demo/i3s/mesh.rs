@@ -7,7 +7,6 @@ use super::index::{Content, Index};
 use super::nodes::{self, EVERYTHING, Filter, Node};
 use super::{Layer, Paging, attributes, earth, f32_bytes, merge, u32_bytes, value_layout};
 use crate::demo::town::{Atlas, Town};
-use crate::format::vector::sub;
 
 /// The arrays of a geometry buffer in their order: the names in I3S 1.6 and 1.7, type and width.
 const ARRAYS: [([&str; 2], &str, usize); 6] = [
@@ -171,14 +170,14 @@ fn geometry(node: &Node, atlas: &Atlas, has_features: bool) -> Vec<u8> {
     } else {
         vec![(0, [0, faces - 1])]
     };
-    let centre = earth::position(node.bounds.centre());
+    let centre = earth::position(node.bounds.center());
     let corners = node.triangles().flat_map(|triangle| triangle.corners);
     [
         u32_bytes([3 * faces, ranges.len()]),
-        f32_bytes(corners.flat_map(|corner| sub(earth::position(corner), centre))),
+        f32_bytes(corners.flat_map(|corner| (earth::position(corner) - centre).to_array())),
         f32_bytes(
             node.triangles()
-                .flat_map(|t| [earth::earth_centred(t.normal); 3])
+                .flat_map(|t| [earth::earth_centred(t.normal).to_array(); 3])
                 .flatten(),
         ),
         f32_bytes(node.triangles().flat_map(|t| atlas.uv(t)).flatten()),
@@ -218,9 +217,9 @@ fn feature_data(node: &Node) -> Value {
         let bounds = feature.bounds();
         json!({
             "id": id,
-            "position": earth::position(bounds.centre()),
+            "position": earth::position(bounds.center()),
             "pivotOffset": [0, 0, 0],
-            "mbb": ([earth::position(bounds.min), earth::position(bounds.max)].concat()),
+            "mbb": ([bounds.min, bounds.max].map(|at| earth::position(at).to_array()).concat()),
             "layer": feature.kind,
             "geometries": [{"id": id, "type": "GeometryReference", "params": {"$ref": "/geometryData/0", "faceRange": range}}],
         })

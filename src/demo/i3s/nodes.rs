@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::demo::space::Bounds;
 use crate::demo::town::{Detail, District, Feature, Town, Triangle};
+use crate::format::bounds::Aabb;
 
 /// Around a leaf's content, in metres: more than rounding and the earth's curve can move it.
 const MARGIN: f64 = 0.1;
@@ -14,7 +14,7 @@ pub struct Node<'a> {
     pub parent: Option<usize>,
     pub children: Range<usize>,
     /// Holds those of its children.
-    pub bounds: Bounds,
+    pub bounds: Aabb,
     pub parts: Vec<Part<'a>>,
 }
 
@@ -79,13 +79,19 @@ fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) 
             .filter(|t| t.detail <= detail && filter(feature, t))
             .collect(),
     });
+    let (Aabb { min, max }, margin) = (
+        Feature::bounds_of(features()),
+        MARGIN * district.side as f64,
+    );
     Node {
         district,
         depth: (town.side / district.side).ilog2() as usize,
         parent,
         children: 0..0,
-        bounds: Bounds::around(features().map(Feature::bounds))
-            .grown(MARGIN * district.side as f64),
+        bounds: Aabb {
+            min: min - margin,
+            max: max + margin,
+        },
         parts: parts.filter(|part| !part.triangles.is_empty()).collect(),
     }
 }

@@ -10,7 +10,6 @@ use super::index::{Content, Index};
 use super::nodes::{self, EVERYTHING, Node};
 use super::{Layer, Paging, attributes, earth, f32_bytes, u32_bytes};
 use crate::demo::town::Town;
-use crate::format::vector::sub;
 
 pub fn layer(town: &Town, paging: Paging) -> Layer {
     let index = Index {
@@ -40,7 +39,7 @@ pub fn layer(town: &Town, paging: Paging) -> Layer {
         let (key, count) = (index.key(number), node.parts.len());
         let points = node
             .features()
-            .map(|f| json!({"id": f.id, "position": earth::position(f.bounds().centre())}));
+            .map(|f| json!({"id": f.id, "position": earth::position(f.bounds().center())}));
         layer.put_json(
             format!("{key}/features/0"),
             &json!({"featureData": points.collect::<Value>()}),
@@ -84,7 +83,7 @@ fn draco(node: &Node) -> Result<Vec<u8>, DracoError> {
     scales.set_f64("i3s-scale_y", 1.0 / earth::METRES_PER_DEGREE[1])?;
     let offsets = f32_bytes(
         node.features()
-            .flat_map(|f| sub(f.bounds().centre(), node.bounds.centre())),
+            .flat_map(|f| (f.bounds().center() - node.bounds.center()).to_array()),
     );
     add(
         GeometryAttributeType::Position,

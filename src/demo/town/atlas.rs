@@ -47,7 +47,7 @@ impl Atlas {
     pub fn uv(&self, triangle: &Triangle) -> [[f64; 2]; 3] {
         let (places, cells, [column, row]) = if triangle.tile == Tile::Ground {
             let within =
-                |at: [f64; 3]| [0, 1].map(|axis| (at[axis] - self.corner[axis]) / self.metres);
+                |at: glam::DVec3| [0, 1].map(|axis| (at[axis] - self.corner[axis]) / self.metres);
             (triangle.corners.map(within), 1, [0, 0])
         } else {
             let cells = SHEET.len();

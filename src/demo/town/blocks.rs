@@ -6,7 +6,6 @@ use super::landmarks::{self, SANDSTONE};
 use super::props::{self, LIME};
 use super::site::{Site, patch};
 use super::tiles::Tile;
-use crate::demo::space::turn;
 
 /// A block's side, from the middle of one street to the middle of the next.
 pub const SIZE: f64 = 64.0;
@@ -38,7 +37,9 @@ fn square(half: f64) -> Rectangle {
 /// turns on.
 fn on_side(side: usize, [x, y]: [f64; 2]) -> [f64; 3] {
     let turns = side as f64 / 4.0;
-    turn([x, y, turns], turns * std::f64::consts::TAU)
+    glam::dvec3(x, y, turns)
+        .rotate_z(turns * std::f64::consts::TAU)
+        .into()
 }
 
 fn streets(site: &mut Site, inside: Cover) {

@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use glam::{DVec3, dvec3};
+
 use super::Triangle;
 use super::random::noise;
 use super::tiles::{Colour, Tile, shade};
-use crate::demo::space::Bounds;
-use crate::format::vector::{Vector, dot, scale, sub};
+use crate::format::bounds::Aabb;
 
 /// Towards the sun.
-const SUN: Vector = [-0.52, -0.42, 0.744];
+const SUN: DVec3 = dvec3(-0.52, -0.42, 0.744);
 
 /// West, south, east and north edges.
 pub type Rectangle = [f64; 4];
@@ -79,15 +80,14 @@ impl Ground {
     pub fn cast_shadows<'a>(&mut self, triangles: impl Iterator<Item = &'a Triangle>) {
         let mut shadowed = vec![false; self.pixels.len()];
         // What is turned from the sun lies within the shadow of what faces it.
-        for triangle in triangles.filter(|t| t.tile != Tile::Ground && dot(t.normal, SUN) > 0.0) {
+        for triangle in triangles.filter(|t| t.tile != Tile::Ground && t.normal.dot(SUN) > 0.0) {
             let [a, b, c] = triangle
                 .corners
-                .map(|at| sub(at, scale(SUN, at[2].max(0.0) / SUN[2])));
-            let Bounds { min, max } = Bounds::of([a, b, c]);
-            self.scan([min[0], min[1], max[0], max[1]], |index, x, y| {
-                let is_left_of = |p: [f64; 3], q: [f64; 3]| {
-                    (q[0] - p[0]) * (y - p[1]) >= (q[1] - p[1]) * (x - p[0])
-                };
+                .map(|at| at - SUN * (at.z.max(0.0) / SUN.z));
+            let Aabb { min, max } = Aabb::of([a, b, c]).unwrap_or_default();
+            self.scan([min.x, min.y, max.x, max.y], |index, x, y| {
+                let is_left_of =
+                    |p: DVec3, q: DVec3| (q.x - p.x) * (y - p.y) >= (q.y - p.y) * (x - p.x);
                 shadowed[index] =
                     shadowed[index] || (is_left_of(a, b) && is_left_of(b, c) && is_left_of(c, a));
             });

@@ -17,7 +17,7 @@ pub use shape::{Detail, Triangle};
 pub use site::SLAB;
 pub use tiles::Tile;
 
-use crate::demo::space::Bounds;
+use crate::format::bounds::Aabb;
 
 use ground::Ground;
 use site::Site;
@@ -42,8 +42,13 @@ pub struct Feature {
 }
 
 impl Feature {
-    pub fn bounds(&self) -> Bounds {
-        Bounds::of(self.triangles.iter().flat_map(|triangle| triangle.corners))
+    pub fn bounds(&self) -> Aabb {
+        Self::bounds_of([self].into_iter())
+    }
+
+    pub fn bounds_of<'a>(features: impl Iterator<Item = &'a Self>) -> Aabb {
+        let triangles = features.flat_map(|feature| &feature.triangles);
+        Aabb::of(triangles.flat_map(|triangle| triangle.corners)).unwrap_or_default()
     }
 }
 

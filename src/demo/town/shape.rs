@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use glam::DVec3;
+
 use super::tiles::{Colour, Tile};
-use crate::demo::space::turn;
-use crate::format::vector::{Vector, add, cross, length, scale, sub};
 
 /// The coarsest level of detail at which something shows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,18 +14,21 @@ pub enum Detail {
     Trim,
 }
 
+/// A point or a size as the drawing code writes it: to the right, to the back, and up.
+type Xyz = [f64; 3];
+
 /// A tile, and the colour that it is multiplied by.
 pub type Paint = (Tile, Colour);
 
 pub struct Triangle {
     /// Anticlockwise from outside.
-    pub corners: [Vector; 3],
+    pub corners: [DVec3; 3],
     /// Within the tile, from its lower left.
     pub uv: [[f64; 2]; 3],
     pub tile: Tile,
     pub colour: Colour,
     pub detail: Detail,
-    pub normal: Vector,
+    pub normal: DVec3,
     pub area: f64,
 }
 
@@ -33,7 +36,7 @@ pub struct Triangle {
 pub struct Shape {
     pub triangles: Vec<Triangle>,
     pub detail: Detail,
-    origin: Vector,
+    origin: DVec3,
     heading: f64,
 }
 
@@ -42,13 +45,13 @@ impl Shape {
         Self {
             triangles: Vec::new(),
             detail: Detail::Outline,
-            origin: [0.0; 3],
+            origin: DVec3::ZERO,
             heading: 0.0,
         }
     }
 
     /// Draws in a frame that is moved to `offset` and turned anticlockwise by `turns` of a circle.
-    pub fn at(&mut self, offset: Vector, turns: f64, draw: impl FnOnce(&mut Self)) {
+    pub fn at(&mut self, offset: Xyz, turns: f64, draw: impl FnOnce(&mut Self)) {
         let outer = (self.origin, self.heading, self.detail);
         self.origin = self.place(offset);
         self.heading += turns * TAU;
@@ -56,19 +59,19 @@ impl Shape {
         (self.origin, self.heading, self.detail) = outer;
     }
 
-    fn place(&self, point: Vector) -> Vector {
-        add(self.origin, turn(point, self.heading))
+    fn place(&self, point: Xyz) -> DVec3 {
+        self.origin + DVec3::from(point).rotate_z(self.heading)
     }
 
-    pub fn triangle(&mut self, corners: [Vector; 3], uv: [[f64; 2]; 3], (tile, colour): Paint) {
+    pub fn triangle(&mut self, corners: [Xyz; 3], uv: [[f64; 2]; 3], (tile, colour): Paint) {
         let corners = corners.map(|corner| self.place(corner));
-        let across = cross(sub(corners[1], corners[0]), sub(corners[2], corners[0]));
-        let area = length(across) / 2.0;
+        let across = (corners[1] - corners[0]).cross(corners[2] - corners[0]);
+        let area = across.length() / 2.0;
         // A quad that narrows to a point has one empty half.
         if area < 1e-6 {
             return;
         }
-        let normal = scale(across, 0.5 / area);
+        let normal = across * (0.5 / area);
         let detail = self.detail;
         self.triangles.push(Triangle {
             corners,
@@ -82,7 +85,7 @@ impl Shape {
     }
 
     /// Anticlockwise from the lower left.
-    pub fn quad(&mut self, [a, b, c, d]: [Vector; 4], paint: Paint) {
+    pub fn quad(&mut self, [a, b, c, d]: [Xyz; 4], paint: Paint) {
         self.triangle([a, b, c], [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]], paint);
         self.triangle([a, c, d], [[0.0, 0.0], [1.0, 1.0], [0.0, 1.0]], paint);
     }
@@ -90,14 +93,15 @@ impl Shape {
     /// A parallelogram with a tile in each cell, as a tile of an atlas cannot repeat.
     pub fn panel(
         &mut self,
-        corner: Vector,
-        [right, up]: [Vector; 2],
+        corner: Xyz,
+        [right, up]: [Xyz; 2],
         [columns, rows]: [usize; 2],
         paint: impl Fn(usize, usize) -> Paint,
     ) {
+        let [corner, right, up] = [corner, right, up].map(DVec3::from);
         let point = |column: usize, row: usize| {
-            let along = scale(right, column as f64 / columns as f64);
-            add(add(corner, along), scale(up, row as f64 / rows as f64))
+            let along = right * (column as f64 / columns as f64);
+            (corner + along + up * (row as f64 / rows as f64)).into()
         };
         for row in 0..rows {
             for column in 0..columns {
@@ -111,7 +115,7 @@ impl Shape {
     }
 
     /// An upright tile that faces the front, with the middle of its lower edge at `foot`.
-    pub fn sign(&mut self, [x, y, z]: Vector, [width, height]: [f64; 2], paint: Paint) {
+    pub fn sign(&mut self, [x, y, z]: Xyz, [width, height]: [f64; 2], paint: Paint) {
         let edges = [[width, 0.0, 0.0], [0.0, 0.0, height]];
         self.panel([x - width / 2.0, y, z], edges, [1, 1], |_, _| paint);
     }
@@ -119,7 +123,7 @@ impl Shape {
     /// Four walls about the origin. `paint` is given the side (0 is the front), column and row.
     pub fn walls(
         &mut self,
-        size: Vector,
+        size: Xyz,
         cells: [usize; 3],
         paint: impl Fn(usize, usize, usize) -> Paint,
     ) {
@@ -137,7 +141,7 @@ impl Shape {
     }
 
     /// A box with the middle of its open bottom at `foot`.
-    pub fn cuboid(&mut self, foot: Vector, size: Vector, paint: Paint) {
+    pub fn cuboid(&mut self, foot: Xyz, size: Xyz, paint: Paint) {
         let [x, y, z] = [size[0] / 2.0, size[1] / 2.0, size[2]];
         self.at(foot, 0.0, |solid| {
             solid.walls(size, [1; 3], |_, _, _| paint);
@@ -146,17 +150,12 @@ impl Shape {
     }
 
     /// A pitched roof whose ridge runs from left to right, and its two gables.
-    pub fn roof(
-        &mut self,
-        [width, depth, rise]: Vector,
-        overhang: f64,
-        tint: Colour,
-        gable: Paint,
-    ) {
+    pub fn roof(&mut self, [width, depth, rise]: Xyz, overhang: f64, tint: Colour, gable: Paint) {
         let (x, y) = (width / 2.0, depth / 2.0);
         let drop = overhang * rise / y;
         let slope = [0.0, y + overhang, rise + drop];
-        let cells = [width, length(slope)].map(|metres| (metres / 3.0).ceil() as usize);
+        let cells =
+            [width, DVec3::from(slope).length()].map(|metres| (metres / 3.0).ceil() as usize);
         for turns in [0.0, 0.5] {
             self.at([0.0; 3], turns, |half| {
                 let eaves = [width + 2.0 * overhang, 0.0, 0.0];

@@ -9,6 +9,7 @@ mod normals;
 mod write;
 
 pub use atlas::Cutter;
+pub use normals::face_normal;
 
 /// In metres, with y up.
 #[derive(Default)]
@@ -121,8 +122,9 @@ pub enum Wrap {
 }
 
 /// East, north and up as glTF's axes.
-pub fn y_up([east, north, up]: [f64; 3]) -> [f32; 3] {
-    [east as f32, up as f32, -north as f32]
+pub fn y_up(east_north_up: glam::DVec3) -> [f32; 3] {
+    let [east, north, up] = east_north_up.as_vec3().into();
+    [east, up, -north]
 }
 
 impl Mesh {

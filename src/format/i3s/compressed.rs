@@ -37,7 +37,7 @@ pub fn decode(bytes: &[u8], is_points: bool) -> Result<Geometry> {
     let position = position.ok_or_else(|| Error::new("Draco with no positions"))?;
     let scale = |name| metadata(position).and_then(|found| found.get_f64(name));
     let [x_scale, y_scale] = ["i3s-scale_x", "i3s-scale_y"].map(|name| scale(name).unwrap_or(1.0));
-    let scaled = |[x, y, z]: [f64; 3]| [x * x_scale, y * y_scale, z];
+    let scaled = |[x, y, z]: [f64; 3]| glam::dvec3(x * x_scale, y * y_scale, z);
     geometry.positions = convert(Some(position), points(), scaled)?;
     geometry.normals = convert(mesh.named_attribute(Semantic::Normal), points(), narrow)?;
     geometry.uvs = convert(mesh.named_attribute(Semantic::TexCoord), points(), narrow)?;

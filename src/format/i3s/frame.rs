@@ -1,10 +1,11 @@
 //! From a layer's coordinates to metres about a node's centre, for positions and normals.
 
+use glam::{DMat3, DVec3, Vec3, dvec3};
+
 use super::{Geometry, Layer, LayerType, Node, Quirk, QuirkKind};
 use crate::format::crs::Crs;
-use crate::format::earth::{self, Horizon};
+use crate::format::earth;
 use crate::format::glb;
-use crate::format::vector::{self, Vector};
 
 type Triangle = [[f32; 3]; 3];
 
@@ -18,8 +19,9 @@ const TOLERATED_SHARE: f64 = 0.01;
 /// glTF's axes at a node's centre: x is east, y up and z south.
 pub struct Frame<'a> {
     layer: &'a Layer,
-    center: Vector,
-    horizon: Horizon,
+    center: DVec3,
+    /// The rotation from earth-centred axes to east, north and up.
+    to_local: DMat3,
     /// Metres in a unit of x and y; `None` for degrees.
     pub across: Option<f64>,
     /// Metres in a unit of z.
@@ -28,27 +30,24 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// Where the unit of x and y is not known, it is taken to be that of z.
-    pub fn new(layer: &'a Layer, crs: &Crs, center: Vector) -> Self {
+    pub fn new(layer: &'a Layer, crs: &Crs, center: DVec3) -> Self {
         let height_unit = layer.height_unit();
         let unit = (!crs.is_geographic).then(|| crs.unit.or(height_unit).unwrap_or(1.0));
         Self {
             layer,
             center,
-            horizon: Horizon::at(center),
+            to_local: earth::east_north_up(center).transpose(),
             across: unit.map(|unit| unit * crs.ground_scale([center[0], center[1]])),
             up: height_unit.or(unit).unwrap_or(1.0),
         }
     }
 
     pub fn positions(&self, geometry: &Geometry) -> Vec<[f32; 3]> {
-        let centered = |[x, y, z]: Vector| earth::to_centered([x, y, z * self.up]);
+        let centered = |at: DVec3| earth::to_centered(at.with_z(at.z * self.up));
         let origin = centered(self.center);
-        let local = |&at: &Vector| match self.across {
-            Some(across) => {
-                let [x, y, z] = vector::sub(at, self.center);
-                [x * across, y * across, z * self.up]
-            }
-            None => self.horizon.local(vector::sub(centered(at), origin)),
+        let local = |&at: &DVec3| match self.across {
+            Some(across) => (at - self.center) * dvec3(across, across, self.up),
+            None => self.to_local * (centered(at) - origin),
         };
         (geometry.positions.iter().map(local).map(glb::y_up)).collect()
     }
@@ -62,9 +61,14 @@ impl<'a> Frame<'a> {
         geometry: &Geometry,
         positions: &[[f32; 3]],
     ) -> (Vec<[f32; 3]>, Option<Quirk>) {
-        let stored = || geometry.normals.iter().map(|normal| normal.map(f64::from));
+        let stored = || {
+            geometry
+                .normals
+                .iter()
+                .map(|&normal| Vec3::from(normal).as_dvec3())
+        };
         let local = || Vec::from_iter(stored().map(glb::y_up));
-        let centered = || Vec::from_iter(stored().map(|n| glb::y_up(self.horizon.local(n))));
+        let centered = || Vec::from_iter(stored().map(|n| glb::y_up(self.to_local * n)));
         let agreeing = |normals: &[_]| share(positions, normals, |_, cosines| cosines[0] > SQUARE);
         let mut normals = match (&*self.layer.store.normal_reference_frame, self.across) {
             ("earth-centered", Some(_)) | ("", None) => Vec::new(),
@@ -100,7 +104,7 @@ fn is_flat([a, b, c]: &Triangle) -> bool {
 
 /// If a mesh has wrong normals, sets to zero all that should be those of their faces.
 fn clear_wrong(positions: &[[f32; 3]], normals: &mut [[f32; 3]]) -> Option<Quirk> {
-    let is_in_plane = |cosines: Vector| cosines.iter().all(|&cosine| cosine < IN_PLANE);
+    let is_in_plane = |cosines: DVec3| cosines.cmplt(DVec3::splat(IN_PLANE)).all();
     let wrong = share(positions, normals, |normals, cosines| {
         is_in_plane(cosines) || is_flat(normals) && cosines[0] < SQUARE
     });
@@ -125,7 +129,7 @@ fn clear_wrong(positions: &[[f32; 3]], normals: &mut [[f32; 3]]) -> Option<Quirk
 fn share(
     positions: &[[f32; 3]],
     normals: &[[f32; 3]],
-    test: impl Fn(&Triangle, Vector) -> bool,
+    test: impl Fn(&Triangle, DVec3) -> bool,
 ) -> f64 {
     let (mut passing, mut whole) = (0.0, 0.0);
     for (corners, normals) in positions.as_chunks().0.iter().zip(normals.as_chunks().0) {
@@ -140,9 +144,14 @@ fn share(
 
 /// Twice a triangle's area, and the cosine between each normal and the axis of its face. The
 /// cosine of a zero normal is NaN, which passes no test.
-fn measure(corners: &Triangle, normals: &Triangle) -> (f64, Vector) {
-    let face = vector::face_normal(*corners);
-    let area = vector::length(face);
-    let cosine = |normal: Vector| vector::dot(face, normal).abs() / area / vector::length(normal);
-    (area, normals.map(|normal| cosine(normal.map(f64::from))))
+fn measure(corners: &Triangle, normals: &Triangle) -> (f64, DVec3) {
+    let face = glb::face_normal(*corners);
+    let area = face.length();
+    let cosine = |normal: DVec3| face.dot(normal).abs() / area / normal.length();
+    (
+        area,
+        normals
+            .map(|normal| cosine(Vec3::from(normal).as_dvec3()))
+            .into(),
+    )
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use glam::{DVec3, Vec3, dvec3};
 use serde::Deserialize;
 
 use super::schema::GeometryBuffer;
 use super::{Layer, LayerType, Node, Quirk, QuirkKind, compressed, loose, raw};
-use crate::format::vector::{self, Vector};
 use crate::format::{Error, Result, draco, lepcc};
 use crate::limits;
 
@@ -17,7 +17,7 @@ pub struct Geometry {
     pub encoding: &'static str,
     pub is_points: bool,
     /// In the layer's CRS, and no longer relative to the node.
-    pub positions: Vec<Vector>,
+    pub positions: Vec<DVec3>,
     pub normals: Vec<[f32; 3]>,
     pub uvs: Vec<[f32; 2]>,
     pub colors: Vec<[u8; 4]>,
@@ -47,7 +47,13 @@ impl Geometry {
             return Ok(Self::empty(layer));
         }
         if layer.kind() == LayerType::PointCloud {
-            return Ok(Self::points("lepcc", lepcc::positions(bytes)?));
+            return Ok(Self::points(
+                "lepcc",
+                lepcc::positions(bytes)?
+                    .into_iter()
+                    .map(DVec3::from)
+                    .collect(),
+            ));
         }
         let is_points = layer.kind() == LayerType::Point;
         let is_draco = buffer.is_some_and(GeometryBuffer::is_draco);
@@ -58,7 +64,7 @@ impl Geometry {
         };
         let center = (node.center()).ok_or_else(|| Error::new("its node has no centre"))?;
         for position in &mut geometry.positions {
-            *position = vector::add(*position, center);
+            *position += center;
         }
         geometry.note_bad_vertices();
         Ok(geometry)
@@ -79,9 +85,9 @@ impl Geometry {
         }
         let entries = loose::parse::<Document>(bytes)?.feature_data;
         let positions = entries.iter().map(|entry| match entry.position[..] {
-            [x, y] => [x, y, 0.0],
-            [x, y, z, ..] => [x, y, z],
-            _ => [f64::NAN; 3],
+            [x, y] => dvec3(x, y, 0.0),
+            [x, y, z, ..] => dvec3(x, y, z),
+            _ => DVec3::NAN,
         });
         let mut geometry = Self::points("json", positions.collect());
         geometry.features = (entries.iter().enumerate())
@@ -93,7 +99,7 @@ impl Geometry {
         Ok(geometry)
     }
 
-    fn points(encoding: &'static str, positions: Vec<Vector>) -> Self {
+    fn points(encoding: &'static str, positions: Vec<DVec3>) -> Self {
         Self {
             encoding,
             is_points: true,
@@ -125,7 +131,7 @@ impl Geometry {
         let start = first * self.corners();
         let span = [start, start + other.positions.len()];
         loose::at_most(limits::MESH_VERTICES as usize, span[1], "vertices")?;
-        join(&mut self.positions, other.positions, span, [0.0; 3]);
+        join(&mut self.positions, other.positions, span, DVec3::ZERO);
         join(&mut self.normals, other.normals, span, [0.0; 3]);
         join(&mut self.uvs, other.uvs, span, [0.0; 2]);
         join(&mut self.colors, other.colors, span, [255; 4]);
@@ -143,21 +149,20 @@ impl Geometry {
         if self.is_points { 1 } else { 3 }
     }
 
-    pub fn positions_of(&self, feature: &Feature) -> &[Vector] {
+    pub fn positions_of(&self, feature: &Feature) -> &[DVec3] {
         let Range { start, end } = feature.elements;
         &self.positions[start * self.corners()..end * self.corners()]
     }
 
     fn note_bad_vertices(&mut self) {
         let total = self.positions.len();
-        let is_bent =
-            |normal: &&[f32; 3]| !(0.99..=1.01).contains(&vector::length(normal.map(f64::from)));
+        let is_bent = |normal: &&[f32; 3]| !(0.99..=1.01).contains(&Vec3::from(**normal).length());
         let bent = self.normals.iter().filter(is_bent).count();
         if bent > 0 {
             let cause = format!("{bent} of {total} normals are not of unit length");
             self.quirks.push(QuirkKind::BadNormals.because(cause));
         }
-        let is_lost = |position: &&Vector| !position.iter().all(|value| value.is_finite());
+        let is_lost = |position: &&DVec3| !position.is_finite();
         let lost = self.positions.iter().filter(is_lost).count();
         if lost > 0 {
             let cause = format!("{lost} of {total} positions are not finite");

@@ -11,15 +11,15 @@ use foldhash::quality::FixedState;
 use foldhash::{HashMap, HashSet};
 
 use super::{Column, Geometry, Layer};
-use crate::format::vector::{self, Vector};
+use crate::format::bounds::Aabb;
 
 /// What one bundle of a node says about one of its features.
 #[derive(Debug, Clone, Copy)]
 pub struct Mark {
     /// Its object id, or else the id in the geometry.
     pub id: Option<u64>,
-    /// The least and the greatest corner of its vertices.
-    pub bounds: Option<[Vector; 2]>,
+    /// The box around its vertices.
+    pub bounds: Option<Aabb>,
     values: Values,
 }
 
@@ -65,8 +65,7 @@ impl Mark {
             };
             Self {
                 id: (object_id.and_then(|id| id.as_u64())).or_else(|| shape?.id),
-                bounds: shape
-                    .and_then(|it| vector::bounds(geometry.positions_of(it).iter().copied())),
+                bounds: shape.and_then(|it| Aabb::of(geometry.positions_of(it).iter().copied())),
                 values: Values { fields, cells },
             }
         };
@@ -77,21 +76,20 @@ impl Mark {
     pub fn absorb(&mut self, part: &Self) -> bool {
         let is_same = !self.values.contradict(part.values);
         if is_same {
-            self.bounds =
-                vector::bounds([self.bounds, part.bounds].into_iter().flatten().flatten());
+            self.bounds = self
+                .bounds
+                .into_iter()
+                .chain(part.bounds)
+                .reduce(Aabb::union);
         }
         is_same
     }
 
     fn is_apart_from(&self, other: &Self) -> bool {
-        let (Some([min, max]), Some([other_min, other_max])) = (self.bounds, other.bounds) else {
-            return false;
-        };
-        (0..3).any(|axis| {
-            let gap = min[axis].max(other_min[axis]) - max[axis].min(other_max[axis]);
-            let span = max[axis].max(other_max[axis]) - min[axis].min(other_min[axis]);
+        self.bounds.zip(other.bounds).is_some_and(|(a, b)| {
+            let gap = a.min.max(b.min) - a.max.min(b.max);
             // Parts that were cut from one mesh touch but for rounding.
-            gap > 0.01 * span
+            gap.cmpgt(0.02 * a.union(b).half_size()).any()
         })
     }
 }

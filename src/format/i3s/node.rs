@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use glam::{DQuat, DVec3, dvec3};
 use serde::{Deserialize, Serialize};
 
 use super::material::{ImageLink, MaterialDefinition, Surface, TextureLink, TextureSlot};
@@ -10,7 +11,6 @@ use super::schema::{AttributeStorage, GeometryBuffer};
 use super::{Layer, href};
 use crate::format::glb::Wrap;
 use crate::format::keys::{self, Role};
-use crate::format::vector;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum NodeId {
@@ -74,6 +74,24 @@ pub struct Obb {
     pub center: [f64; 3],
     pub half_size: [f64; 3],
     pub quaternion: [f64; 4],
+}
+
+impl Obb {
+    /// The rotation from the axes of the box, unless its quaternion has no direction.
+    pub fn rotation(&self) -> Option<DQuat> {
+        let quaternion = DQuat::from_array(self.quaternion);
+        (quaternion.length_squared().is_normal()).then(|| quaternion.normalize())
+    }
+
+    /// The offsets of its corners from its centre, if it has a size and a rotation.
+    pub fn corners(&self) -> Option<[DVec3; 8]> {
+        let (rotation, half_size) = (self.rotation()?, DVec3::from(self.half_size));
+        let signs = |corner: usize| {
+            DVec3::from([1, 2, 4].map(|bit| if corner & bit == 0 { -1.0 } else { 1.0 }))
+        };
+        let corners = std::array::from_fn(|corner| rotation * (half_size * signs(corner)));
+        half_size.cmpge(DVec3::ZERO).all().then_some(corners)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -294,7 +312,7 @@ impl Node {
 
     /// Of a sphere about [`Node::center`] that holds it.
     pub fn radius(&self) -> Option<f64> {
-        let of_box = self.obb.map(|obb| vector::length(obb.half_size));
+        let of_box = self.obb.map(|obb| DVec3::from(obb.half_size).length());
         let radii = [self.mbs.map(|[.., radius]| radius), of_box].into_iter();
         radii
             .flatten()
@@ -302,11 +320,11 @@ impl Node {
     }
 
     /// The point that its positions are relative to, in the layer's CRS.
-    pub fn center(&self) -> Option<[f64; 3]> {
-        let of_sphere = self.mbs.map(|[x, y, z, _]| [x, y, z]);
-        [of_sphere, self.obb.map(|obb| obb.center)]
+    pub fn center(&self) -> Option<DVec3> {
+        let of_sphere = self.mbs.map(|[x, y, z, _]| dvec3(x, y, z));
+        [of_sphere, self.obb.map(|obb| obb.center.into())]
             .into_iter()
             .flatten()
-            .find(|center| center.iter().all(|value| value.is_finite()))
+            .find(|center| center.is_finite())
     }
 }

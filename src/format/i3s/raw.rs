@@ -56,7 +56,7 @@ pub fn decode(
     for (at, array) in layout.vertex_arrays.iter().enumerate() {
         let data = &layout.corner_values(at, indices, vertices)?;
         match array.name {
-            "position" => geometry.positions = array.read(data, |position| position),
+            "position" => geometry.positions = array.read(data, glam::DVec3::from),
             "normal" => geometry.normals = array.read(data, narrow),
             "uv0" => geometry.uvs = array.read(data, narrow),
             "color" => geometry.colors = array.read(data, |color| rgba(color, array.components)),

@@ -47,7 +47,7 @@ fn each_loose_habit_is_read_and_noted() {
     ];
     for (rest, quirk) in cases {
         let geometry = decode(&[&header[..], &ones, &rest.concat()].concat()).unwrap();
-        assert_eq!(geometry.positions, [[11.0, 21.0, 31.0]; 3]);
+        assert_eq!(geometry.positions, [glam::dvec3(11.0, 21.0, 31.0); 3]);
         assert!(
             geometry.quirks.iter().map(|found| found.kind).eq(quirk),
             "{quirk:?}"

@@ -172,7 +172,7 @@ impl LayerSubject {
             _ => {
                 let geometry = self.geometry(bundle)?;
                 if has_elevations {
-                    attributes.elevations = geometry.positions.iter().map(|[.., z]| *z).collect();
+                    attributes.elevations = geometry.positions.iter().map(|at| at.z).collect();
                 }
                 match geometry.features.len() {
                     _ if geometry.encoding == "lepcc" => geometry.positions.len(),

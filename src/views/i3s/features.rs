@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use super::LayerSubject;
 use super::attributes::{Attributes, Flaws, UNREADABLE};
 use super::nodes::{Shortfalls, start_collection};
+use crate::format::bounds::Aabb;
 use crate::format::earth::unwrap_longitude;
 use crate::format::i3s::{ByValues, Census, LayerType, Mark, NodeId};
-use crate::format::vector;
 use crate::source::Result;
 use crate::views::table::{self, Csv, Record};
 use crate::views::{Output, View};
@@ -282,8 +282,8 @@ impl Loaded {
         shortfalls: &mut Shortfalls,
     ) -> Feature {
         let attributes = &self.bundles[part.bundle];
-        let place = (part.mark.bounds).map(|[min, max]| vector::scale(vector::add(min, max), 0.5));
-        let wgs84 = place.and_then(|[x, y, _]| shortfalls.record(layer.crs.locate([x, y])));
+        let place = (part.mark.bounds).map(Aabb::center);
+        let wgs84 = place.and_then(|at| shortfalls.record(layer.crs.locate([at.x, at.y])));
         let wgs84 = wgs84.map(|[longitude, latitude]| match longitude {
             -180.0..=180.0 => [longitude, latitude],
             _ => [unwrap_longitude(longitude, 0.0), latitude],

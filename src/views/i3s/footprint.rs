@@ -2,10 +2,12 @@
 
 use std::f64::consts::{PI, TAU};
 
+use glam::{DVec3, dvec3};
+
+use crate::format::bounds::Aabb;
 use crate::format::crs::Crs;
 use crate::format::earth::{self, unwrap_longitude};
-use crate::format::i3s::{Node, Obb};
-use crate::format::vector::{self, Vector, add, cross, scale};
+use crate::format::i3s::Node;
 
 pub type Point = [f64; 2];
 
@@ -18,11 +20,13 @@ const DEEP: f64 = -20_000.0;
 /// A convex ring in the layer's CRS, counterclockwise and not closed. Longitudes may pass 180.
 pub fn outline(node: &Node, crs: &Crs) -> Option<Vec<Point>> {
     let (center, radius) = (node.center()?, node.radius()?);
-    let corners = node.obb.and_then(|obb| Some((obb.center, corners(&obb)?)));
+    let corners = node
+        .obb
+        .and_then(|obb| Some((DVec3::from(obb.center), obb.corners()?)));
     let ring = match corners {
         Some((center, corners)) if !crs.is_geographic => hull(
             corners
-                .map(|[x, y, _]| [center[0] + x, center[1] + y])
+                .map(|corner| (center + corner).truncate().into())
                 .into(),
         ),
         None if !crs.is_geographic => {
@@ -30,7 +34,7 @@ pub fn outline(node: &Node, crs: &Crs) -> Option<Vec<Point>> {
         }
         Some((center, corners)) if is_boxlike(center, radius) => {
             let origin = earth::to_centered(center);
-            let ground = corners.map(|corner| earth::below(add(origin, corner)));
+            let ground = corners.map(|corner| earth::below(origin + corner));
             hull(
                 ground
                     .map(|[x, y]| [unwrap_longitude(x, center[0]), y])
@@ -49,7 +53,7 @@ pub fn split_at_antimeridian(ring: &[Point]) -> Vec<Vec<Point>> {
     let parts = [0.0, -360.0, 360.0].into_iter().filter_map(|shift| {
         let shifted: Vec<_> = ring.iter().map(|[x, y]| [x + shift, *y]).collect();
         let mut part = clip(&clip(&shifted, 1.0), -1.0);
-        let [min, max] = vector::bounds(part.iter().copied())?;
+        let [min, max] = extent(&part)?;
         part.push(part[0]);
         (min[0] < max[0]).then_some(part)
     });
@@ -71,28 +75,19 @@ fn clip(ring: &[Point], side: f64) -> Vec<Point> {
     kept
 }
 
-/// The offsets of its corners from its centre.
-fn corners(obb: &Obb) -> Option<[Vector; 8]> {
-    let [x, y, z, w] = obb.quaternion;
-    let norm = x * x + y * y + z * z + w * w;
-    let rotate = |offset: Vector| {
-        let twice = scale(cross([x, y, z], offset), 2.0 / norm);
-        add(add(offset, scale(twice, w)), cross([x, y, z], twice))
-    };
-    let signed = |corner: usize| {
-        [0, 1, 2].map(|axis| obb.half_size[axis] * if corner >> axis & 1 == 0 { -1.0 } else { 1.0 })
-    };
-    let is_box = norm.is_normal() && obb.half_size.iter().all(|&half| half >= 0.0);
-    is_box.then(|| std::array::from_fn(|corner| rotate(signed(corner))))
+/// The least and the greatest coordinates of the points that are finite.
+pub fn extent(points: &[Point]) -> Option<[Point; 2]> {
+    let Aabb { min, max } = Aabb::of(points.iter().map(|&[x, y]| dvec3(x, y, 0.0)))?;
+    Some([[min.x, min.y], [max.x, max.y]])
 }
 
-fn is_boxlike(center: Vector, radius: f64) -> bool {
+fn is_boxlike(center: DVec3, radius: f64) -> bool {
     let angle = angle(center, radius);
     angle < LARGEST_BOX && center[1].abs() + 4.0 * angle.to_degrees() < 90.0
 }
 
 /// The angle at the earth's centre between the middle of a sphere's ground and its edge.
-fn angle(center: Vector, radius: f64) -> f64 {
+fn angle(center: DVec3, radius: f64) -> f64 {
     let (surface, distance) = (earth::RADIUS, (earth::RADIUS + center[2]).abs());
     if center[2] < DEEP && radius > -center[2] {
         let cos =
@@ -107,7 +102,8 @@ fn angle(center: Vector, radius: f64) -> f64 {
 }
 
 /// A circle on the globe; or where that holds a pole, its whole band of latitudes.
-fn cap([longitude, latitude, _]: Vector, angle: f64) -> Vec<Point> {
+fn cap(center: DVec3, angle: f64) -> Vec<Point> {
+    let (longitude, latitude) = (center.x, center.y);
     let (south, north) = (latitude - angle.to_degrees(), latitude + angle.to_degrees());
     if south <= -90.0 || north >= 90.0 {
         let (south, north) = (south.max(-90.0), north.min(90.0));
@@ -170,6 +166,9 @@ mod tests {
         ];
         let east = vec![[-180.0, 0.0], [-179.0, 0.0], [-180.0, 1.0], [-180.0, 0.0]];
         assert_eq!(split_at_antimeridian(&ring), [west, east]);
-        assert_eq!(split_at_antimeridian(&cap([9.0, 89.0, 0.0], 0.1)).len(), 1);
+        assert_eq!(
+            split_at_antimeridian(&cap(dvec3(9.0, 89.0, 0.0), 0.1)).len(),
+            1
+        );
     }
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::NodeSubject;
-use crate::format::vector;
+use crate::format::bounds::Aabb;
 use crate::source::Result;
 use crate::views::{Output, View};
 
@@ -47,7 +47,7 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
             face_range: has_faces.then(|| [faces.start, faces.end - 1]),
         }
     });
-    let bounds = vector::bounds(geometry.positions.iter().copied());
+    let bounds = Aabb::of(geometry.positions.iter().copied());
     let vertices = geometry.positions.len();
     let facts = json!({
         "type": if geometry.is_points { "points" } else { "triangles" },
@@ -56,7 +56,7 @@ fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
         "faceCount": if geometry.is_points { 0 } else { vertices / 3 },
         "featureCount": geometry.features.len(),
         "attributes": present.map(|(name, _)| *name).collect::<Value>(),
-        "bounds": bounds.map(|[min, max]| json!({"min": min, "max": max})),
+        "bounds": bounds.map(|Aabb { min, max }| json!({"min": min, "max": max})),
     });
     let features = features.collect();
     out.json(&Document { facts, features })

@@ -118,7 +118,7 @@ impl Map {
         if let Some([west, south, east, north]) = layer.document().extent() {
             points.extend([[west, south], [east, north]]);
         }
-        let [min, max] = vector::bounds(points).unwrap_or([[0.0; 2], [1.0; 2]]);
+        let [min, max] = footprint::extent(&points).unwrap_or([[0.0; 2], [1.0; 2]]);
         let middle = f64::midpoint(min[1], max[1]);
         let squeeze = if is_geographic {
             middle.to_radians().cos().max(0.01)

@@ -1,7 +1,8 @@
 //! Affine transforms, by columns as in glTF.
 
+use glam::{DAffine3, DMat3, DMat4, DVec3, Vec3};
+
 use crate::format::glb::{Mesh, Mode};
-use crate::format::vector::{Vector, add, cross, dot, length, scale};
 
 pub type Matrix = [f64; 16];
 
@@ -11,19 +12,20 @@ pub const IDENTITY: Matrix = [
 
 /// `inner` and then `outer`. The last row is taken to be that of the identity.
 pub fn product(outer: &Matrix, inner: &Matrix) -> Matrix {
-    let [x, y, z, origin] = columns(outer);
-    let mut product = columns(inner).map(|column| combine([x, y, z], column));
-    product[3] = add(product[3], origin);
-    std::array::from_fn(|at| *product[at / 4].get(at % 4).unwrap_or(&IDENTITY[at]))
+    DMat4::from(affine(outer) * affine(inner)).to_cols_array()
 }
 
 /// A glTF node can move, turn and scale, but not shear or flatten. Readers take its matrix apart in
 /// single precision, which an extreme scale does not survive.
 pub fn fits_a_node(matrix: &Matrix) -> bool {
-    let [x, y, z, origin] = columns(matrix);
-    let is_moderate = |axis| (1e-4..=100.0).contains(&length(axis));
-    let is_square = |a, b| dot(a, b).abs() < 1e-5 * length(a).min(length(b));
-    length(origin) < 1e12
+    let DAffine3 {
+        matrix3,
+        translation,
+    } = affine(matrix);
+    let [x, y, z] = [0, 1, 2].map(|axis| matrix3.col(axis));
+    let is_moderate = |axis: DVec3| (1e-4..=100.0).contains(&axis.length());
+    let is_square = |a: DVec3, b: DVec3| a.dot(b).abs() < 1e-5 * a.length().min(b.length());
+    translation.length() < 1e12
         && [(x, y), (y, z), (z, x)]
             .into_iter()
             .all(|(a, b)| is_moderate(a) && is_square(a, b))
@@ -31,14 +33,21 @@ pub fn fits_a_node(matrix: &Matrix) -> bool {
 
 /// Moves the vertices themselves.
 pub fn apply(matrix: &Matrix, mesh: &mut Mesh) {
-    let [x, y, z, origin] = columns(matrix);
-    let handedness = dot(x, cross(y, z)).signum();
-    let cofactors = [cross(y, z), cross(z, x), cross(x, y)].map(|axis| scale(axis, handedness));
+    let transform = affine(matrix);
+    let [x, y, z] = [0, 1, 2].map(|axis| transform.matrix3.col(axis));
+    let handedness = transform.matrix3.determinant().signum();
+    // Unlike the inverse transpose, the cofactors exist for a matrix that flattens.
+    let cofactors = DMat3::from_cols(y.cross(z), z.cross(x), x.cross(y)) * handedness;
     for position in &mut mesh.positions {
-        *position = add(combine([x, y, z], position.map(f64::from)), origin).map(|v| v as f32);
+        *position = transform
+            .transform_point3(Vec3::from(*position).into())
+            .as_vec3()
+            .into();
     }
     for normal in &mut mesh.normals {
-        *normal = combine(cofactors, normal.map(f64::from)).map(|v| v as f32);
+        *normal = (cofactors * Vec3::from(*normal).as_dvec3())
+            .as_vec3()
+            .into();
     }
     for primitive in &mut mesh.primitives {
         if handedness < 0.0 && primitive.mode == Mode::Triangles {
@@ -47,12 +56,8 @@ pub fn apply(matrix: &Matrix, mesh: &mut Mesh) {
     }
 }
 
-fn columns(matrix: &Matrix) -> [Vector; 4] {
-    std::array::from_fn(|column| std::array::from_fn(|row| matrix[column * 4 + row]))
-}
-
-fn combine([x, y, z]: [Vector; 3], [a, b, c]: Vector) -> Vector {
-    add(add(scale(x, a), scale(y, b)), scale(z, c))
+fn affine(matrix: &Matrix) -> DAffine3 {
+    DAffine3::from_mat4(DMat4::from_cols_array(matrix))
 }
 
 #[cfg(test)]
