@@ -1,13 +1,13 @@
-//! Lookups in the tables that are made from EPSG's and Esri's registries. `data/crs/README.md`
+//! Lookups in the tables that are made from EPSG's and Esri's registries. `packaging/crs/README.md`
 //! describes their columns.
 
 use std::fmt::Display;
 use std::str::Split;
 
-const SYSTEMS: &str = include_str!("../../../data/crs/systems.tsv");
-const TEMPLATES: &str = include_str!("../../../data/crs/templates.tsv");
-const DATUMS: &str = include_str!("../../../data/crs/datums.tsv");
-const VERTICAL_NAMES: &str = include_str!("../../../data/crs/vertical_names.tsv");
+const SYSTEMS: &str = include_str!("../../../packaging/crs/systems.tsv");
+const TEMPLATES: &str = include_str!("../../../packaging/crs/templates.tsv");
+const DATUMS: &str = include_str!("../../../packaging/crs/datums.tsv");
+const VERTICAL_NAMES: &str = include_str!("../../../packaging/crs/vertical_names.tsv");
 
 /// The cells of a row, after its first.
 type Cells = Split<'static, char>;
