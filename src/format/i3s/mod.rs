@@ -29,7 +29,7 @@ pub use geometry::Geometry;
 pub use identity::{ByValues, Census, Mark};
 pub use layer::{Field, Layer, LayerType, SublayerEntry};
 pub use material::{Surface, TextureLink};
-pub use node::{Content, Node, NodeId, Obb};
+pub use node::{Content, Node, NodeId};
 pub use page::Paging;
 pub use quirk::{Quirk, QuirkKind};
 pub use schema::AttributeStorage;

@@ -2,7 +2,7 @@
 
 use super::LayerSubject;
 use super::footprint::{self, Point};
-use crate::format::{text, vector};
+use crate::format::text;
 use crate::source::{Optional, Result};
 use crate::views::{Output, View};
 
