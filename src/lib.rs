@@ -26,6 +26,8 @@ mod check;
 
 mod staging;
 
+mod pack;
+
 mod open;
 
 mod remote;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Failure, Outcome, mount, print, shell_word};
 use crate::demo::Sample;
-use crate::staging::pack::{self, Existing};
+use crate::pack;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -24,7 +24,7 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 fn save(sample: Sample, file: &Path) -> Outcome {
-    pack::write_entries(file, Existing::Refuse, sample.entries())?;
+    pack::write_entries(file, sample.entries())?;
     Ok(())
 }
 

@@ -8,7 +8,7 @@ use super::options::{MountOptions, OptionArguments};
 use super::status::Status;
 use super::{Failure, Outcome, print, progress, shell_word};
 use crate::open::{self, Opened};
-use crate::staging::{CommitOptions, Committed, Place, Stage};
+use crate::staging::{CommitOptions, Committed, Stage, StagingPaths};
 use crate::{check, store};
 
 #[derive(Debug, clap::Args)]
@@ -44,7 +44,7 @@ pub struct CommitArguments {
 /// Who has the edits.
 enum Keeper {
     Daemon(Channel, Option<Mounted>),
-    Disk(Place, Box<MountOptions>),
+    Disk(StagingPaths, Box<MountOptions>),
 }
 
 impl Subject {
@@ -63,7 +63,7 @@ impl Subject {
                 }
             }
         }
-        let place = Place::choose(Some(&path), &options.edits)?
+        let place = StagingPaths::choose(Some(&path), &options.edits)?
             .ok_or_else(|| Failure::at(&path, "has no staging area"))?;
         place.ensure_own()?;
         if let Some(daemon) = place
@@ -100,7 +100,7 @@ impl Subject {
 }
 
 /// The stage of edits that no daemon has, if there are any.
-fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
+fn open_stage(place: &StagingPaths, options: &MountOptions) -> Outcome<Option<Stage>> {
     let Some(spec) = place.staged_source()? else {
         return Ok(None);
     };
@@ -110,7 +110,7 @@ fn open_stage(place: &Place, options: &MountOptions) -> Outcome<Option<Stage>> {
     };
     Ok(Some(Stage::open(
         scene.layers[0].source.clone(),
-        Place {
+        StagingPaths {
             local,
             ..place.clone()
         },
@@ -139,7 +139,7 @@ pub fn status(arguments: StatusArguments) -> Outcome {
     }
 }
 
-fn status_on_disk(place: &Place, options: &MountOptions) -> Outcome<Status> {
+fn status_on_disk(place: &StagingPaths, options: &MountOptions) -> Outcome<Status> {
     let mut status = Status::of_source(
         &place
             .local

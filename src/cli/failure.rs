@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use serde::{Deserialize, Serialize};
 
 use crate::format::text::printable;
-use crate::{source, staging};
+use crate::{pack, source, staging};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
@@ -72,6 +72,12 @@ impl Failure {
 impl From<source::Error> for Failure {
     fn from(error: source::Error) -> Self {
         Self::new(printable(&error.to_string()))
+    }
+}
+
+impl From<pack::Error> for Failure {
+    fn from(error: pack::Error) -> Self {
+        Self::new(error)
     }
 }
 

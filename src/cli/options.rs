@@ -72,7 +72,7 @@ pub struct MountOptions {
     pub read_only: bool,
     pub tree: tree::Options,
     pub source: store::Settings,
-    pub edits: staging::Wishes,
+    pub edits: staging::EditOptions,
     pub kernel: fuse::Flags,
     pub uid: Option<u32>,
     pub gid: Option<u32>,

@@ -8,10 +8,10 @@ use indicatif::HumanBytes;
 use super::options::OptionArguments;
 use super::{Failure, Outcome, download, print, progress};
 use crate::open::{self, Opened};
+use crate::pack::{self, Existing};
 use crate::remote::Download;
 use crate::source::Source;
-use crate::staging::Place;
-use crate::staging::pack::{self, Existing};
+use crate::staging::StagingPaths;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -49,7 +49,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Opened::Scene(scene) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
-    if let Ok(Some(place)) = Place::choose(Some(arguments.source.as_ref()), &options.edits)
+    if let Ok(Some(place)) = StagingPaths::choose(Some(arguments.source.as_ref()), &options.edits)
         && place.area.exists()
     {
         log::warn!(

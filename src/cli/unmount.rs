@@ -9,7 +9,7 @@ use rustix::process::PidfdFlags;
 use super::control::{Channel, Request};
 use super::mounts::{self, Mounted};
 use super::{Failure, Outcome, edits, system};
-use crate::staging::{Place, Wishes};
+use crate::staging::{EditOptions, StagingPaths};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -150,7 +150,7 @@ fn without_daemon(mounted: &Mounted, manner: Manner) -> Outcome {
 
 /// Says what a dead daemon has left staged, or drops it. Only the usual place is known.
 fn after_death(package: &Path, discard: bool) -> Outcome {
-    let place = Place::choose(Some(package), &Wishes::default())
+    let place = StagingPaths::choose(Some(package), &EditOptions::default())
         .ok()
         .flatten();
     let package = package.display();

@@ -1,7 +1,8 @@
 //! Commit and discard under a live mount.
 
 use super::Filesystem;
-use crate::staging::{self, CommitOptions, Committed, Progress, Stage};
+use crate::pack::Progress;
+use crate::staging::{self, CommitOptions, Committed, Stage};
 use crate::tree::Editor;
 
 impl Filesystem {

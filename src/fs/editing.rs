@@ -104,15 +104,15 @@ impl Filesystem {
             Some(draft) => draft,
             None => match self.locate(inode)? {
                 located if !located.detached => editor.draft(&located.path, kept > 0)?,
-                _ if kept > 0 => Draft::nameless(&*file.bytes()?, file.snapshot.mtime)?,
-                _ => Draft::nameless(&Vec::new(), file.snapshot.mtime)?,
+                _ if kept > 0 => Draft::unlinked(&*file.bytes()?, file.snapshot.mtime)?,
+                _ => Draft::unlinked(&Vec::new(), file.snapshot.mtime)?,
             },
         };
         let draft = file.draft.insert(draft);
         if editor.stage().is_saved_at(draft, offset) {
             let located = self.locate(inode)?;
             if located.detached {
-                *draft = Draft::nameless(&*draft.bytes(), draft.observe_mtime())?;
+                *draft = Draft::unlinked(&*draft.bytes(), draft.observe_mtime())?;
             } else {
                 (editor.copy_draft(&located.path, draft, kept))
                     .inspect_err(|_| draft.mark_torn(offset))?;

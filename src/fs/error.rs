@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 
-use crate::{source, staging};
+use crate::{pack, source, staging};
 
 /// An error number of the C library.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,14 +32,14 @@ impl From<staging::Error> for Errno {
     fn from(error: staging::Error) -> Self {
         use staging::Error::*;
         let code = match &error {
-            Source(cause) => return cause.clone().into(),
+            Source(cause) | Write(pack::Error::Source(cause)) => return cause.clone().into(),
             Synthesized => return Self(libc::EACCES),
             NotEmpty => return Self(libc::ENOTEMPTY),
             NameTooLong => return Self(libc::ENAMETOOLONG),
             BadName(_) => libc::EINVAL,
-            Locked { .. } | ReadOnly(_) => libc::EROFS,
-            Refused(_) => libc::EIO,
-            Io { cause, .. } => match cause.kind() {
+            ReadOnly(_) => libc::EROFS,
+            Write(pack::Error::NoRoom(..)) => libc::ENOSPC,
+            Write(pack::Error::Io(_, cause)) => match cause.kind() {
                 ErrorKind::StorageFull => libc::ENOSPC,
                 ErrorKind::QuotaExceeded => libc::EDQUOT,
                 ErrorKind::FileTooLarge => libc::EFBIG,
@@ -47,6 +47,7 @@ impl From<staging::Error> for Errno {
                 ErrorKind::PermissionDenied => libc::EACCES,
                 _ => libc::EIO,
             },
+            Write(_) | BadJournal(..) | WouldBreak { .. } | Conflict { .. } | NoTarget => libc::EIO,
         };
         log::error!("{error}");
         Self(code)

@@ -5,7 +5,7 @@ use super::*;
 use crate::format::gzip::compress;
 use crate::format::keys;
 use crate::open::Opened;
-use crate::staging::{CommitOptions, Place, Stage, Wishes};
+use crate::staging::{CommitOptions, EditOptions, Stage, StagingPaths};
 use crate::store::Settings;
 use crate::testing::{contents, zip_of};
 use crate::tree::{self, FileKind, Layout};
@@ -50,7 +50,7 @@ fn filesystem(package: &std::path::Path, layout: Layout, writable: bool) -> File
     };
     match crate::open::source(package, &Settings::default()).unwrap() {
         Opened::Scene(scene) if writable => {
-            let place = Place::choose(Some(package), &Wishes::default())
+            let place = StagingPaths::choose(Some(package), &EditOptions::default())
                 .unwrap()
                 .unwrap();
             let stage = Stage::open(scene.layers[0].source.clone(), place, None).unwrap();

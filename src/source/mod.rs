@@ -41,6 +41,11 @@ pub trait Source: Send + Sync {
 
     /// Moves on with every edit. What is derived from the source is kept by this.
     fn revision(&self) -> Revision {
+        self.revision_of(Scope::All)
+    }
+
+    /// Returns the last edit, commit or discard that bears on a part of the source.
+    fn revision_of(&self, _scope: Scope<'_>) -> Revision {
         Revision {
             number: 0,
             mtime: self.origin().mtime,
@@ -110,6 +115,17 @@ impl Origin {
             charset: Charset::default(),
         }
     }
+}
+
+/// The part of a source that something is derived from.
+#[derive(Debug, Clone, Copy)]
+pub enum Scope<'a> {
+    All,
+    /// The resources with one of these roles, in the layers whose keys begin with this prefix.
+    Roles(&'a str, &'a [keys::Role]),
+    /// The resources with these keys.
+    #[cfg_attr(not(test), allow(dead_code))]
+    Keys(&'a [String]),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

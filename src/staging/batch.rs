@@ -3,55 +3,49 @@
 use std::collections::HashMap;
 
 use parking_lot::MutexGuard;
-use rustix::fs::OFlags;
 
-use super::books::Books;
-use super::changes::{Change, Data, StagedFile, State};
+use super::changes::{Change, Data, Staged, StagedFile};
+use super::draft::Draft;
+use super::error::Result;
+use super::mtime::next_after;
 use super::overlay::{self, Overlay};
-use super::{At, Draft, Result, tick};
+use super::state::StageState;
 use crate::format::gzip::has_magic;
 use crate::source::{self, Form, Kind};
 
-/// Until it is applied, the overlay shows the state before it.
+/// Any number of changes that become one journal record. Until [`Batch::apply`], the overlay shows
+/// the state before them, and other edits wait.
 pub struct Batch<'a> {
     overlay: &'a Overlay,
-    books: MutexGuard<'a, Books>,
+    state: MutexGuard<'a, StageState>,
     /// What the overlay is to show.
-    changes: Vec<Change>,
+    shown: Vec<Change>,
     /// What the journal is to hold. It differs where a file is moved while it is being rewritten.
     recorded: Vec<Change>,
-    /// For each file that it changes, whether that is by putting it rather than removing it.
+    /// For each file that the batch changes, whether it puts the file rather than removes it.
     files: HashMap<String, bool>,
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(overlay: &'a Overlay, books: MutexGuard<'a, Books>) -> Self {
+    pub(super) fn new(overlay: &'a Overlay, state: MutexGuard<'a, StageState>) -> Self {
         Self {
             overlay,
-            books,
-            changes: Vec::new(),
-            files: HashMap::new(),
+            state,
+            shown: Vec::new(),
             recorded: Vec::new(),
+            files: HashMap::new(),
         }
     }
 
     fn push(&mut self, change: Change) {
-        if let Change::Put { name, .. } | Change::Remove { name, .. } = &change {
-            self.files
-                .insert(name.clone(), matches!(change, Change::Put { .. }));
-        }
         self.recorded.push(change.clone());
-        self.changes.push(change);
+        self.shown.push(change);
     }
 
     fn put(&mut self, name: &str, shown: StagedFile, recorded: StagedFile) {
-        let put = |file| Change::Put {
-            name: name.to_owned(),
-            file,
-        };
         self.files.insert(name.to_owned(), true);
-        self.changes.push(put(shown));
-        self.recorded.push(put(recorded));
+        self.shown.push(Change::put(name, shown));
+        self.recorded.push(Change::put(name, recorded));
     }
 
     pub fn puts(&self, name: &str) -> bool {
@@ -62,94 +56,80 @@ impl<'a> Batch<'a> {
         self.files.get(name) == Some(&false)
     }
 
-    /// The files and folders that it removes.
+    /// Lists the files and folders that the batch removes.
     pub fn removed(&self) -> impl Iterator<Item = &str> {
-        let removals = self
-            .changes
-            .iter()
-            .filter(|change| matches!(change, Change::Remove { .. } | Change::RemoveFolder { .. }));
-        removals.map(Change::name)
+        self.shown.iter().filter_map(|change| match change {
+            Change::Remove { name, .. } | Change::RemoveFolder { name } => Some(name.as_str()),
+            _ => None,
+        })
     }
 
     pub fn remove(&mut self, name: &str) {
-        let mtime = self.overlay.layers.read().last_mtime(name);
-        self.push(Change::Remove {
-            name: name.to_owned(),
-            mtime,
-        });
+        let (mtime, name) = (self.overlay.state.read().last_mtime(name), name.to_owned());
+        self.files.insert(name.clone(), false);
+        self.push(Change::Remove { name, mtime });
     }
 
     pub fn make_folder(&mut self, name: &str) {
-        self.push(Change::MakeFolder {
-            name: name.to_owned(),
-        });
+        self.push(Change::MakeFolder { name: name.into() });
     }
 
-    /// It must be empty once the changes before this one are made.
+    /// The folder must be empty once the changes before this one are made.
     pub fn remove_folder(&mut self, name: &str) {
-        self.push(Change::RemoveFolder {
-            name: name.to_owned(),
-        });
+        self.push(Change::RemoveFolder { name: name.into() });
     }
 
-    /// Makes `to`, read in its form, give what `from` gives in its form now.
+    /// Saves a draft as the entry `name`, which is stored gzipped if `gzip`.
+    pub fn put_draft(&mut self, name: &str, gzip: bool, draft: &Draft) {
+        self.put(name, draft.as_staged(gzip), draft.as_staged(gzip));
+    }
+
+    /// Makes `to`, read in its form, give what `from` gives in its form now. No bytes are copied.
     pub fn copy(
         &mut self,
         (from, from_form): (&str, Form),
         (to, to_form): (&str, Form),
         gzip: bool,
     ) -> Result<()> {
-        let layers = self.overlay.layers.read();
-        let mtime = tick(layers.last_mtime(to).max(self.books.mtime_floor));
-        let shown_state = layers.changes.state(from, Kind::File).cloned();
-        drop(layers);
-        let saved_state = self
-            .books
-            .writer()
-            .recorded
-            .state(from, Kind::File)
-            .cloned();
-        let file_of = |state: &Option<State>| match state {
-            Some(State::File(file)) => StagedFile {
+        let overlay = self.overlay.state.read();
+        let mtime = next_after(overlay.last_mtime(to));
+        let file_of = |staged: Option<&Staged>| match staged {
+            Some(Staged::File(file)) => StagedFile {
                 mtime,
                 ..file.clone()
             },
-            _ => StagedFile {
-                data: Data::Entry(from.to_owned()),
-                gunzip: false,
-                gzip: false,
-                mtime,
-                size: None,
-                torn_at: None,
-            },
+            _ => StagedFile::new(Data::Entry(from.to_owned()), mtime),
         };
-        let forms = (from_form, to_form);
-        let mut shown = self.convert(from, file_of(&shown_state), forms, gzip)?;
-        let saved = file_of(&saved_state);
-        let recorded = if shown_state == saved_state {
-            shown.clone()
-        } else if saved_state != Some(State::Gone) && self.has_bytes(&saved)? {
-            // The file is being rewritten, so the journal moves its last saved version.
-            let mut saved = self.convert(from, saved, forms, gzip)?;
-            let data = self.overlay.layers.read().data(&saved.data)?;
-            let head = overlay::content(from, &saved, data).and_then(|it| it.head(3));
-            saved.gzip |= to_form == Form::Plain && head.is_ok_and(|head| has_magic(&head));
-            saved
-        } else {
+        let last_saved = self.state.recorder().recorded.get(from, Kind::File);
+        let (mut shown, saved) = (
+            file_of(overlay.changes.get(from, Kind::File)),
+            file_of(last_saved),
+        );
+        let moves_saved = shown != saved
+            && last_saved != Some(&Staged::Gone)
+            && match overlay.data(&saved.data) {
+                Err(source::Error::Damaged(_)) => false,
+                data => saved.size.unwrap_or(data?.size()) > 0,
+            };
+        if shown != saved && !moves_saved {
             // Programs rename a new file into place before they close it, so it counts as it is.
-            shown.size = Some(self.overlay.layers.read().data(&shown.data)?.size());
-            shown.clone()
-        };
+            shown.size = Some(overlay.data(&shown.data)?.size());
+        }
+        drop(overlay);
+
+        let shown = self.convert(from, shown, (from_form, to_form), gzip)?;
+        let mut recorded = shown.clone();
+        if moves_saved {
+            // The file is being rewritten, so the journal moves its last saved version.
+            recorded = self.convert(from, saved, (from_form, to_form), gzip)?;
+            let content = self.overlay.state.read().content(from, &recorded);
+            let is_gzip = content
+                .and_then(|it| it.head(3))
+                .is_ok_and(|it| has_magic(&it));
+            recorded.gzip |= to_form == Form::Plain && is_gzip;
+        }
         self.put(to, shown, recorded);
         Ok(())
-    }
-
-    /// Whether a saved version exists and is not empty.
-    fn has_bytes(&self, file: &StagedFile) -> Result<bool> {
-        match self.overlay.layers.read().data(&file.data) {
-            Err(source::Error::Damaged(_)) => Ok(false),
-            data => Ok(file.size.unwrap_or(data?.size()) > 0),
-        }
     }
 
     /// Makes `file` give in the second form what it now gives in the first.
@@ -160,53 +140,27 @@ impl<'a> Batch<'a> {
         forms: (Form, Form),
         gzip: bool,
     ) -> Result<StagedFile> {
+        let data = |file: &StagedFile| self.overlay.state.read().data(&file.data);
         match forms {
             (Form::Stored, Form::Stored) => {}
             (Form::Plain, _) => (file.gunzip, file.gzip) = (file.gunzip || !file.gzip, gzip),
             (Form::Stored, Form::Plain) if !file.gzip => file.gzip = gzip,
             (Form::Stored, Form::Plain) => {
-                let data = self.overlay.layers.read().data(&file.data)?;
-                let stored = overlay::stored(name, &file, data)?;
-                let (id, _) = self.books.writer().new_data(Some(&*stored))?;
-                file = StagedFile {
-                    data: Data::File(id),
-                    gunzip: false,
-                    gzip,
-                    size: Some(stored.size()),
-                    ..file
-                };
+                let stored = overlay::stored(name, &file, data(&file)?)?;
+                let copy = self.state.recorder().new_data(&*stored, u64::MAX)?;
+                (file.data, file.size) = (Data::File(copy.id), Some(stored.size()));
+                (file.gunzip, file.gzip) = (false, gzip);
             }
         }
         // Data that a draft may still be writing is taken as it is, unless it is gzip already.
         if let (Data::File(_), true) = (&file.data, file.gunzip) {
-            file.gunzip = has_magic(&self.overlay.layers.read().data(&file.data)?.head(3)?);
+            file.gunzip = has_magic(&data(&file)?.head(3)?);
         }
         Ok(file)
     }
 
-    pub fn put_draft(&mut self, name: &str, gzip: bool, draft: &Draft) {
-        self.put(name, draft.as_staged(gzip), draft.as_staged(gzip));
-    }
-
-    /// Syncs the data that the changes name, and then records and shows them.
+    /// Records the changes and shows them. `Stage::sync` makes them survive a power cut.
     pub fn apply(mut self) -> Result<()> {
-        let writer = self.books.writer();
-        let mut has_new_file = false;
-        for change in &self.recorded {
-            if let Change::Put { file, .. } = change
-                && let Data::File(id) = file.data
-            {
-                if file.size.unwrap_or(u64::MAX) != writer.saved_bytes(id) {
-                    let data = writer.area.open_data(id, OFlags::RDONLY);
-                    data.and_then(|data| data.sync_data())
-                        .at(writer.area.data_path(id))?;
-                }
-                has_new_file |= !writer.recorded.refers_to(id);
-            }
-        }
-        if has_new_file {
-            writer.area.sync()?;
-        }
-        writer.record(self.overlay, self.recorded, &self.changes)
+        (self.state.recorder()).record(self.overlay, self.recorded, &self.shown)
     }
 }

@@ -1,4 +1,4 @@
-//! What is staged: for each name that differs from the package, what it is now.
+//! The staged state of each name that differs from the package.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -18,6 +18,11 @@ pub enum Change {
 }
 
 impl Change {
+    pub fn put(name: &str, file: StagedFile) -> Self {
+        let name = name.to_owned();
+        Self::Put { name, file }
+    }
+
     pub fn name(&self) -> &str {
         let (Self::Put { name, .. }
         | Self::Remove { name, .. }
@@ -25,9 +30,18 @@ impl Change {
         | Self::RemoveFolder { name }) = self;
         name
     }
+
+    /// Returns the data file that the change names, and how many of its bytes count.
+    pub fn data_file(&self) -> Option<(u64, u64)> {
+        match self {
+            Self::Put { file, .. } => Some((file.data_file()?, file.size.unwrap_or(u64::MAX))),
+            _ => None,
+        }
+    }
 }
 
-/// The content is `data`, gunzipped if `gunzip`; the entry is the content, gzipped if `gzip`.
+/// A file that was written or moved. Its content is `data`, gunzipped if `gunzip`. The entry that a
+/// commit stores is that content, gzipped if `gzip`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StagedFile {
     pub data: Data,
@@ -43,154 +57,149 @@ pub struct StagedFile {
     pub torn_at: Option<u64>,
 }
 
+impl StagedFile {
+    /// Describes a file whose entry is `data` as it is.
+    pub fn new(data: Data, mtime: u64) -> Self {
+        Self {
+            data,
+            gunzip: false,
+            gzip: false,
+            mtime,
+            size: None,
+            torn_at: None,
+        }
+    }
+
+    fn data_file(&self) -> Option<u64> {
+        match self.data {
+            Data::File(id) => Some(id),
+            Data::Entry(_) => None,
+        }
+    }
+}
+
+/// Where a staged file's bytes are.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Data {
-    /// A numbered file of the staging area.
+    /// They are in a numbered file of the staging area.
     File(u64),
-    /// The stored bytes of an entry of the package, so that a rename copies nothing.
+    /// They are the stored bytes of an entry of the package, so that a rename copies nothing.
     Entry(String),
 }
 
+/// What the edits have made of one name.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum State {
+pub enum Staged {
     File(StagedFile),
     Folder,
     Gone,
 }
 
-/// The names of one stem in one folder.
+/// The staged names that have one stem in one folder.
 #[derive(Debug, Default, Clone)]
-pub struct Group {
-    pub states: Vec<(String, Kind, State)>,
-    /// The latest mtime that any of them has had. It is the group's, because a key keeps its URL
+pub struct StemGroup {
+    pub names: Vec<(String, Kind, Staged)>,
+    /// The latest mtime that any of the names has had. They share it, because a key keeps its URL
     /// when its extension changes.
     pub last_mtime: u64,
 }
 
+/// The sum of a list of [`Change`]s, by folder and stem, which is how lookups ask for it.
 #[derive(Debug, Default, Clone)]
 pub struct Changes {
-    folders: BTreeMap<String, BTreeMap<String, Group>>,
-    /// How many names refer to each data file.
-    references: HashMap<u64, u32>,
-    /// The last [`StagedFile::size`] of each data file that a name refers to.
-    sizes: HashMap<u64, u64>,
+    folders: BTreeMap<String, BTreeMap<String, StemGroup>>,
+    /// For each data file, how many names refer to it, and how many of its bytes count.
+    data_files: HashMap<u64, (u32, u64)>,
 }
 
 impl Changes {
-    /// Gives the data file that the changed name referred to before.
-    pub fn apply(&mut self, change: &Change) -> Option<u64> {
-        let (kind, state, mtime) = match change {
-            Change::Put { file, .. } => (Kind::File, State::File(file.clone()), file.mtime),
-            Change::Remove { mtime, .. } => (Kind::File, State::Gone, *mtime),
-            Change::MakeFolder { .. } => (Kind::Folder, State::Folder, 0),
-            Change::RemoveFolder { .. } => (Kind::Folder, State::Gone, 0),
+    /// Applies changes, and returns the data files that the changed names referred to before.
+    pub fn apply(&mut self, changes: &[Change]) -> Vec<u64> {
+        changes.iter().filter_map(|it| self.apply_one(it)).collect()
+    }
+
+    fn apply_one(&mut self, change: &Change) -> Option<u64> {
+        let (kind, staged, mtime) = match change {
+            Change::Put { file, .. } => (Kind::File, Staged::File(file.clone()), file.mtime),
+            Change::Remove { mtime, .. } => (Kind::File, Staged::Gone, *mtime),
+            Change::MakeFolder { .. } => (Kind::Folder, Staged::Folder, 0),
+            Change::RemoveFolder { .. } => (Kind::Folder, Staged::Gone, 0),
         };
         // The folders above are noted too: they must outlast their last entry, as directories do.
         let mut above = keys::split(change.name()).0;
-        while !above.is_empty() && self.state(above, Kind::Folder) != Some(&State::Folder) {
-            self.set(above, Kind::Folder, State::Folder, 0);
+        while !above.is_empty() && self.get(above, Kind::Folder) != Some(&Staged::Folder) {
+            self.set(above, Kind::Folder, Staged::Folder, 0);
             above = keys::split(above).0;
         }
-        if let Some(id) = data_file(&state) {
-            *self.references.entry(id).or_default() += 1;
-            match change {
-                Change::Put {
-                    file:
-                        StagedFile {
-                            size: Some(size), ..
-                        },
-                    ..
-                } => self.sizes.insert(id, *size),
-                _ => self.sizes.remove(&id),
-            };
+        if let Some((id, size)) = change.data_file() {
+            let used = self.data_files.entry(id).or_default();
+            *used = (used.0 + 1, size);
         }
-        let displaced = data_file(&self.set(change.name(), kind, state, mtime)?)?;
-        if let Some(count) = self
-            .references
-            .remove(&displaced)
-            .filter(|&count| count > 1)
-        {
-            self.references.insert(displaced, count - 1);
-        } else {
-            self.sizes.remove(&displaced);
+        let Staged::File(before) = self.set(change.name(), kind, staged, mtime)? else {
+            return None;
+        };
+        let id = before.data_file()?;
+        if let Some((count @ 2.., size)) = self.data_files.remove(&id) {
+            self.data_files.insert(id, (count - 1, size));
         }
-        Some(displaced)
+        Some(id)
     }
 
-    fn set(&mut self, name: &str, kind: Kind, state: State, mtime: u64) -> Option<State> {
+    fn set(&mut self, name: &str, kind: Kind, staged: Staged, mtime: u64) -> Option<Staged> {
         let (folder, leaf) = keys::split(name);
-        let group = self
-            .folders
-            .entry(folder.to_owned())
-            .or_default()
-            .entry(keys::stem(leaf).to_owned())
-            .or_default();
+        let groups = self.folders.entry(folder.to_owned()).or_default();
+        let group = groups.entry(keys::stem(leaf).to_owned()).or_default();
         group.last_mtime = group.last_mtime.max(mtime);
-        if let Some((.., present)) = group
-            .states
-            .iter_mut()
-            .find(|(other, other_kind, _)| other == leaf && *other_kind == kind)
+        if let Some((.., present)) =
+            (group.names.iter_mut()).find(|it| it.0 == leaf && it.1 == kind)
         {
-            return Some(std::mem::replace(present, state));
+            return Some(std::mem::replace(present, staged));
         }
-        group.states.push((leaf.to_owned(), kind, state));
+        group.names.push((leaf.to_owned(), kind, staged));
         None
     }
 
-    pub fn group(&self, folder: &str, stem: &str) -> Option<&Group> {
+    pub fn group(&self, folder: &str, stem: &str) -> Option<&StemGroup> {
         self.folders.get(folder)?.get(stem)
     }
 
-    pub fn groups(&self, folder: &str) -> impl Iterator<Item = &Group> {
-        self.folders
-            .get(folder)
-            .into_iter()
-            .flat_map(BTreeMap::values)
+    pub fn groups(&self, folder: &str) -> impl Iterator<Item = &StemGroup> {
+        (self.folders.get(folder).into_iter()).flat_map(BTreeMap::values)
     }
 
-    pub fn state(&self, name: &str, kind: Kind) -> Option<&State> {
+    pub fn get(&self, name: &str, kind: Kind) -> Option<&Staged> {
         let (folder, leaf) = keys::split(name);
-        let states = &self.group(folder, keys::stem(leaf))?.states;
-        states
-            .iter()
-            .find(|(other, other_kind, _)| other == leaf && *other_kind == kind)
-            .map(|(.., state)| state)
+        let mut names = self.group(folder, keys::stem(leaf))?.names.iter();
+        Some(&names.find(|it| it.0 == leaf && it.1 == kind)?.2)
     }
 
-    /// Every staged name, folder by folder.
-    pub fn iter(&self) -> impl Iterator<Item = (String, Kind, &State)> {
+    pub fn file(&self, name: &str) -> Option<&StagedFile> {
+        match self.get(name, Kind::File)? {
+            Staged::File(file) => Some(file),
+            _ => None,
+        }
+    }
+
+    /// Lists every staged name, folder by folder.
+    pub fn iter(&self) -> impl Iterator<Item = (String, Kind, &Staged)> {
         self.folders.iter().flat_map(|(folder, groups)| {
-            let states = groups.values().flat_map(|group| &group.states);
-            states.map(move |(leaf, kind, state)| (keys::join(folder, leaf), *kind, state))
+            let names = groups.values().flat_map(|group| &group.names);
+            names.map(move |(leaf, kind, staged)| (keys::join(folder, leaf), *kind, staged))
         })
     }
 
     pub fn refers_to(&self, data_file: u64) -> bool {
-        self.references.contains_key(&data_file)
+        self.data_files.contains_key(&data_file)
     }
 
-    /// The [`StagedFile::size`] that was last given for a data file.
+    /// Returns how many bytes of a data file count, which is `u64::MAX` if all of them do.
     pub fn size_of(&self, data_file: u64) -> Option<u64> {
-        self.sizes.get(&data_file).copied()
+        Some(self.data_files.get(&data_file)?.1)
     }
 
     pub fn last_mtime(&self) -> u64 {
-        self.folders
-            .values()
-            .flat_map(BTreeMap::values)
-            .map(|group| group.last_mtime)
-            .max()
-            .unwrap_or(0)
-    }
-}
-
-fn data_file(state: &State) -> Option<u64> {
-    match state {
-        State::File(StagedFile {
-            data: Data::File(id),
-            ..
-        }) => Some(*id),
-        _ => None,
+        let groups = self.folders.values().flat_map(BTreeMap::values);
+        groups.map(|group| group.last_mtime).max().unwrap_or(0)
     }
 }

@@ -1,124 +1,88 @@
 //! A staged file that is open for writing.
 
-use std::fs::File;
-use std::io::Read;
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
+use parking_lot::Mutex;
+
 use super::changes::{Data, StagedFile};
-use super::{At, Result, seconds, tick, time_at};
-use crate::limits;
-use crate::source::{self, Blob, Bytes};
-use crate::store::{self, spool};
+use super::data_file::DataFile;
+use super::edit_log::EditLog;
+use super::error::Result;
+use super::mtime::{next_after, seconds, time_at};
+use crate::source::{Blob, Bytes};
+use crate::store::spool;
 
+/// The content of a file from its first write to its last close. Before a change, the caller asks
+/// `Stage::is_saved_at`, because bytes that the journal counts on must not be overwritten.
 pub struct Draft {
-    pub(super) id: u64,
-    file: Arc<Growing>,
-    pub(super) mtime: u64,
+    pub(super) data: Arc<DataFile>,
+    mtime: u64,
     pub(super) torn_at: Option<u64>,
-    /// It differs from what the journal has.
-    dirty: bool,
-    seen: Seen,
-    edits: Arc<AtomicU64>,
+    /// Whether the content differs from what the journal has.
+    is_dirty: bool,
+    seen: MtimeSeen,
+    /// The draft of an unlinked file has no log, as no view depends on it.
+    pub(super) log: Option<Arc<Mutex<EditLog>>>,
 }
 
-/// Whether someone may hold the present mtime for content that is not the last.
+/// Whether someone was told the present mtime, and whether the content has changed since.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Seen {
+enum MtimeSeen {
     No,
-    AsItIs,
-    Outdated,
-}
-
-struct Growing {
-    file: File,
-    path: PathBuf,
-    size: AtomicU64,
-}
-
-impl Blob for Growing {
-    fn size(&self) -> u64 {
-        self.size.load(Ordering::Acquire)
-    }
-
-    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> source::Result<()> {
-        self.file
-            .read_exact_at(buffer, offset)
-            .map_err(|cause| source::Error::io(self.path.display(), cause))
-    }
+    WithThisContent,
+    WithOlderContent,
 }
 
 impl Draft {
-    pub(super) fn new(
-        id: u64,
-        file: File,
-        path: PathBuf,
-        mtime: u64,
-        edits: Arc<AtomicU64>,
-    ) -> Result<Self> {
-        let size = file.metadata().at(&path)?.len().into();
-        let file = Arc::new(Growing { file, path, size });
-        Ok(Self {
-            id,
-            file,
+    pub(super) fn new(data: DataFile, mtime: u64) -> Self {
+        Self {
+            data: Arc::new(data),
             mtime,
             torn_at: None,
-            dirty: true,
-            seen: Seen::No,
-            edits,
-        })
-    }
-
-    /// A draft of a file that has no name any more, and so is not staged.
-    pub fn nameless(content: &dyn Blob, mtime: SystemTime) -> Result<Self> {
-        let path = PathBuf::from("an unlinked file");
-        let file = spool::temp_file().at(&path)?;
-        fill(&file, content, u64::MAX).at(&path)?;
-        Self::new(0, file, path, seconds(mtime), Arc::default())
-    }
-
-    /// Moves the draft, with its first `kept` bytes, to the empty `file`.
-    pub(super) fn move_to(&mut self, id: u64, file: File, path: PathBuf, kept: u64) -> Result<()> {
-        let size = fill(&file, &*self.file, kept).at(&path)?.into();
-        (self.id, self.file) = (id, Arc::new(Growing { file, path, size }));
-        Ok(())
-    }
-
-    /// Describes the draft as it is now, for the journal or the overlay.
-    pub(super) fn as_staged(&self, gzip: bool) -> StagedFile {
-        StagedFile {
-            data: Data::File(self.id),
-            gunzip: false,
-            gzip,
-            mtime: self.mtime,
-            size: Some(self.file.size()),
-            torn_at: self.torn_at,
+            is_dirty: true,
+            seen: MtimeSeen::No,
+            log: None,
         }
     }
 
-    /// The content as it is at each read.
-    pub fn bytes(&self) -> Bytes {
-        self.file.clone()
+    /// Makes a draft of a file that was unlinked while open, and so is not staged.
+    pub fn unlinked(content: &dyn Blob, mtime: SystemTime) -> Result<Self> {
+        let data = DataFile::new(0, spool::temp_file(), "an unlinked file".into())?;
+        Ok(Self::new(data.fill(content, u64::MAX)?, seconds(mtime)))
     }
 
-    /// Whoever is told this may keep it as a validator.
+    /// Describes the draft as it is now, for the journal.
+    pub(super) fn as_staged(&self, gzip: bool) -> StagedFile {
+        StagedFile {
+            gzip,
+            size: Some(self.data.size()),
+            torn_at: self.torn_at,
+            ..StagedFile::new(Data::File(self.data.id), self.mtime)
+        }
+    }
+
+    /// Returns the content, which follows later writes.
+    pub fn bytes(&self) -> Bytes {
+        self.data.clone()
+    }
+
+    /// Returns the mtime and records that it was seen. nginx builds ETags from it, so later writes
+    /// must advance it.
     pub fn observe_mtime(&mut self) -> SystemTime {
-        if self.seen == Seen::No {
-            self.seen = Seen::AsItIs;
+        if self.seen == MtimeSeen::No {
+            self.seen = MtimeSeen::WithThisContent;
         }
         time_at(self.mtime)
     }
 
-    /// For a file that was moved to where a later mtime has been.
+    /// Raises the mtime, for a file that was renamed to a path that has had a later one.
     pub fn advance_mtime(&mut self, mtime: SystemTime) {
         self.mtime = self.mtime.max(seconds(mtime));
     }
 
     pub fn is_dirty(&self) -> bool {
-        self.dirty
+        self.is_dirty
     }
 
     /// Whether a write has failed that no later write has made good.
@@ -133,28 +97,15 @@ impl Draft {
     }
 
     pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let end = offset.saturating_add(bytes.len() as u64);
-        let written = within_limit(end).and_then(|()| self.file.file.write_all_at(bytes, offset));
-        match written {
-            Ok(()) => {
-                self.file.size.fetch_max(end, Ordering::Release);
-                self.torn_at = self.torn_at.filter(|torn| !(offset..end).contains(torn));
-                self.note_change();
-            }
-            Err(_) => {
-                // The caller is told that none of it was written.
-                let _ = self.file.file.set_len(self.file.size());
-                self.mark_torn(offset);
-            }
-        }
-        written.at(&self.file.path)
+        (self.data.write_at(offset, bytes)).inspect_err(|_| self.mark_torn(offset))?;
+        let written = offset..offset + bytes.len() as u64;
+        self.torn_at = self.torn_at.filter(|torn| !written.contains(torn));
+        self.note_change();
+        Ok(())
     }
 
     pub fn set_size(&mut self, size: u64) -> Result<()> {
-        within_limit(size)
-            .and_then(|()| self.file.file.set_len(size))
-            .at(&self.file.path)?;
-        self.file.size.store(size, Ordering::Release);
+        self.data.set_size(size)?;
         self.torn_at = self.torn_at.filter(|&torn| torn < size);
         self.note_change();
         Ok(())
@@ -163,37 +114,25 @@ impl Draft {
     /// The mtime moves when writing starts, and again when it ends if it was seen in between.
     /// Moving it at each write would carry it hours ahead.
     fn note_change(&mut self) {
-        if !self.dirty {
-            (self.mtime, self.dirty, self.seen) = (tick(self.mtime), true, Seen::No);
-        } else if self.seen == Seen::AsItIs {
-            self.seen = Seen::Outdated;
+        if !self.is_dirty {
+            (self.mtime, self.is_dirty, self.seen) = (next_after(self.mtime), true, MtimeSeen::No);
+        } else if self.seen == MtimeSeen::WithThisContent {
+            self.seen = MtimeSeen::WithOlderContent;
         }
-        self.edits.fetch_add(1, Ordering::Release);
+        if let Some(log) = &self.log {
+            log.lock().note_write(self.data.id);
+        }
     }
 
     /// Puts the bytes on disk, ahead of the record that refers to them.
     pub fn sync(&mut self) -> Result<()> {
-        if self.seen == Seen::Outdated {
-            (self.mtime, self.seen) = (tick(self.mtime), Seen::No);
+        if self.seen == MtimeSeen::WithOlderContent {
+            (self.mtime, self.seen) = (next_after(self.mtime), MtimeSeen::No);
         }
-        self.file.file.sync_data().at(&self.file.path)
+        Ok(self.data.sync()?)
     }
 
     pub fn mark_saved(&mut self) {
-        self.dirty = false;
+        self.is_dirty = false;
     }
-}
-
-/// What could not be read back is not taken.
-fn within_limit(size: u64) -> std::io::Result<()> {
-    if size > limits::INFLATED_BYTES {
-        Err(rustix::io::Errno::FBIG.into())
-    } else {
-        Ok(())
-    }
-}
-
-/// Copies up to `limit` bytes of `content` into `file`, and returns how many it copied.
-pub(super) fn fill(mut file: &File, content: &dyn Blob, limit: u64) -> std::io::Result<u64> {
-    std::io::copy(&mut store::decode::buffered(content).take(limit), &mut file)
 }

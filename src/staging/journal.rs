@@ -1,4 +1,4 @@
-//! The journal: a header and then records, each a line of JSON behind its CRC.
+//! The journal of staged edits. It is a header and then records, each a line of JSON after its CRC.
 //! `docs/reference/stored-formats.md` describes the format.
 
 use std::fs::File;
@@ -6,34 +6,35 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::FallocateFlags;
+use rustix::fs::{FallocateFlags, fallocate};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::any_path;
 use super::changes::Change;
+use super::json_path;
 use crate::format::{self, zip::names};
 use crate::limits;
 
 const VERSION: u32 = 1;
-/// Kept allocated past the end, so that on a full disk a file can still be removed to make room.
+/// This much stays allocated past the end, so that a file can still be removed on a full disk.
 const SPARE_BYTES: u64 = 32 << 10;
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+/// The journal's first line, which says what the edits apply to.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Header {
     /// The path or URL that the edits apply to.
     pub source: String,
-    /// That package's identity; a folder or a service has none.
+    /// That package's identity. A folder or a service has none.
     pub identity: Option<String>,
     /// Where a commit writes, if not over the source.
-    #[serde(with = "any_path::optional")]
+    #[serde(with = "json_path::optional")]
     pub output: Option<PathBuf>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub backup: bool,
 }
 
 impl Header {
-    /// Whether this is its source.
-    pub fn names(&self, path: &Path) -> bool {
+    pub fn has_source(&self, path: &Path) -> bool {
         path.to_string_lossy() == self.source
     }
 }
@@ -45,14 +46,14 @@ struct Versioned<T> {
     rest: T,
 }
 
+/// A line after the header. It counts whole or not at all.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Record {
-    /// All of these, or none.
     Changes(Vec<Change>),
-    /// A package that holds all the above is about to take this path.
+    /// A package that holds all earlier changes is about to take this path.
     Committing {
-        #[serde(with = "any_path")]
+        #[serde(with = "json_path")]
         path: PathBuf,
         identity: String,
     },
@@ -67,58 +68,45 @@ impl Record {
     }
 }
 
-pub struct Parsed {
+/// What a journal says.
+pub struct Contents {
     pub header: Header,
     pub records: Vec<Record>,
     /// Where the whole lines end. What follows was cut off by a crash, and never acknowledged.
     pub length: u64,
 }
 
-pub fn parse(bytes: &[u8]) -> format::Result<Parsed> {
+pub fn parse(bytes: &[u8]) -> format::Result<Contents> {
     let damaged = |line: usize| {
-        format::Error::new(format!(
-            "line {line} is damaged; copy what you need from the .data files beside it, then use `slpkfs discard`"
-        ))
+        let advice = "copy what you need from the .data files beside it, then use `slpkfs discard`";
+        format::Error::new(format!("line {line} is damaged; {advice}"))
     };
     let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
-    let whole: Vec<&[u8]> = lines.iter().map_while(|line| checked(line)).collect();
-    if lines[whole.len()..]
-        .iter()
-        .any(|line| checked(line).is_some())
-    {
+    let whole: Vec<&[u8]> = lines.iter().map_while(|line| checked_json(line)).collect();
+    let (kept, cut) = lines.split_at(whole.len());
+    if whole.is_empty() || cut.iter().any(|line| checked_json(line).is_some()) {
         return Err(damaged(whole.len() + 1));
     }
-    let (first, rest) = whole.split_first().ok_or_else(|| damaged(1))?;
-    let version =
-        serde_json::from_slice::<Versioned<serde_json::Value>>(first).map_err(|_| damaged(1))?;
-    if version.slpkfs_staging != VERSION {
-        let found = version.slpkfs_staging;
-        return Err(format::Error::new(format!(
-            "it has format version {found}, which needs a newer slpkfs"
-        )));
+    let first: Versioned<Value> = serde_json::from_slice(whole[0]).map_err(|_| damaged(1))?;
+    if first.slpkfs_staging != VERSION {
+        let found = first.slpkfs_staging;
+        let cause = format!("it has format version {found}, which needs a newer slpkfs");
+        return Err(format::Error::new(cause));
     }
-    let record = |(at, line): (usize, &&[u8])| {
-        serde_json::from_slice(line)
-            .ok()
-            .filter(has_sound_names)
-            .ok_or_else(|| damaged(at + 2))
-    };
-    Ok(Parsed {
-        header: serde_json::from_value(version.rest).map_err(|_| damaged(1))?,
-        records: rest
-            .iter()
-            .enumerate()
-            .map(record)
-            .collect::<format::Result<_>>()?,
-        length: lines[..whole.len()]
-            .iter()
-            .map(|line| line.len() as u64)
-            .sum(),
+    let header = serde_json::from_value(first.rest).map_err(|_| damaged(1))?;
+    let records = (2..).zip(&whole[1..]).map(|(number, line)| {
+        let record = serde_json::from_slice(line).ok().filter(has_sound_names);
+        record.ok_or_else(|| damaged(number))
+    });
+    Ok(Contents {
+        header,
+        records: records.collect::<format::Result<_>>()?,
+        length: kept.iter().map(|line| line.len() as u64).sum(),
     })
 }
 
-/// The JSON of a line whose CRC is right.
-fn checked(line: &[u8]) -> Option<&[u8]> {
+/// Returns the JSON of a line if its CRC is right.
+fn checked_json(line: &[u8]) -> Option<&[u8]> {
     let (crc, rest) = line.strip_suffix(b"\n")?.split_at_checked(8)?;
     let json = rest.strip_prefix(b" ")?;
     (crc == format!("{:08x}", crc32fast::hash(json)).as_bytes()).then_some(json)
@@ -128,10 +116,15 @@ fn checked(line: &[u8]) -> Option<&[u8]> {
 fn has_sound_names(record: &Record) -> bool {
     let sound_part = |part: &str| !matches!(part, "" | ".") && names::clean_component(part) == part;
     let sound = |name: &str| name.len() <= limits::NAME_BYTES && name.split('/').all(sound_part);
-    match record {
-        Record::Changes(changes) => changes.iter().all(|change| sound(change.name())),
-        Record::Committing { .. } => true,
-    }
+    record.changes().iter().all(|change| sound(change.name()))
+}
+
+fn header_line(rest: &Header) -> io::Result<Vec<u8>> {
+    let slpkfs_staging = VERSION;
+    line(&Versioned {
+        slpkfs_staging,
+        rest,
+    })
 }
 
 fn line(value: &impl Serialize) -> io::Result<Vec<u8>> {
@@ -139,6 +132,7 @@ fn line(value: &impl Serialize) -> io::Result<Vec<u8>> {
     Ok(format!("{:08x} {json}\n", crc32fast::hash(json.as_bytes())).into_bytes())
 }
 
+/// A journal that is open for appending.
 pub struct Journal {
     file: File,
     length: u64,
@@ -149,19 +143,11 @@ pub struct Journal {
 impl Journal {
     /// Writes the header to an empty file.
     pub fn start(file: File, header: &Header) -> io::Result<Self> {
-        let mut journal = Self {
-            file,
-            length: 0,
-            allocated: 0,
-            unsynced: false,
-        };
-        journal.write(&line(&Versioned {
-            slpkfs_staging: VERSION,
-            rest: header,
-        })?)?;
-        Ok(journal)
+        let mut journal = Self::resume(file, 0)?;
+        journal.write(&header_line(header)?).map(|()| journal)
     }
 
+    /// Goes on after the first `length` bytes, and drops the rest.
     pub fn resume(file: File, length: u64) -> io::Result<Self> {
         file.set_len(length)?;
         Ok(Self {
@@ -186,7 +172,7 @@ impl Journal {
         self.length += line.len() as u64;
         self.unsynced = true;
         if self.allocated < self.length + SPARE_BYTES / 2
-            && rustix::fs::fallocate(
+            && fallocate(
                 &self.file,
                 FallocateFlags::KEEP_SIZE,
                 self.length,
@@ -213,24 +199,9 @@ mod tests {
     use super::*;
 
     fn journal_of(names: &[&str]) -> Vec<u8> {
-        let header = Header {
-            source: "a.slpk".into(),
-            identity: None,
-            output: None,
-            backup: false,
-        };
-        let mut bytes = line(&Versioned {
-            slpkfs_staging: VERSION,
-            rest: header,
-        })
-        .unwrap();
-        for name in names {
-            bytes.extend(
-                line(&Record::Changes(vec![Change::MakeFolder {
-                    name: (*name).into(),
-                }]))
-                .unwrap(),
-            );
+        let mut bytes = header_line(&Header::default()).unwrap();
+        for name in names.iter().map(|name| name.to_string()) {
+            bytes.extend(line(&Record::Changes(vec![Change::MakeFolder { name }])).unwrap());
         }
         bytes
     }

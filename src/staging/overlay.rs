@@ -1,166 +1,138 @@
 //! A source with staged edits over it.
 
+use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::{Mutex, RwLock};
 use rustix::fs::OFlags;
 
-use super::area::Area;
-use super::changes::{Changes, Data, Group, StagedFile, State};
-use super::{seconds, tick, time_at};
+use super::area::StagingArea;
+use super::changes::{Changes, Data, Staged, StagedFile};
+use super::edit_log::EditLog;
+use super::mtime::{seconds, time_at};
 use crate::format::keys;
 use crate::source::{
-    Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Revision, Source,
+    Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Revision, Scope,
+    Source,
 };
-use crate::store::FileBlob;
 use crate::store::decode::{self, Key};
 
+/// The [`Source`] that a writable mount shows. It outlasts commits, which replace its state.
 pub struct Overlay {
     origin: Origin,
-    pub(super) layers: RwLock<Layers>,
-    /// Counts the edits, each write to a draft among them.
-    pub(super) edits: Arc<AtomicU64>,
-    last_revision: Mutex<Revision>,
-    key: Key,
+    pub state: RwLock<OverlayState>,
+    pub log: Arc<Mutex<EditLog>>,
+    cache_key: Key,
 }
 
+/// A source and the changes to it, open drafts included.
 #[derive(Clone)]
-pub(super) struct Layers {
+pub struct OverlayState {
     pub base: Arc<dyn Source>,
     pub changes: Changes,
-    pub area: Option<Arc<Area>>,
+    pub area: Option<Arc<StagingArea>>,
+    /// The latest mtime from before the last commit or discard. The next edit must still pass it.
+    mtime_floor: u64,
 }
 
-impl Layers {
-    /// The `data` of a staged file. It is opened under the lock, before a later edit can remove it.
+impl OverlayState {
+    pub fn unedited(base: Arc<dyn Source>) -> Self {
+        Self {
+            mtime_floor: seconds(base.origin().mtime),
+            base,
+            changes: Changes::default(),
+            area: None,
+        }
+    }
+
+    /// Opens the `data` of a staged file. Under the overlay's lock, no later edit can remove it first.
     pub fn data(&self, data: &Data) -> Result<Bytes> {
+        const LOST: &str = "a staged rename needs this entry, which the package has lost";
         match (data, &self.area) {
             (Data::Entry(name), _) => match self.base.read(name, Form::Stored) {
-                Err(Error::NotFound) => Err(Error::damaged(
-                    name,
-                    "a staged rename needs this entry, which the package has lost",
-                )),
+                Err(Error::NotFound) => Err(Error::damaged(name, LOST)),
                 other => Ok(other?.bytes),
             },
-            (Data::File(id), Some(area)) => {
-                let path = area.data_path(*id).display().to_string();
-                Ok(Arc::new(FileBlob::new(
-                    area.open_data(*id, OFlags::RDONLY)
-                        .map_err(|cause| Error::io(&path, cause))?,
-                    path,
-                )?))
-            }
+            (Data::File(id), Some(area)) => match area.open_data(*id, OFlags::RDONLY) {
+                Ok(file) => Ok(Arc::new(file)),
+                Err(fault) => Err(Error::unavailable("a staged file", fault)),
+            },
             (Data::File(_), None) => Err(Error::NotFound),
         }
     }
 
-    /// The latest mtime that a name's URL has had.
+    /// Returns the bytes that the user wrote or moved.
+    pub fn content(&self, name: &str, file: &StagedFile) -> Result<Bytes> {
+        match self.data(&file.data)? {
+            data if file.gunzip => Ok(decode::gunzip(name, data)?.0),
+            data => Ok(data),
+        }
+    }
+
+    /// Returns the latest mtime that a name's URL has had.
     pub fn last_mtime(&self, name: &str) -> u64 {
         let (folder, leaf) = keys::split(name);
-        let staged = self
-            .changes
-            .group(folder, keys::stem(leaf))
-            .map_or(0, |group| group.last_mtime);
-        staged.max(seconds(self.base.origin().mtime))
+        let group = self.changes.group(folder, keys::stem(leaf));
+        group.map_or(0, |it| it.last_mtime).max(self.mtime_floor)
     }
 }
 
 impl Overlay {
-    pub(super) fn new(layers: Layers) -> Self {
-        let base = layers.base.origin().clone();
-        let mtime = base.mtime.max(time_at(layers.changes.last_mtime()));
+    pub fn new(state: OverlayState) -> Self {
+        let mut origin = state.base.origin().clone();
+        origin.fixed = false;
+        let mtime = origin.mtime.max(time_at(state.changes.last_mtime()));
         Self {
-            last_revision: Mutex::new(Revision { number: 0, mtime }),
-            origin: Origin {
-                fixed: false,
-                ..base
-            },
-            layers: RwLock::new(layers),
-            edits: Arc::default(),
-            key: Key::unique(),
+            origin,
+            state: RwLock::new(state),
+            log: Arc::new(Mutex::new(EditLog::new(mtime))),
+            cache_key: Key::unique(),
         }
     }
 
-    pub(super) fn note_edit(&self) {
-        self.edits.fetch_add(1, Ordering::Release);
+    /// Replaces the state, after a commit or a discard.
+    pub fn reset(&self, mut new: OverlayState) {
+        let mut state = self.state.write();
+        new.mtime_floor = (new.mtime_floor.max(state.mtime_floor)).max(state.changes.last_mtime());
+        *state = new;
+        self.log.lock().note_reset();
     }
 
-    /// The base is asked outside the lock, as it may be remote.
+    /// Lists a folder, or one stem in it. The base is asked outside the lock, as it may be remote.
     fn merged(&self, folder: &str, stem: Option<&str>) -> Result<Option<Vec<Child>>> {
-        let layers = self.layers.read();
-        let own_state = layers.changes.state(folder, Kind::Folder).cloned();
-        let groups: Vec<Group> = match stem {
-            Some(stem) => layers
-                .changes
-                .group(folder, stem)
-                .cloned()
-                .into_iter()
-                .collect(),
-            None => layers.changes.groups(folder).cloned().collect(),
+        let state = self.state.read();
+        let own = state.changes.get(folder, Kind::Folder).cloned();
+        let groups = match stem {
+            Some(stem) => Vec::from_iter(state.changes.group(folder, stem)),
+            None => Vec::from_iter(state.changes.groups(folder)),
         };
-        let base = layers.base.clone();
-        drop(layers);
+        let mut staged = Vec::from_iter(groups.into_iter().flat_map(|it| it.names.clone()));
+        let base = state.base.clone();
+        drop(state);
 
         let below = match stem {
-            _ if own_state == Some(State::Gone) => None,
+            _ if own == Some(Staged::Gone) => None,
             Some(stem) => Some(base.with_stem(folder, stem)?),
             None => base.list(folder).optional()?,
         };
-        let Some(mut children) =
-            below.or_else(|| (own_state == Some(State::Folder)).then(Vec::new))
-        else {
+        let Some(mut children) = below.or((own == Some(Staged::Folder)).then(Vec::new)) else {
             return Ok(None);
         };
-        let states: Vec<_> = groups.into_iter().flat_map(|group| group.states).collect();
-        let staged: std::collections::HashSet<(&str, Kind)> = states
-            .iter()
-            .map(|(name, kind, _)| (name.as_str(), *kind))
-            .collect();
-        children.retain(|child| !staged.contains(&(child.name.as_str(), child.kind)));
+        let names: HashSet<_> = staged.iter().map(|(name, kind, _)| (name, *kind)).collect();
+        children.retain(|child| !names.contains(&(&child.name, child.kind)));
         // The base's ids would not follow a rename.
         children.iter_mut().for_each(|child| child.id = None);
-        children.extend(
-            states
-                .iter()
-                .filter(|(.., state)| *state != State::Gone)
-                .map(|(name, kind, _)| Child::new(name, *kind)),
-        );
+        staged.retain(|(.., staged)| *staged != Staged::Gone);
+        children.extend(staged.iter().map(|(name, kind, _)| Child::new(name, *kind)));
         Ok(Some(children))
     }
-
-    fn read_staged(
-        &self,
-        name: &str,
-        file: &StagedFile,
-        data: Bytes,
-        form: Form,
-        revision: u64,
-    ) -> Result<(Bytes, Gzip)> {
-        let key = Key::of((self.key, name, revision));
-        match (form, file.gzip) {
-            (Form::Stored, _) => Ok((decode::cached(key, || stored(name, file, data))?, Gzip::No)),
-            (Form::Plain, true) if !file.gunzip => Ok((data, Gzip::Clean)),
-            (Form::Plain, _) => decode::plain(key, name, || Ok(data)),
-        }
-    }
 }
 
-/// What the user wrote or moved.
-pub(super) fn content(name: &str, file: &StagedFile, data: Bytes) -> Result<Bytes> {
-    if file.gunzip {
-        Ok(decode::gunzip(name, data)?.0)
-    } else {
-        Ok(data)
-    }
-}
-
-/// What the package is to hold. An entry that was only moved is not compressed again.
-pub(super) fn stored(name: &str, file: &StagedFile, data: Bytes) -> Result<Bytes> {
-    let (content, found) = if file.gunzip {
-        decode::gunzip(name, data.clone())?
-    } else {
-        (data.clone(), Gzip::No)
+/// Returns what the package is to hold for a staged file. A moved entry is not compressed again.
+pub fn stored(name: &str, file: &StagedFile, data: Bytes) -> Result<Bytes> {
+    let (content, found) = match file.gunzip {
+        true => decode::gunzip(name, data.clone())?,
+        false => (data.clone(), Gzip::No),
     };
     match (file.gzip, found) {
         (true, Gzip::Clean) => Ok(data),
@@ -183,88 +155,63 @@ impl Source for Overlay {
     }
 
     fn read(&self, name: &str, form: Form) -> Result<Content> {
-        let layers = self.layers.read();
-        match layers.changes.state(name, Kind::File).cloned() {
-            Some(State::File(file)) => {
-                let revision = self.edits.load(Ordering::Acquire);
-                let data = layers.data(&file.data)?;
-                drop(layers);
-                let (bytes, gzip) = if form == Form::Stored && !file.gzip && !file.gunzip {
-                    (data, Gzip::No)
-                } else {
-                    self.read_staged(name, &file, data, form, revision)?
-                };
-                Ok(Content {
-                    bytes,
-                    gzip,
-                    mtime: time_at(file.mtime),
-                    version: 0,
-                })
-            }
-            Some(_) => Err(Error::NotFound),
+        // A file keeps its inode when it is first written, so all its content has one version.
+        let (state, version) = (self.state.read(), 0);
+        let file = match state.changes.get(name, Kind::File) {
+            Some(Staged::File(file)) => file.clone(),
+            Some(_) => return Err(Error::NotFound),
             None => {
-                let base = layers.base.clone();
-                drop(layers);
-                // A file keeps its inode when it is first written, so it has one version.
-                Ok(Content {
-                    version: 0,
-                    ..base.read(name, form)?
-                })
+                let base = state.base.clone();
+                drop(state);
+                return (base.read(name, form)).map(|content| Content { version, ..content });
             }
-        }
-    }
-
-    fn subfolders(&self, folder: &str) -> Option<u32> {
-        let layers = self.layers.read();
-        let staged_folder = |group: &Group| {
-            group
-                .states
-                .iter()
-                .any(|(_, kind, _)| *kind == Kind::Folder)
         };
-        let unchanged = layers
-            .base
-            .subfolders(folder)
-            .filter(|_| !layers.changes.groups(folder).any(staged_folder));
-        let countable = layers.base.subfolders("").is_some();
-        drop(layers);
-        unchanged.or_else(|| {
-            let children = countable.then(|| self.list(folder).ok())??;
-            Some(
-                children
-                    .iter()
-                    .filter(|child| child.kind == Kind::Folder)
-                    .count() as u32,
-            )
+        let key = Key::of((self.cache_key, name, self.log.lock().latest.number));
+        let data = state.data(&file.data)?;
+        drop(state);
+        let (bytes, gzip) = match (form, file.gunzip, file.gzip) {
+            (Form::Stored, false, false) => (data, Gzip::No),
+            (Form::Stored, ..) => (decode::cached(key, || stored(name, &file, data))?, Gzip::No),
+            (Form::Plain, false, true) => (data, Gzip::Clean),
+            (Form::Plain, ..) => decode::plain(key, name, || Ok(data))?,
+        };
+        let mtime = time_at(file.mtime);
+        Ok(Content {
+            bytes,
+            gzip,
+            mtime,
+            version,
         })
     }
 
-    fn revision(&self) -> Revision {
-        let mut last = self.last_revision.lock();
-        let number = self.edits.load(Ordering::Acquire);
-        if number != last.number {
-            *last = Revision {
-                number,
-                mtime: time_at(tick(seconds(last.mtime))),
-            };
-        }
-        *last
+    fn subfolders(&self, folder: &str) -> Option<u32> {
+        let state = self.state.read();
+        state.base.subfolders("")?;
+        let mut staged = state.changes.groups(folder).flat_map(|group| &group.names);
+        let is_unchanged = !staged.any(|(_, kind, _)| *kind == Kind::Folder);
+        let known = state.base.subfolders(folder).filter(|_| is_unchanged);
+        drop(staged);
+        drop(state);
+        known.or_else(|| {
+            let children = self.list(folder).ok()?;
+            Some(children.iter().filter(|it| it.kind == Kind::Folder).count() as u32)
+        })
+    }
+
+    fn revision_of(&self, scope: Scope<'_>) -> Revision {
+        self.log.lock().last(scope)
     }
 
     fn walk(&self, visit: &mut dyn FnMut(&str, u64) -> Result<()>) -> Result<()> {
-        let Layers { base, changes, .. } = self.layers.read().clone();
-        base.walk(&mut |name, size| {
-            if changes.state(name, Kind::File).is_none() {
-                visit(name, size)
-            } else {
-                Ok(())
-            }
+        let OverlayState { base, changes, .. } = self.state.read().clone();
+        base.walk(&mut |name, size| match changes.get(name, Kind::File) {
+            None => visit(name, size),
+            Some(_) => Ok(()),
         })?;
-        for (name, ..) in changes
-            .iter()
-            .filter(|(.., state)| matches!(state, State::File(_)))
-        {
-            if let Some(content) = self.read(&name, Form::Stored).optional()? {
+        for (name, _, staged) in changes.iter() {
+            if let Staged::File(_) = staged
+                && let Some(content) = self.read(&name, Form::Stored).optional()?
+            {
                 visit(&name, content.bytes.size())?;
             }
         }

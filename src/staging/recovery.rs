@@ -1,34 +1,38 @@
-//! A staging area as an earlier process left it.
+//! Picks up a staging area as an earlier process left it.
 
 use std::path::{Path, PathBuf};
 
-use super::area::{Area, Holder};
-use super::journal::{Header, Parsed, Record};
-use super::{Error, Place, Result, replacement};
+use super::area::StagingArea;
+use super::error::{LockHolder, ReadOnly, Result};
+use super::journal::{Contents, Header, Record};
+use super::paths::StagingPaths;
+use crate::pack::remove_abandoned;
 use crate::{open, store};
 
-impl Place {
-    /// Locks the staging area and reads its journal, if edits are staged. What a crash left
-    /// behind is cleared away, a commit that it cut short after the rename included.
-    pub(super) fn recover(&self, holder: &Holder) -> Result<Option<(Area, Parsed)>> {
-        self.local
-            .iter()
-            .chain(&self.output)
-            .for_each(|target| replacement::sweep(target));
-        let Some(area) = self.lock(holder)? else {
+impl StagingPaths {
+    /// Locks the staging area and reads its journal, if edits are staged. It clears away what a
+    /// crash left behind, which includes the area of a commit that was cut short after its rename.
+    pub(super) fn recover(
+        &self,
+        mount_point: Option<&str>,
+    ) -> Result<Option<(StagingArea, Contents)>> {
+        let Some(area) = self.lock(mount_point)? else {
             return Ok(None);
         };
-        if let Some(parsed) = area.read_journal()? {
-            self.ensure_about_us(&parsed.header)?;
-            self.ensure_harmless(&area, &parsed)?;
-            let mut committed = false;
-            if let Some(Record::Committing { path, identity }) = parsed.records.last() {
-                replacement::sweep(path);
-                committed =
-                    open::package(path).is_ok_and(|package| package.identity() == *identity);
+        if let Some(contents) = area.read_journal()? {
+            self.ensure_same_source(&contents.header)?;
+            if let Some(user) = area.other_owner().filter(|_| !self.names_all(&contents)) {
+                return Err(ReadOnly::UntrustedJournal(self.area.clone(), user).into());
             }
-            if !committed && !parsed.records.is_empty() {
-                return Ok(Some((area, parsed)));
+            let has_edits = match contents.records.last() {
+                Some(Record::Committing { path, identity }) => {
+                    remove_abandoned(path);
+                    !open::package(path).is_ok_and(|package| package.identity() == *identity)
+                }
+                last => last.is_some(),
+            };
+            if has_edits {
+                return Ok(Some((area, contents)));
             }
         }
         area.remove()?;
@@ -37,110 +41,82 @@ impl Place {
 
     /// Fails if the edits here are another package's, whoever has the lock.
     pub fn ensure_own(&self) -> Result<()> {
-        let area = Area::find(&self.area, self.trusted_owner()).ok().flatten();
-        let parsed = area.and_then(|area| area.read_journal().ok()?);
-        parsed.map_or(Ok(()), |parsed| self.ensure_about_us(&parsed.header))
+        let area = self.find_area().ok().flatten();
+        let contents = area.and_then(|area| area.read_journal().ok()?);
+        contents.map_or(Ok(()), |it| self.ensure_same_source(&it.header))
     }
 
     /// Packages of one name may share a `staging=` folder. An area that stands beside its package
     /// may have been copied or moved along with it.
-    fn ensure_about_us(&self, header: &Header) -> Result<()> {
-        let mut named = self.local.iter().chain(&self.output);
-        let is_ours = !Path::new(&header.source).exists()
-            || named.any(|path| {
-                header.names(path)
-                    || header.output.as_ref() == Some(path)
-                    || path.parent() == self.area.parent()
-            });
-        match is_ours {
+    fn ensure_same_source(&self, header: &Header) -> Result<()> {
+        let fits = |path: &PathBuf| {
+            header.has_source(path)
+                || header.output.as_ref() == Some(path)
+                || path.parent() == self.area.parent()
+        };
+        match !Path::new(&header.source).exists() || self.named().any(fits) {
             true => Ok(()),
-            false => Err(self.of_another_source(header)),
+            false => Err(ReadOnly::OtherSource(self.area.clone(), header.source.clone()).into()),
         }
     }
 
-    pub(super) fn of_another_source(&self, header: &Header) -> Error {
-        Error::ReadOnly(format!(
-            "{} holds edits to another source, {}",
-            self.area.display(),
-            header.source
-        ))
+    /// Whether the user named every path in a journal. Another user's journal must not choose what
+    /// this process reads, fetches or writes.
+    fn names_all(&self, contents: &Contents) -> bool {
+        let (header, records) = (&contents.header, &contents.records);
+        let is_named = |path| self.named().any(|named| named == path);
+        self.named().any(|path| header.has_source(path))
+            && header.output.iter().all(is_named)
+            && records.iter().all(|record| match record {
+                Record::Committing { path, .. } => is_named(path),
+                Record::Changes(_) => true,
+            })
     }
 
-    /// Another user's journal must not choose what we read, fetch or write.
-    fn ensure_harmless(
-        &self,
-        area: &Area,
-        Parsed {
-            header, records, ..
-        }: &Parsed,
-    ) -> Result<()> {
-        let named = || self.local.iter().chain(&self.output);
-        let mut written =
-            header
-                .output
-                .iter()
-                .chain(records.iter().filter_map(|record| match record {
-                    Record::Committing { path, .. } => Some(path),
-                    Record::Changes(_) => None,
-                }));
-        let is_as_named = named().any(|path| header.names(path))
-            && written.all(|path| named().any(|own| own == path));
-        match area.other_owner().filter(|_| !is_as_named) {
-            None => Ok(()),
-            Some(user) => Err(Error::ReadOnly(format!(
-                "{}: user {user} staged these edits for another source or output than you named; \
-                 commit them as that user, or drop them with `slpkfs discard`",
-                self.area.display()
-            ))),
-        }
+    /// Lists the source and the output that the user named.
+    fn named(&self) -> impl Iterator<Item = &PathBuf> {
+        self.local.iter().chain(&self.output)
     }
 
-    fn lock(&self, holder: &Holder) -> Result<Option<Area>> {
-        match Area::find(&self.area, self.trusted_owner())? {
-            Some(area) if area.try_lock(holder)? => Ok(Some(area)),
+    fn find_area(&self) -> Result<Option<StagingArea>> {
+        StagingArea::find(&self.area, self.trusted_owner())
+    }
+
+    fn lock(&self, mount_point: Option<&str>) -> Result<Option<StagingArea>> {
+        self.named().for_each(|target| remove_abandoned(target));
+        match self.find_area()? {
+            Some(area) if area.try_lock(mount_point)? => Ok(Some(area)),
             Some(area) if self.area.exists() => {
-                let package = self
-                    .local
-                    .as_ref()
-                    .or(self.output.as_ref())
-                    .unwrap_or(&self.area);
-                Err(Error::Locked {
-                    package: package.display().to_string(),
-                    holder: area.holder(),
-                })
+                let package = self.named().next().unwrap_or(&self.area);
+                Err(ReadOnly::Locked(package.clone(), area.holder()).into())
             }
             _ => Ok(None),
         }
     }
 
-    /// The path or URL that the edits here apply to, if there are any.
+    /// Returns the path or URL that the edits here apply to, if there are any.
     pub fn staged_source(&self) -> Result<Option<PathBuf>> {
-        let Some((_, Parsed { header, .. })) = self.recover(&Holder::this_process(None))? else {
+        let Some((_, contents)) = self.recover(None)? else {
             return Ok(None);
         };
-        let recorded = PathBuf::from(header.source);
+        let recorded = PathBuf::from(contents.header.source);
         // A package may have been moved or copied along with its staging area.
-        let stands_for_it = |path: &PathBuf| {
-            let is_gone = !store::is_url(recorded.as_os_str()) && !recorded.exists();
-            path.exists() && (is_gone || path.file_name() == recorded.file_name())
-        };
-        Ok(Some(
-            self.local.clone().filter(stands_for_it).unwrap_or(recorded),
-        ))
+        let is_gone = !store::is_url(recorded.as_os_str()) && !recorded.exists();
+        let moved = (self.local.clone())
+            .filter(|path| path.exists() && (is_gone || path.file_name() == recorded.file_name()));
+        Ok(Some(moved.unwrap_or(recorded)))
     }
 
-    /// Drops what is staged without reading it, so even if it is damaged.
+    /// Drops what is staged without reading it, so it works on a damaged journal too.
     pub fn discard(&self) -> Result<()> {
-        self.local
-            .iter()
-            .for_each(|target| replacement::sweep(target));
-        let area = self.lock(&Holder::this_process(None))?;
-        area.map_or(Ok(()), |area| area.remove())
+        Ok(self.lock(None)?.map_or(Ok(()), |area| area.remove())?)
     }
 
-    /// Who has the lock, if anyone has.
-    pub fn holder(&self) -> Option<Holder> {
-        let area = Area::find(&self.area, self.trusted_owner()).ok()??;
-        area.is_locked().then(|| area.holder())?
+    /// Returns the process that has the lock, if any has.
+    pub fn holder(&self) -> Option<LockHolder> {
+        self.find_area()
+            .ok()?
+            .filter(StagingArea::is_locked)?
+            .holder()
     }
 }

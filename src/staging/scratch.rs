@@ -1,4 +1,4 @@
-//! The files that editors and file managers leave about, which never enter a package.
+//! Recognizes the temporary files of editors and file managers, which never enter a package.
 
 use crate::format::zip::names;
 
@@ -14,7 +14,7 @@ const PREFIXES: [&str; 7] = [
 ];
 const SUFFIXES: [&str; 4] = ["~", ".kate-swp", "___jb_tmp___", "___jb_old___"];
 
-/// Judged by archive name, so vim's probe `4913` is scratch but the resource `4913.json.gz` is not.
+/// The archive name decides, so vim's probe `4913` is scratch but `4913.json.gz` is not.
 pub fn is_scratch(archive_name: &str) -> bool {
     let (folders, name) = archive_name.rsplit_once('/').unwrap_or(("", archive_name));
     // The `files` layout wraps a file that is itself gzip.
@@ -43,7 +43,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_scratch_is_scratch() {
+    fn temporary_files_are_told_from_resources() {
         for name in [
             ".index.json.swp",
             "nodes/1/.0.swx",

@@ -9,8 +9,9 @@ use super::views;
 use crate::format::zip::names;
 use crate::format::{keys, media};
 use crate::limits;
+use crate::pack::metadata;
 use crate::source::{self, Form, Kind, Source};
-use crate::staging::{Batch, Draft, Error, Result, Stage, metadata};
+use crate::staging::{Batch, Draft, Error, Result, Stage};
 
 /// Edits a layer by the paths of its mount.
 ///

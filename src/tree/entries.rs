@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::handle::{Body, Directory, Handle, Lifetime, Listed, Snapshot};
 use super::layout::{Layout, MappedEntry};
 use super::texture_aliases::Alias;
-use crate::format::keys;
+use crate::format::keys::{self, Role};
 use crate::format::media::{HEAD_BYTES, Media};
-use crate::source::{Bytes, Error, Form, Gzip, Kind, Result, Source};
-use crate::staging;
+use crate::pack;
+use crate::source::{Bytes, Error, Form, Gzip, Kind, Result, Scope, Source};
 use crate::store::cache::{self, Key};
 
 /// What all the directories and files of one layer or data set share.
@@ -134,9 +134,10 @@ impl Entries {
     }
 
     fn open_metadata(&self, key: Key) -> Result<Snapshot> {
-        let revision = self.source.revision();
+        let counted = [Role::Layer, Role::NodePage, Role::Node];
+        let revision = self.source.revision_of(Scope::Roles("", &counted));
         let bytes = cache::get_or_make(key.part(revision.number), || {
-            Ok(Arc::new(staging::metadata::synthesize(&*self.source)?) as Bytes)
+            Ok(Arc::new(pack::metadata::synthesize(&*self.source)?) as Bytes)
         })?;
         let entry = Some(keys::METADATA.to_owned());
         let file = Snapshot::new(

@@ -11,8 +11,8 @@ use crate::cli::{Failure, Outcome};
 use crate::fs::{Filesystem, MountAttributes};
 use crate::open::{self, Opened};
 use crate::scene::Scene;
-use crate::staging::{self, Place, Stage, pack};
-use crate::{store, tree};
+use crate::staging::{self, Stage, StagingPaths};
+use crate::{pack, store, tree};
 
 /// How long a daemon whose mount was detached gets to start its commit. After a lazy unmount it
 /// does not, for as long as files are open.
@@ -28,7 +28,7 @@ pub struct Assembled {
 pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outcome<Assembled> {
     let local = Some(Path::new(spec)).filter(|path| !store::is_url(spec) && path.exists());
     let place = if local.is_some() || store::is_url(spec) {
-        Place::choose(local, &options.edits)?
+        StagingPaths::choose(local, &options.edits)?
     } else {
         None
     };
@@ -98,7 +98,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     }
     let fs = match staged {
         Some((scene, stage)) => {
-            mount_attributes.free_space_of = stage.place().area.parent().map(Path::to_owned);
+            mount_attributes.free_space_of = stage.paths.area.parent().map(Path::to_owned);
             let (tree, editor) = tree::build_editable(&scene, Arc::new(stage), &options.tree)?;
             Filesystem::new(tree, Some(editor), mount_attributes)
         }
@@ -118,7 +118,11 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
 }
 
 /// The stage; none for a source that plainly cannot be written; or the reason worth telling.
-fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option<Stage>, String>> {
+fn stage(
+    scene: &Scene,
+    place: StagingPaths,
+    directory: &Path,
+) -> Outcome<Result<Option<Stage>, String>> {
     if place.output.is_none() && !place.can_replace_source() && !place.area.exists() {
         return Ok(Ok(None));
     }
@@ -131,7 +135,7 @@ fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option
         Some(directory),
     ) {
         Ok(stage) => stage,
-        Err(reason @ (staging::Error::Locked { .. } | staging::Error::ReadOnly(_))) => {
+        Err(staging::Error::ReadOnly(reason)) => {
             return Ok(Err(reason.to_string()));
         }
         Err(other) => return Err(other.into()),
@@ -143,7 +147,10 @@ fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option
         return Ok(Ok(None));
     };
     if stage.is_in_conflict() {
-        return Ok(Err(staging::changed_meanwhile(&target, None).to_string()));
+        let (subject, package) = (target.display().to_string(), target);
+        return Ok(Err(
+            staging::Error::Conflict { package, subject }.to_string()
+        ));
     }
     if stage.has_output() && !stage.keeps_backup() {
         pack::ensure_free(&target, pack::Existing::Refuse).map_err(|exists| {
@@ -163,7 +170,7 @@ fn stage(scene: &Scene, place: Place, directory: &Path) -> Outcome<Result<Option
 }
 
 /// A mount right after an unmount without the helper must see the package as that leaves it.
-fn await_commit_under_way(place: &Place) {
+fn await_commit_under_way(place: &StagingPaths) {
     let (mut since, mut told) = (Instant::now(), false);
     while let Some(holder) = place.holder() {
         match Channel::to_process(holder.pid).and_then(|mut daemon| daemon.status().ok()) {
@@ -186,7 +193,7 @@ fn await_commit_under_way(place: &Place) {
 /// The daemon would wait on itself for a file that its own mount covers.
 fn ensure_apart(
     directory: &Path,
-    place: Option<&Place>,
+    place: Option<&StagingPaths>,
     own_folder: Option<&Path>,
     options: &MountOptions,
 ) -> Outcome {

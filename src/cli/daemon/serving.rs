@@ -118,7 +118,10 @@ impl Daemon {
         };
         if let Some(stage) = self.fs.stage() {
             status.add_edits(stage)?;
-            if let Some(obstacle) = (!status.committing).then(|| stage.obstacle()).flatten() {
+            if let Some(obstacle) = (!status.committing)
+                .then(|| stage.read_only_reason())
+                .flatten()
+            {
                 (status.writable, status.read_only_because) = (false, Some(obstacle.to_string()));
             }
         }

@@ -1,4 +1,4 @@
-//! A path in JSON: a string, or the list of its bytes where it is not UTF-8.
+//! Serializes a path as a string, or as the list of its bytes where it is not UTF-8.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -35,6 +35,7 @@ pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<PathBuf, D::Err
     Stored::deserialize(from).map(Stored::path)
 }
 
+/// The same for an `Option<PathBuf>`.
 pub mod optional {
     use super::*;
 

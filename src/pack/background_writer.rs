@@ -10,7 +10,8 @@ const BUFFER_BYTES: usize = 1 << 20;
 const BUFFERS: usize = 4;
 const SYNC_EVERY_BYTES: u64 = 32 << 20;
 
-pub struct Conveyor<'scope> {
+/// A [`Write`] whose calls only fill buffers. Its threads end with `scope`.
+pub struct BackgroundWriter<'scope> {
     file: &'scope File,
     filling: Vec<u8>,
     full: SyncSender<Vec<u8>>,
@@ -20,8 +21,8 @@ pub struct Conveyor<'scope> {
     syncing: ScopedJoinHandle<'scope, io::Result<()>>,
 }
 
-impl<'scope> Conveyor<'scope> {
-    /// `progress` hears how many bytes are written.
+impl<'scope> BackgroundWriter<'scope> {
+    /// Starts the threads. `progress` is told how many bytes are written.
     pub fn start(
         scope: &'scope Scope<'scope, '_>,
         mut file: &'scope File,
@@ -82,7 +83,7 @@ fn stopped() -> io::Error {
     io::Error::other("the writing thread has stopped")
 }
 
-impl Write for Conveyor<'_> {
+impl Write for BackgroundWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.filling.len() == BUFFER_BYTES {
             self.send()?;
@@ -105,26 +106,26 @@ impl Write for Conveyor<'_> {
 mod tests {
     use super::*;
 
-    fn convey(file: &File, content: &[u8]) -> io::Result<()> {
+    fn write_through(file: &File, content: &[u8]) -> io::Result<()> {
         std::thread::scope(|scope| {
-            let mut conveyor = Conveyor::start(scope, file, |_| ());
+            let mut writer = BackgroundWriter::start(scope, file, |_| ());
             content
                 .chunks(70_001)
-                .try_for_each(|piece| conveyor.write_all(piece))?;
-            conveyor.flush()?;
-            conveyor.sync()
+                .try_for_each(|piece| writer.write_all(piece))?;
+            writer.flush()?;
+            writer.sync()
         })
     }
 
     #[test]
-    fn all_arrives_in_order_or_the_failure_is_told() {
+    fn the_bytes_arrive_in_order_or_the_failure_is_reported() {
         let content: Vec<u8> = (0..2_000_000u32).flat_map(u32::to_le_bytes).collect();
         let full = File::options().write(true).open("/dev/full").unwrap();
         for size in [1, BUFFER_BYTES, content.len()] {
             let file = tempfile::NamedTempFile::new().unwrap();
-            convey(file.as_file(), &content[..size]).unwrap();
+            write_through(file.as_file(), &content[..size]).unwrap();
             assert!(std::fs::read(file.path()).unwrap() == content[..size]);
-            let failure = convey(&full, &content[..size]).unwrap_err();
+            let failure = write_through(&full, &content[..size]).unwrap_err();
             assert_eq!(failure.kind(), io::ErrorKind::StorageFull);
         }
     }

@@ -1,0 +1,120 @@
+//! Writes a package into a replacement file, syncs it, and reads it back.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::background_writer::BackgroundWriter;
+use super::error::{At, Error, Result};
+use super::replacement::Replacement;
+use crate::format::zip::writer::{Writer, overhead};
+use crate::source::package::{Package, verify_crc};
+use crate::source::{self, Blob, Origin, Source, Streamed};
+use crate::store::{FileBlob, decode};
+
+/// A callback that is told how many bytes are written, and how many are expected.
+pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
+
+/// Takes the entries of a new package, in order.
+pub struct EntryWriter<'a> {
+    zip: Writer<&'a mut dyn Write>,
+    label: &'a str,
+    count: u64,
+    /// These entries were copied with the wrong CRC that they came with.
+    known_damaged: Vec<String>,
+}
+
+impl EntryWriter<'_> {
+    pub fn add(&mut self, name: &str, stored: &dyn Blob) -> source::Result<()> {
+        self.write(name, stored.crc()?, stored)
+    }
+
+    /// Copies an entry with the CRC that its source claims. A damaged entry is copied as it is, so
+    /// that it neither hides behind a new CRC nor holds up edits to other entries.
+    pub fn copy(&mut self, name: &str, entry: Streamed) -> source::Result<()> {
+        let crc = entry.bytes.crc()?;
+        let claimed = entry.unchecked_crc.unwrap_or(crc);
+        if let Err(damage) = verify_crc(name, crc, claimed) {
+            log::warn!("{damage}; it is copied as it is");
+            self.known_damaged.push(name.to_owned());
+        }
+        self.write(name, claimed, &*entry.bytes)
+    }
+
+    fn write(&mut self, name: &str, crc: u32, stored: &dyn Blob) -> source::Result<()> {
+        self.count += 1;
+        let written = match stored.as_slice() {
+            Some(held) => self.zip.add(name, crc, held),
+            None => (self.zip).add_from(name, crc, stored.size(), decode::buffered(stored)),
+        };
+        written.map_err(|cause| source::Error::io(self.label, cause))
+    }
+}
+
+/// Writes the entries that `fill` adds, and returns the package once every entry has been read
+/// back. Its mtime is the present time, or `earliest` if that is later.
+pub fn write_package(
+    replacement: &Replacement,
+    expected_bytes: u64,
+    progress: Progress<'_>,
+    earliest: SystemTime,
+    fill: impl FnOnce(&mut EntryWriter<'_>) -> Result<()>,
+) -> Result<Package> {
+    let Replacement { file, target, .. } = replacement;
+    let label = target.display().to_string();
+    std::thread::scope(|scope| {
+        let report = |written| progress(written, expected_bytes.max(written));
+        let mut output = BackgroundWriter::start(scope, file, report);
+        let mut writer = EntryWriter {
+            zip: Writer::new(&mut output),
+            label: &label,
+            count: 0,
+            known_damaged: Vec::new(),
+        };
+        fill(&mut writer)?;
+        let (count, known_damaged) = (writer.count, writer.known_damaged);
+        writer.zip.finish().at(target)?;
+        replacement.copy_attributes()?;
+        (file.set_modified(SystemTime::now().max(earliest))).at(target)?;
+        let syncing = scope.spawn(|| output.sync());
+
+        let mtime = file.metadata().and_then(|it| it.modified()).at(target)?;
+        let origin = Origin::local(&label, mtime, true);
+        let bytes = Arc::new(FileBlob::new(file.try_clone().at(target)?, &label)?);
+        let package = Package::open(bytes, origin, |_| None)?;
+        read_back(&package, count, &known_damaged)
+            .map_err(|fault| Error::FailedReadBack(target.clone(), fault))?;
+        let synced = syncing.join();
+        (synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).at(target)?;
+        Ok(package)
+    })
+}
+
+fn read_back(package: &Package, expected: u64, known_damaged: &[String]) -> source::Result<()> {
+    let mut found = 0;
+    package.stream(&mut |name, entry| {
+        found += 1;
+        let entry = entry?;
+        match entry.unchecked_crc {
+            Some(claimed) if !known_damaged.iter().any(|known| known == name) => {
+                verify_crc(name, entry.bytes.crc()?, claimed)
+            }
+            _ => Ok(()),
+        }
+    })?;
+    if found != expected {
+        let cause = format!("it has {found} of {expected} entries");
+        return Err(source::Error::Damaged(cause));
+    }
+    Ok(())
+}
+
+/// Returns the size of a package that holds a source's entries as they are stored now.
+pub fn stored_size(source: &dyn Source) -> source::Result<u64> {
+    let mut total = 0u64;
+    source.walk(&mut |name, size| {
+        total = total.saturating_add(size).saturating_add(overhead(name));
+        Ok(())
+    })?;
+    Ok(total)
+}
