@@ -242,7 +242,7 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
         .is_some_and(|it| it.eq_ignore_ascii_case(wanted))
 }
 
-fn is_own_mount(folder: &rustix::fs::Statx) -> bool {
+pub(super) fn is_own_mount(folder: &rustix::fs::Statx) -> bool {
     let device = format!("{}:{}", folder.stx_dev_major, folder.stx_dev_minor);
     let is_root = rustix::fs::StatxAttributes::MOUNT_ROOT;
     folder.stx_attributes.contains(is_root)

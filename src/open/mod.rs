@@ -10,6 +10,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
 
+use rustix::fs::{AtFlags, CWD, StatxFlags};
 use serde_json::Value;
 
 use crate::format::keys;
@@ -24,6 +25,7 @@ use crate::store::{FileBlob, Settings, is_url};
 use catalog::Catalog;
 
 const VOXEL: &str = "a Voxel layer, which is not supported; slpkfs reads 3DObject, IntegratedMesh, Point, PointCloud and Building layers";
+const MOUNT: &str = "a mount, whose files have REST keys for names; use its source (`findmnt -t fuse.slpkfs` lists those), or mount that with -o layout=files";
 
 pub enum Opened {
     Scene(Scene),
@@ -84,6 +86,10 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
         return DataSet::open(Arc::new(folder), description, whole_name(path)).map(Opened::S3m);
     }
     if let Some(scene) = keyed::open(path, &name, settings.charset)? {
+        // A live mount is named by keys too, but it hides how its entries are named and stored.
+        if path.ancestors().any(is_mount) {
+            return Err(Error::damaged(path.display(), MOUNT));
+        }
         return Ok(Opened::Scene(scene));
     }
     if let Some(catalog) = Catalog::open(path, settings)? {
@@ -92,6 +98,11 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
     let other = "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages";
     let cause = if is_voxel(&folder) { VOXEL } else { other };
     Err(Error::damaged(path.display(), cause))
+}
+
+fn is_mount(folder: &Path) -> bool {
+    let found = rustix::fs::statx(CWD, folder, AtFlags::empty(), StatxFlags::empty());
+    found.is_ok_and(|folder| catalog::is_own_mount(&folder))
 }
 
 /// A Voxel package has `layer.json.gz` for its document, at its root or in a wrapping folder.
