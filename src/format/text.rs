@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Error, Result};
 
@@ -116,9 +117,14 @@ pub fn html_text(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-/// One component of a URL's path.
+/// Percent-encodes all but the unreserved characters of RFC 3986.
 pub fn url_component(text: &str) -> String {
-    hex_escaped(text, b"-_.~", "%")
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~');
+    utf8_percent_encode(text, RESERVED).to_string()
 }
 
 /// Writes each byte but letters, digits and those of `kept` as `lead` and two hex digits.

@@ -31,7 +31,7 @@ pub enum Error {
     )]
     UnreadableEntries(Vec<source::Error>),
     #[error("{0}: the new package failed its check: {1}")]
-    FailedReadBack(PathBuf, source::Error),
+    FailedReadBack(PathBuf, String),
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

@@ -82,15 +82,19 @@ pub fn write_package(
         let origin = Origin::local(&label, mtime, true);
         let bytes = Arc::new(FileBlob::new(file.try_clone().at(target)?, &label)?);
         let package = Package::open(bytes, origin, |_| None)?;
-        read_back(&package, count, &known_damaged)
-            .map_err(|fault| Error::FailedReadBack(target.clone(), fault))?;
+        let failed = |cause| Error::FailedReadBack(target.clone(), cause);
+        let found = read_back(&package, &known_damaged).map_err(|it| failed(it.to_string()))?;
+        if found != count {
+            return Err(failed(format!("it has {found} of {count} entries")));
+        }
         let synced = syncing.join();
         (synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).at(target)?;
         Ok(package)
     })
 }
 
-fn read_back(package: &Package, expected: u64, known_damaged: &[String]) -> source::Result<()> {
+/// Checks every entry, and returns how many there are.
+fn read_back(package: &Package, known_damaged: &[String]) -> source::Result<u64> {
     let mut found = 0;
     package.stream(&mut |name, entry| {
         found += 1;
@@ -102,11 +106,7 @@ fn read_back(package: &Package, expected: u64, known_damaged: &[String]) -> sour
             _ => Ok(()),
         }
     })?;
-    if found != expected {
-        let cause = format!("it has {found} of {expected} entries");
-        return Err(source::Error::Damaged(cause));
-    }
-    Ok(())
+    Ok(found)
 }
 
 /// Returns the size of a package that holds a source's entries as they are stored now.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use crate::format::keys;
-use crate::source::{Error, Result, Source, resources};
+use crate::source::{Result, Source, resources};
 
 #[derive(Clone)]
 pub struct Scene {
@@ -44,7 +44,7 @@ impl Scene {
         let warn = |warning: &dyn std::fmt::Display| log::warn!("{label}: {warning}");
         let document = match resources::read_json::<Value>(&*source, "") {
             Ok(document) => document,
-            Err(passing @ (Error::Denied(_) | Error::Unavailable(_))) => return Err(passing),
+            Err(error) if error.is_transient() => return Err(error),
             Err(damage) => {
                 warn(&damage);
                 Value::Null

@@ -9,12 +9,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use rustix::fs::{Dir, FileType, Mode, OFlags, ResolveFlags};
+use rustix::fs::{Dir, FileType, Mode, OFlags, ResolveFlags, openat2};
 use rustix::io::Errno;
 
-use super::{
-    Blob, Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source,
-};
+use super::{Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source};
 use crate::format::keys;
 use crate::format::text::Charset;
 use crate::format::zip::names;
@@ -23,9 +21,10 @@ use crate::store::cache::{self, Key};
 use crate::store::{FileBlob, decode};
 
 /// Smaller folders are read again for each lookup.
-const CACHED_FROM: usize = 64;
+const LEAST_CACHED_ITEMS: usize = 64;
+const SMALL_BYTES: u64 = 32 << 10;
 /// Timestamps are this coarse on some filesystems, so a younger listing may miss a change unseen.
-const SETTLED: Duration = Duration::from_millis(20);
+const MTIME_STEP: Duration = Duration::from_millis(20);
 
 pub struct Folder {
     root: OwnedFd,
@@ -43,10 +42,8 @@ impl Folder {
         let label = path.display().to_string();
         let root = rustix::fs::open(path, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
         let root = File::from(root.map_err(|cause| Error::io(&label, cause.into()))?);
-        let mtime = root
-            .metadata()
-            .and_then(|found| found.modified())
-            .map_err(|cause| Error::io(&label, cause))?;
+        let mtime = root.metadata().and_then(|found| found.modified());
+        let mtime = mtime.map_err(|cause| Error::io(&label, cause))?;
         Ok(Self {
             root: root.into(),
             origin: Origin::local(label, mtime, false),
@@ -62,14 +59,9 @@ impl Folder {
     fn open_real(&self, path: &[u8]) -> io::Result<File> {
         let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
         let path = if path.is_empty() { b"." } else { path };
+        let beneath = ResolveFlags::BENEATH;
         loop {
-            match rustix::fs::openat2(
-                &self.root,
-                path,
-                flags,
-                Mode::empty(),
-                ResolveFlags::BENEATH,
-            ) {
+            match openat2(&self.root, path, flags, Mode::empty(), beneath) {
                 Err(Errno::AGAIN | Errno::INTR) => {}
                 outcome => return Ok(outcome?.into()),
             }
@@ -92,20 +84,16 @@ impl Folder {
         let item = same_stem(&items, keys::stem(leaf))
             .find(|item| item.child.name == leaf)
             .ok_or(Error::NotFound)?;
-        let path = join_real(
-            &folder_path,
-            item.real_name.as_deref().unwrap_or(leaf.as_bytes()),
-        );
+        let real_name = item.real_name.as_deref().unwrap_or(leaf.as_bytes());
+        let path = join_real(&folder_path, real_name);
         Ok((self.open_real(&path).map_err(fail)?, path))
     }
 
     /// What a folder holds, sorted by stem, and its path on disk.
     fn items(&self, folder: &str) -> Result<(Arc<[Item]>, Vec<u8>)> {
         if folder.matches('/').count() >= limits::NAME_DEPTH {
-            return Err(Error::damaged(
-                folder,
-                format!("deeper than the limit of {} folders", limits::NAME_DEPTH),
-            ));
+            let limit = limits::NAME_DEPTH as u64;
+            return Err(Error::past_limit(folder, "deeper than", limit, "folders"));
         }
         let (directory, path) = self.open_cleaned(folder)?;
         let fail = |cause| Error::io(keys::join(&self.origin.label, folder), cause);
@@ -117,17 +105,21 @@ impl Folder {
         if let Some(items) = cache::get(key) {
             return Ok((items, path));
         }
-        let settled = metadata
-            .modified()
-            .is_ok_and(|changed| changed.elapsed().map_or(true, |age| age > SETTLED));
+        let is_old =
+            |changed: SystemTime| changed.elapsed().ok().is_none_or(|age| age > MTIME_STEP);
+        let is_stable = metadata.modified().is_ok_and(is_old);
         let items: Arc<[Item]> = self.read_items(directory, &path).map_err(fail)?.into();
-        if settled && items.len() >= CACHED_FROM {
+        if is_stable && items.len() >= LEAST_CACHED_ITEMS {
             cache::insert(key, items.clone());
         }
         Ok((items, path))
     }
 
     fn read_items(&self, directory: File, path: &[u8]) -> io::Result<Vec<Item>> {
+        let leads_to_folder = |name: &[u8]| {
+            let target = self.open_real(&join_real(path, name));
+            target.is_ok_and(|file| file.metadata().is_ok_and(|it| it.is_dir()))
+        };
         let mut items = Vec::new();
         for entry in Dir::new(directory)? {
             let entry = entry?;
@@ -143,13 +135,8 @@ impl Folder {
                 FileType::Directory => Kind::Folder,
                 FileType::RegularFile => Kind::File,
                 // A link that cannot be followed is listed, and says why when it is read.
-                FileType::Symlink | FileType::Unknown => match self
-                    .open_real(&join_real(path, real))
-                    .and_then(|file| file.metadata())
-                {
-                    Ok(target) if target.is_dir() => Kind::Folder,
-                    _ => Kind::File,
-                },
+                FileType::Symlink | FileType::Unknown if leads_to_folder(real) => Kind::Folder,
+                FileType::Symlink | FileType::Unknown => Kind::File,
                 _ => continue,
             };
             let real_name = (name.as_bytes() != real).then(|| real.to_vec());
@@ -165,11 +152,8 @@ impl Folder {
 }
 
 fn sort_key(item: &Item) -> (&str, &str, bool) {
-    (
-        keys::stem(&item.child.name),
-        &item.child.name,
-        item.real_name.is_some(),
-    )
+    let name = &item.child.name;
+    (keys::stem(name), name, item.real_name.is_some())
 }
 
 fn same_stem<'a>(items: &'a [Item], stem: &'a str) -> impl Iterator<Item = &'a Item> {
@@ -217,21 +201,14 @@ impl Source for Folder {
     }
 
     fn list(&self, folder: &str) -> Result<Vec<Child>> {
-        Ok(self
-            .items(folder)?
-            .0
-            .iter()
-            .map(|item| item.child.clone())
-            .collect())
+        let (items, _) = self.items(folder)?;
+        Ok(items.iter().map(|item| item.child.clone()).collect())
     }
 
     fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>> {
-        let Some((items, _)) = self.items(folder).optional()? else {
-            return Ok(Vec::new());
-        };
-        Ok(same_stem(&items, stem)
-            .map(|item| item.child.clone())
-            .collect())
+        let (items, _) = self.items(folder).optional()?.unwrap_or_default();
+        let children = same_stem(&items, stem).map(|item| item.child.clone());
+        Ok(children.collect())
     }
 
     fn read(&self, name: &str, form: Form) -> Result<Content> {
@@ -241,19 +218,12 @@ impl Source for Folder {
             return Err(Error::NotFound);
         }
         let stored = || -> Result<Bytes> {
-            let (size, mtime) = (metadata.size(), metadata.modified().ok());
-            let whole: Bytes = Arc::new(Unchanged {
-                file: FileBlob::new(file, name)?,
-                size,
-                mtime,
-                name: name.to_owned(),
-            });
-            // A small file is taken at once, so that no descriptor stays open for it.
-            Ok(if size <= 32 << 10 {
-                Arc::new(whole.to_vec(name, size)?)
-            } else {
-                whole
-            })
+            let whole: Bytes = Arc::new(FileBlob::new(file, name)?.unchanged_since(&metadata));
+            // A small file is read at once, so that no descriptor stays open for it.
+            match metadata.size() {
+                ..=SMALL_BYTES => Ok(Arc::new(whole.to_vec(name, u64::MAX)?)),
+                _ => Ok(whole),
+            }
         };
         let (bytes, gzip) = match form {
             Form::Stored => (stored()?, Gzip::No),
@@ -269,39 +239,9 @@ impl Source for Folder {
     }
 
     fn subfolders(&self, folder: &str) -> Option<u32> {
-        Some(
-            self.items(folder)
-                .ok()?
-                .0
-                .iter()
-                .filter(|item| item.child.kind == Kind::Folder)
-                .count() as u32,
-        )
-    }
-}
-
-/// A file that fails once it is written to, so that no reader gets a mix of old and new.
-struct Unchanged {
-    file: FileBlob,
-    size: u64,
-    mtime: Option<SystemTime>,
-    name: String,
-}
-
-impl Blob for Unchanged {
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        self.file.read_exact_at(offset, buffer)?;
-        match self.file.as_file().map(File::metadata) {
-            Some(Ok(now)) if (now.size(), now.modified().ok()) == (self.size, self.mtime) => Ok(()),
-            _ => Err(Error::unavailable(
-                &self.name,
-                "changed while it was being read",
-            )),
-        }
+        let (items, _) = self.items(folder).ok()?;
+        let folders = items.iter().filter(|item| item.child.kind == Kind::Folder);
+        Some(folders.count() as u32)
     }
 }
 
@@ -324,28 +264,13 @@ mod tests {
         std::os::unix::fs::symlink("nodePages/0.json.gz", root.join("in")).unwrap();
 
         let folder = Folder::open(&root).unwrap();
-        let names: Vec<String> = folder
-            .list("")
-            .unwrap()
-            .into_iter()
-            .map(|child| child.name)
-            .collect();
-        assert_eq!(names, ["in", "nodepages", "out"]);
+        let names = folder.list("").unwrap().into_iter().map(|child| child.name);
+        assert_eq!(Vec::from_iter(names), ["in", "nodepages", "out"]);
+        let read = |name| folder.read(name, Form::Plain)?.bytes.to_vec(name, 9);
         for name in ["in", "nodepages/0.json.gz"] {
-            assert_eq!(
-                folder
-                    .read(name, Form::Plain)
-                    .unwrap()
-                    .bytes
-                    .as_slice()
-                    .unwrap(),
-                b"page"
-            );
+            assert_eq!(read(name).unwrap(), b"page");
         }
-        let error = folder.read("out", Form::Plain).err().unwrap();
-        assert_eq!(
-            error.to_string(),
-            "out: a link that leads out of the folder"
-        );
+        let error = read("out").unwrap_err().to_string();
+        assert_eq!(error, "out: a link that leads out of the folder");
     }
 }

@@ -74,11 +74,8 @@ pub trait Source: Send + Sync {
     /// As `walk`, with each file's stored bytes or the reason why they cannot be had.
     fn stream(&self, visit: &mut dyn FnMut(&str, Result<Streamed>) -> Result<()>) -> Result<()> {
         self.walk(&mut |name, _| {
-            visit(
-                name,
-                self.read(name, Form::Stored)
-                    .map(|content| content.bytes.into()),
-            )
+            let content = self.read(name, Form::Stored);
+            visit(name, content.map(|content| content.bytes.into()))
         })
     }
 
@@ -97,7 +94,7 @@ pub struct Origin {
     /// A read may wait on the network.
     pub remote: bool,
     /// Nothing in it changes while it is open.
-    pub fixed: bool,
+    pub is_immutable: bool,
     /// It is remote and not a package, so it has no index of its entries.
     pub is_service: bool,
     pub charset: Charset,
@@ -105,14 +102,34 @@ pub struct Origin {
 
 impl Origin {
     /// Describes a file or folder on this machine whose text is UTF-8.
-    pub fn local(label: impl Into<String>, mtime: SystemTime, fixed: bool) -> Self {
+    pub fn local(label: impl Into<String>, mtime: SystemTime, is_immutable: bool) -> Self {
         Self {
             label: label.into(),
             mtime,
             remote: false,
-            fixed,
+            is_immutable,
             is_service: false,
             charset: Charset::default(),
+        }
+    }
+
+    /// Describes a source on a server.
+    pub fn remote(label: &str, mtime: SystemTime, is_service: bool, charset: Charset) -> Self {
+        Self {
+            remote: true,
+            is_service,
+            charset,
+            ..Self::local(label, mtime, true)
+        }
+    }
+
+    /// Describes an entry that is as old as its source, and that never changes.
+    pub fn content(&self, bytes: Bytes, gzip: Gzip) -> Content {
+        Content {
+            bytes,
+            gzip,
+            mtime: self.mtime,
+            version: 0,
         }
     }
 }

@@ -37,10 +37,8 @@ pub fn read_json<T: DeserializeOwned>(source: &dyn Source, key: &str) -> Result<
 
 /// The JSON document of an archive name.
 pub fn parse_entry<T: DeserializeOwned>(source: &dyn Source, name: &str) -> Result<T> {
-    let bytes = source
-        .read(name, Form::Plain)?
-        .bytes
-        .to_vec(name, limits::JSON_BYTES)?;
+    let content = source.read(name, Form::Plain)?;
+    let bytes = content.bytes.to_vec(name, limits::JSON_BYTES)?;
     json::parse(&source.origin().charset.to_utf8(&bytes))
         .map_err(|cause| Error::damaged(name, cause))
 }

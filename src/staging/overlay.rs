@@ -80,7 +80,7 @@ impl OverlayState {
 impl Overlay {
     pub fn new(state: OverlayState) -> Self {
         let mut origin = state.base.origin().clone();
-        origin.fixed = false;
+        origin.is_immutable = false;
         let mtime = origin.mtime.max(time_at(state.changes.last_mtime()));
         Self {
             origin,

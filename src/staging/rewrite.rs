@@ -74,9 +74,13 @@ fn copy_edited(
         entry,
     ) {
         (Some(updated), _) => writer.add(name, &updated),
-        (None, Err(source::Error::Damaged(damage))) => Err(source::Error::Damaged(format!(
-            "{damage}; it cannot be copied, so replace or remove it"
-        ))),
+        (None, Err(source::Error::Damaged(damage))) => {
+            let cause = format!(
+                "{}; it cannot be copied, so replace or remove it",
+                damage.cause
+            );
+            Err(source::Error::damaged(damage.file, cause))
+        }
         (None, entry) => writer.copy(name, entry?),
     })?;
     metadata.map_or(Ok(()), |added| writer.add(keys::METADATA, &added))

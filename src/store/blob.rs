@@ -1,9 +1,10 @@
 //! Bytes of a known size that can be read at any offset.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use super::{Error, Result};
 
@@ -38,10 +39,7 @@ impl dyn Blob + '_ {
     /// The whole in memory, refused if larger than `limit`. `name` is for the message.
     pub fn to_vec(&self, name: &str, limit: u64) -> Result<Vec<u8>> {
         if self.size() > limit {
-            return Err(Error::damaged(
-                name,
-                format!("larger than the limit of {} MiB", limit >> 20),
-            ));
+            return Err(Error::past_limit(name, "larger than", limit >> 20, "MiB"));
         }
         let mut whole = vec![0; self.size() as usize];
         self.read_exact_at(0, &mut whole)?;
@@ -81,27 +79,23 @@ impl dyn Blob + '_ {
 
     /// Reads from start to end. [`Error::io`] gives back the errors that it carries.
     pub fn reader(&self) -> Reader<'_> {
-        self.range_reader(0, self.size())
+        self.reader_from(0)
     }
 
-    pub fn range_reader(&self, start: u64, end: u64) -> Reader<'_> {
-        Reader {
-            blob: self,
-            at: start,
-            end,
-        }
+    pub fn reader_from(&self, at: u64) -> Reader<'_> {
+        Reader { blob: self, at }
     }
 }
 
+/// A [`Blob`] as a stream.
 pub struct Reader<'a> {
     blob: &'a dyn Blob,
     at: u64,
-    end: u64,
 }
 
 impl Read for Reader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = (self.end - self.at).min(buffer.len() as u64) as usize;
+        let count = (self.blob.size().saturating_sub(self.at)).min(buffer.len() as u64) as usize;
         if count > 0 {
             self.blob.read_exact_at(self.at, &mut buffer[..count])?;
         }
@@ -116,12 +110,9 @@ impl Blob for Vec<u8> {
     }
 
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        let range = self
-            .get(offset as usize..)
-            .and_then(|rest| rest.get(..buffer.len()));
-        buffer.copy_from_slice(
-            range.ok_or_else(|| Error::Damaged("a read past the end of a buffer".into()))?,
-        );
+        let range = (self.get(offset as usize..)).and_then(|rest| rest.get(..buffer.len()));
+        buffer
+            .copy_from_slice(range.ok_or_else(|| Error::damaged("a buffer", "read past its end"))?);
         Ok(())
     }
 
@@ -135,17 +126,27 @@ impl Blob for Vec<u8> {
 pub struct FileBlob {
     file: File,
     size: u64,
+    /// If this is set, a read fails once the file has another mtime or size.
+    expected_mtime: Option<SystemTime>,
     label: String,
 }
 
 impl FileBlob {
     pub fn new(file: File, label: impl Into<String>) -> Result<Self> {
         let label = label.into();
-        let size = file
-            .metadata()
-            .map_err(|cause| Error::io(&label, cause))?
-            .len();
-        Ok(Self { file, size, label })
+        let metadata = file.metadata().map_err(|cause| Error::io(&label, cause))?;
+        Ok(Self {
+            file,
+            size: metadata.len(),
+            expected_mtime: None,
+            label,
+        })
+    }
+
+    /// Makes reads fail once the file is written to, so that no reader gets a mix of old and new.
+    pub fn unchanged_since(mut self, then: &Metadata) -> Self {
+        (self.size, self.expected_mtime) = (then.len(), then.modified().ok());
+        self
     }
 }
 
@@ -155,17 +156,21 @@ impl Blob for FileBlob {
     }
 
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        self.file
-            .read_exact_at(buffer, offset)
-            .map_err(|cause| match cause.kind() {
-                io::ErrorKind::UnexpectedEof => {
-                    Error::unavailable(&self.label, "cut short since it was opened")
-                }
-                _ => Error::io(&self.label, cause),
-            })
+        let is_same =
+            |now: Metadata| now.len() == self.size && now.modified().ok() == self.expected_mtime;
+        let cause = match self.file.read_exact_at(buffer, offset) {
+            Ok(()) if self.expected_mtime.is_none() => return Ok(()),
+            Ok(()) if self.file.metadata().is_ok_and(is_same) => return Ok(()),
+            Ok(()) => "changed while it was being read",
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                "cut short since it was opened"
+            }
+            Err(cause) => return Err(Error::io(&self.label, cause)),
+        };
+        Err(Error::unavailable(&self.label, cause))
     }
 
     fn as_file(&self) -> Option<&File> {
-        Some(&self.file)
+        Some(&self.file).filter(|_| self.expected_mtime.is_none())
     }
 }

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use super::single_flight::Flights;
+use super::single_flight::SingleFlight;
 use super::{Bytes, Error, Result};
 
 /// This is 128 MiB of memory, or 16 GiB of disk.
@@ -107,7 +107,7 @@ struct Cache {
 }
 
 static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
-static MAKING: LazyLock<Flights<Slot, Erased>> = LazyLock::new(Flights::new);
+static MAKING: LazyLock<SingleFlight<Slot, Erased>> = LazyLock::new(SingleFlight::new);
 
 /// The value of this type that is kept under a key.
 pub fn get<T: Weighted>(key: Key) -> Option<T> {

@@ -138,13 +138,8 @@ pub fn inflation_error(name: &str, cause: io::Error) -> Error {
 }
 
 pub fn past_limit(name: &str) -> Error {
-    Error::damaged(
-        name,
-        format!(
-            "inflates to more than the limit of {} GiB",
-            limits::INFLATED_BYTES >> 30
-        ),
-    )
+    let limit = limits::INFLATED_BYTES >> 30;
+    Error::past_limit(name, "inflates to more than", limit, "GiB")
 }
 
 struct Limited {
@@ -206,7 +201,7 @@ mod tests {
     #[test]
     fn a_passing_fault_is_not_kept() {
         let key = Key::unique();
-        assert!(plain(key, "0", || Err(Error::Unavailable("down".into()))).is_err());
+        assert!(plain(key, "0", || Err(Error::unavailable("0", "down"))).is_err());
         assert_eq!(
             whole(plain(key, "0", || Ok(Arc::new(b"up".to_vec()))).unwrap()),
             b"up"

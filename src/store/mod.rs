@@ -14,5 +14,5 @@ pub mod spool;
 
 pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use decode::Gzip;
-pub use error::{Error, Optional, Result};
+pub use error::{Cause, Error, Optional, Result};
 pub use settings::{Settings, is_url};

@@ -11,22 +11,23 @@ pub const THREADS: usize = 32;
 pub fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
     let threads = items.len().clamp(1, THREADS);
     let next = AtomicUsize::new(0);
-    let take_turns = || {
-        let turns = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        Vec::from_iter(turns.map_while(|at| Some((at, work(items.get(at)?)))))
+    let work_through = || {
+        let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        Vec::from_iter(claims.map_while(|at| Some((at, work(items.get(at)?)))))
     };
     let mut done = thread::scope(|scope| {
         // If no thread is to be had, this one does it all.
-        let helpers: Vec<_> = (1..threads)
-            .filter_map(|_| thread::Builder::new().spawn_scoped(scope, take_turns).ok())
+        let workers: Vec<_> = (1..threads)
+            .filter_map(|_| {
+                thread::Builder::new()
+                    .spawn_scoped(scope, work_through)
+                    .ok()
+            })
             .collect();
-        let mut done = take_turns();
-        for helper in helpers {
-            done.extend(
-                helper
-                    .join()
-                    .unwrap_or_else(|cause| panic::resume_unwind(cause)),
-            );
+        let mut done = work_through();
+        for worker in workers {
+            let joined = worker.join();
+            done.extend(joined.unwrap_or_else(|cause| panic::resume_unwind(cause)));
         }
         done
     });

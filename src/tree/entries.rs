@@ -28,7 +28,7 @@ impl Entries {
     /// entries of both for equally long.
     pub fn new(base: &Arc<dyn Source>, edited: Option<Arc<dyn Source>>, layout: Layout) -> Self {
         Self {
-            lifetime: match base.origin().fixed {
+            lifetime: match base.origin().is_immutable {
                 true => Lifetime::Forever,
                 false => Lifetime::Brief,
             },

@@ -27,7 +27,7 @@ pub fn add_views(root: FixedDirectory, folder: Arc<dyn Folder>, origin: &Origin)
         source: Key::unique(),
         path: String::new(),
         mtime: origin.mtime,
-        lifetime: match origin.fixed {
+        lifetime: match origin.is_immutable {
             true => Lifetime::Forever,
             false => Lifetime::None,
         },

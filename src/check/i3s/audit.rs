@@ -45,7 +45,7 @@ impl Audit {
 
     /// A service has no listing, and neither names nor compression of its own.
     pub fn is_service(&self) -> bool {
-        self.origin().remote && self.source.as_package().is_none()
+        self.origin().is_service
     }
 
     pub fn has_read(&self, name: &str) -> bool {
@@ -74,7 +74,7 @@ impl Audit {
     fn ask<T>(&self, request: impl FnOnce() -> Result<T>) -> Result<T> {
         self.ensure_reachable()?;
         request().inspect_err(|error| {
-            if self.origin().remote && matches!(error, Error::Denied(_) | Error::Unavailable(_)) {
+            if self.origin().remote && error.is_transient() {
                 self.outage.get_or_init(|| error.clone());
             }
         })

@@ -1,13 +1,11 @@
 //! The hash index against the zip directory.
 
-use std::io::Read;
-
 use crate::check::Run;
 use crate::check::problems::{DAMAGED_ENTRY, MISPLACED_INDEX, STALE_INDEX};
 use crate::format::keys::HASH_INDEX;
+use crate::format::zip::directory;
 use crate::format::zip::hash_index::{RECORD_BYTES, Record};
-use crate::format::zip::{directory, local};
-use crate::source::package::{Package, verify_crc};
+use crate::source::package::Package;
 use crate::source::{Error, Result};
 
 /// A package need not have an index, but one that it has must be right.
@@ -60,29 +58,7 @@ fn nameless(record: directory::Record<'_>) -> directory::Record<'static> {
 }
 
 fn read(package: &Package, index: &directory::Record<'_>) -> Result<Vec<Record>> {
-    let damaged = |cause| Error::damaged(HASH_INDEX, cause);
-    let zip = package.bytes();
-    let from = |offset: u64, length: u64| {
-        zip.range_reader(
-            offset.min(zip.size()),
-            offset.saturating_add(length).min(zip.size()),
-        )
-    };
-    let mut header = Vec::new();
-    let mut start = from(index.header_offset, local::FIXED_BYTES as u64);
-    start
-        .read_to_end(&mut header)
-        .map_err(|cause| Error::io(HASH_INDEX, cause))?;
-    let data_offset = index.header_offset + local::header_length(&header).map_err(damaged)? as u64;
-    let packed = std::io::BufReader::new(from(data_offset, index.packed_size));
-    let mut bytes = Vec::new();
-    let unpacked = local::unpack(index.method, packed).map_err(damaged)?;
-    if let Err(cause) = unpacked.take(index.size).read_to_end(&mut bytes) {
-        return Err(cause
-            .downcast()
-            .unwrap_or_else(|cause| Error::damaged(HASH_INDEX, cause)));
-    }
-    verify_crc(HASH_INDEX, crc32fast::hash(&bytes), index.crc)?;
+    let bytes = (package.read_record(HASH_INDEX, index)?).to_vec(HASH_INDEX, u64::MAX)?;
     Ok(bytes.as_chunks().0.iter().map(Record::parse).collect())
 }
 

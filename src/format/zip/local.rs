@@ -1,6 +1,9 @@
 //! An entry's local header (APPNOTE 4.3.7), and unpacking what follows it.
 
-use std::io::{BufRead, Read};
+use std::io::{self, BufReader, Read, Write};
+
+use zip::ZipReadOptions;
+use zip::read::read_zipfile_from_stream_with_options;
 
 use super::Method;
 use crate::format::{Error, Result};
@@ -20,14 +23,35 @@ pub fn header_length(header: &[u8]) -> Result<usize> {
     }
 }
 
-/// A reader of the unpacked bytes.
-pub fn unpack<'a>(method: Method, packed: impl BufRead + 'a) -> Result<Box<dyn Read + 'a>> {
-    Ok(match method {
-        Method::STORE => Box::new(packed),
-        Method::DEFLATE => Box::new(flate2::bufread::DeflateDecoder::new(packed)),
-        Method::DEFLATE64 => Box::new(deflate64::Deflate64Decoder::with_buffer(packed)),
-        other => return Err(unsupported(other)),
-    })
+/// Unpacks an entry with the `zip` crate, and returns the size and the CRC of what it wrote. It
+/// stops one byte past `size`, so that a bomb costs no more than it declares.
+///
+/// The crate is handed a header that is made from the values in the zip directory, since the
+/// entry's own header may lack them or have them wrong.
+pub fn unpack(
+    method: Method,
+    packed: impl Read,
+    packed_size: u64,
+    size: u64,
+    output: &mut dyn Write,
+) -> io::Result<(u64, u32)> {
+    // The crate takes the sizes from its options only if this flag is set.
+    const HAS_DESCRIPTOR: u8 = 1 << 3;
+    let mut header = [0; FIXED_BYTES];
+    header[..4].copy_from_slice(SIGNATURE);
+    header[6] = HAS_DESCRIPTOR;
+    header[8..10].copy_from_slice(&method.0.to_le_bytes());
+    // The caller compares the CRC, because the crate's error does not give the one that it found.
+    let options = (ZipReadOptions::new().override_crc(0).ignore_crc32(true))
+        .override_compressed_size(packed_size)
+        .override_uncompressed_size(size + 1);
+    let mut stream = header.chain(packed);
+    let entry = read_zipfile_from_stream_with_options(&mut stream, options)?;
+    let entry = entry.ok_or(io::ErrorKind::InvalidData)?;
+    let mut summed = flate2::CrcReader::new(entry.take(size + 1));
+    let mut pieces = BufReader::with_capacity(size.clamp(1, 256 << 10) as usize, &mut summed);
+    let written = io::copy(&mut pieces, output)?;
+    Ok((written, summed.crc().sum()))
 }
 
 pub fn unsupported(method: Method) -> Error {

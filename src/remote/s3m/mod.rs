@@ -19,12 +19,12 @@ use crate::scene::s3m::{self, DataSet};
 use crate::source::{Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source};
 use crate::store::network::body::Body;
 use crate::store::network::http::Expect;
-use crate::store::network::resource_cache::Site;
+use crate::store::network::resource_cache::ResourceCache;
 use crate::store::network::server::Server;
 
 /// Where a data set is on its host.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct DataSetPath {
     description_path: String,
     /// What the description is called among the data set's files.
     description_file: String,
@@ -32,9 +32,9 @@ pub struct Place {
     files: String,
 }
 
-impl Place {
+impl DataSetPath {
     /// `None` if the path is no data set's.
-    pub fn of(path: &str) -> Option<Self> {
+    pub fn parse(path: &str) -> Option<Self> {
         let (folder, file) = keys::split(path);
         let is_service =
             |path: &str| format!("/{}", keys::split(path).0).ends_with("/realspace/datas");
@@ -58,34 +58,24 @@ impl Place {
     }
 }
 
-pub fn open(server: Server, place: Place) -> Result<DataSet> {
-    let label = server.address.label_of(&place.description_path);
+pub fn open(server: Server, paths: DataSetPath) -> Result<DataSet> {
+    let label = server.address.label_of(&paths.description_path);
     let charset = server.charset;
-    let site = Site::open(Arc::new(server), &place.description_path, Expect::Any, mark);
-    let site = (site.optional()?)
-        .ok_or_else(|| Error::unavailable(&label, "not found; the server has no such data set"))?;
-    let text = site.document.plain.to_vec(&label, limits::JSON_BYTES)?;
+    let (server, path) = (Arc::new(server), &paths.description_path);
+    let cache = ResourceCache::open(server, path, Expect::Any, version_of)
+        .or_unavailable(&label, "not found; the server has no such data set")?;
+    let text = cache.document.plain.to_vec(&label, limits::JSON_BYTES)?;
     let description = Description::parse(&charset.to_utf8(&text))
         .map_err(|cause| Error::damaged(&label, cause))?;
-    let file = place.description_file.clone();
+    let file = paths.description_file.clone();
     let roots = description.root_tiles.iter();
-    let name = Some(keys::split(&place.files).1).filter(|name| !name.is_empty());
+    let name = Some(keys::split(&paths.files).1).filter(|name| !name.is_empty());
     let name = name.unwrap_or("data").to_owned();
-    let source = Remote {
-        origin: Origin {
-            label,
-            mtime: site
-                .document
-                .validators
-                .mtime()
-                .unwrap_or_else(SystemTime::now),
-            remote: true,
-            fixed: true,
-            is_service: true,
-            charset,
-        },
-        site,
-        place,
+    let mtime = cache.document.validators.mtime();
+    let source = RemoteDataSet {
+        origin: Origin::remote(&label, mtime.unwrap_or_else(SystemTime::now), true, charset),
+        cache,
+        paths,
         roots: roots.filter_map(|root| names::resolve("", root)).collect(),
         surveyed: Mutex::default(),
         found: RwLock::new(BTreeSet::from([file.clone()])),
@@ -94,22 +84,16 @@ pub fn open(server: Server, place: Place) -> Result<DataSet> {
 }
 
 /// Making a data set again writes its description again, if only with the same text.
-fn mark(description: &Body) -> String {
-    let text = description
-        .plain
-        .to_vec("", limits::JSON_BYTES)
-        .unwrap_or_default();
-    format!(
-        "{:?} {}",
-        description.validators.version(),
-        crc32fast::hash(&text)
-    )
+fn version_of(description: &Body) -> String {
+    let text = description.plain.to_vec("", limits::JSON_BYTES);
+    let crc = crc32fast::hash(&text.unwrap_or_default());
+    format!("{:?} {crc}", description.validators.version())
 }
 
-struct Remote {
+struct RemoteDataSet {
     origin: Origin,
-    site: Site,
-    place: Place,
+    cache: ResourceCache,
+    paths: DataSetPath,
     roots: BTreeSet<String>,
     /// The roots that have been surveyed. It is held for as long as a survey runs.
     surveyed: Mutex<HashSet<String>>,
@@ -117,7 +101,7 @@ struct Remote {
     found: RwLock<BTreeSet<String>>,
 }
 
-impl Remote {
+impl RemoteDataSet {
     /// Finds what a folder may hold: the trees that are rooted in it or in a folder above it or,
     /// where there is none, all of them, as a merged root names tiles in other folders.
     fn survey(&self, folder: &str) -> Result<()> {
@@ -151,15 +135,11 @@ fn below<'a>(
     paths: &'a BTreeSet<String>,
     folder: &str,
 ) -> impl Iterator<Item = &'a String> + use<'a> {
-    let prefix = if folder.is_empty() {
-        String::new()
-    } else {
-        format!("{folder}/")
-    };
+    let prefix = format!("{folder}/").trim_start_matches('/').to_owned();
     (paths.range(prefix.clone()..)).take_while(move |path| path.starts_with(&prefix))
 }
 
-impl Source for Remote {
+impl Source for RemoteDataSet {
     fn origin(&self) -> &Origin {
         &self.origin
     }
@@ -200,27 +180,18 @@ impl Source for Remote {
 
     /// Nothing in a data set is stored gzipped, so both forms are the same.
     fn read(&self, name: &str, _: Form) -> Result<Content> {
-        let path = if name == self.place.description_file {
-            self.place.description_path.clone()
+        let path = if name == self.paths.description_file {
+            self.paths.description_path.clone()
         } else {
-            keys::join(&self.place.files, name)
+            keys::join(&self.paths.files, name)
         };
-        let body = self
-            .site
-            .get(&path, Expect::Any)
-            .map_err(|error| match error {
-                // A bucket that may not be listed refuses what it lacks, and only tiles must be there.
-                Error::Denied(_) if !names::is_tile(name) && self.site.confirm().is_ok() => {
-                    Error::NotFound
-                }
-                other => other,
-            })?;
-        Ok(Content {
-            bytes: body.plain,
-            mtime: self.origin.mtime,
-            version: 0,
-            gzip: Gzip::No,
-        })
+        match self.cache.get(&path, Expect::Any) {
+            // A bucket that may not be listed refuses what it lacks, and only tiles must be there.
+            Err(Error::Denied(_)) if !names::is_tile(name) && self.cache.confirm().is_ok() => {
+                Err(Error::NotFound)
+            }
+            body => Ok(self.origin.content(body?.plain, Gzip::No)),
+        }
     }
 }
 
@@ -231,22 +202,28 @@ mod tests {
     #[test]
     fn a_url_names_a_static_copy_or_a_service() {
         let place = |description_path: &str, description_file: &str, files: &str| {
-            Some(Place {
+            Some(DataSetPath {
                 description_path: description_path.into(),
                 description_file: description_file.into(),
                 files: files.into(),
             })
         };
-        assert_eq!(Place::of("d/楼.SCP"), place("d/楼.SCP", "楼.SCP", "d"));
         assert_eq!(
-            Place::of("config.json"),
+            DataSetPath::parse("d/楼.SCP"),
+            place("d/楼.SCP", "楼.SCP", "d")
+        );
+        assert_eq!(
+            DataSetPath::parse("config.json"),
             place("config.json", "config.json", "")
         );
         let service = "s/rest/realspace/datas/a@b.c";
         let (config, files) = (format!("{service}/config"), format!("{service}/data/path"));
         for path in [service, &config] {
-            assert_eq!(Place::of(path), place(&config, "a@b.c.scp", &files));
+            assert_eq!(
+                DataSetPath::parse(path),
+                place(&config, "a@b.c.scp", &files)
+            );
         }
-        assert_eq!(Place::of("datas/city.zip"), None);
+        assert_eq!(DataSetPath::parse("datas/city.zip"), None);
     }
 }

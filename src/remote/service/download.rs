@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::inventory::{Inventory, Progress};
-use super::layer::ServiceLayer;
-use super::{Place, open_layers};
+use super::source::ServiceSource;
+use super::{ServicePath, open_layers};
 use crate::source::{Error, Result, Source};
 use crate::store::network::address;
-use crate::store::network::disk_cache::Cache;
+use crate::store::network::disk_cache::DiskCache;
 use crate::store::network::server::Server;
 use crate::store::{Settings, is_url};
 
 pub struct Download {
-    layer: ServiceLayer,
+    layer: ServiceSource,
     /// Beside the package, whose disk must have room for it anyway, and not bound by `cache_size`.
     pub store: PathBuf,
 }
@@ -25,7 +25,7 @@ impl Download {
         let Some(url) = spec.to_str().filter(|_| is_url(spec)) else {
             return Ok(None);
         };
-        let Some(place) = Place::of(&address::Address::parse(url)?.path) else {
+        let Some(place) = ServicePath::parse(&address::Address::parse(url)?.path) else {
             return Ok(None);
         };
         let mut store = output.as_os_str().to_owned();
@@ -34,8 +34,9 @@ impl Download {
         let is_resumed = store.exists();
         let mut server = Server::open(url, settings)?;
         let label = server.address.label();
-        server
-            .keep_in(Cache::open(&store, None).map_err(|cause| Error::io(store.display(), cause))?);
+        server.keep_in(
+            DiskCache::open(&store, None).map_err(|cause| Error::io(store.display(), cause))?,
+        );
         let opened = open_layers(server, &place).and_then(|(_, mut layers)| {
             let ids: Vec<String> = layers.iter().map(|(id, _)| id.to_string()).collect();
             layers.pop().filter(|_| ids.len() == 1).ok_or_else(|| {
@@ -68,7 +69,7 @@ impl Download {
 }
 
 fn remove(store: &Path) {
-    if let Err(cause) = Cache::remove(store) {
+    if let Err(cause) = DiskCache::remove(store) {
         log::warn!("cannot remove {}: {cause}", store.display());
     }
 }

@@ -6,14 +6,11 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use super::layer::ServiceLayer;
 use super::links::{self, Claim, Links, root_folder};
-use super::survey::{Part, Survey};
+use super::survey::{FAILURES_IN_A_ROW, Part, Survey};
 use crate::format::keys::{self, Role};
 use crate::format::natural;
 use crate::source::{Error, Optional, Result};
 use crate::store::parallel_io;
-
-/// After so many, the server or the token is taken to be gone and nothing more is asked.
-pub const FAILURES_IN_A_ROW: usize = 64;
 
 /// Told the name of the stage, and how many of how many steps are done.
 pub type Progress<'a> = &'a (dyn Fn(&'static str, u64, u64) + Sync);
@@ -41,7 +38,7 @@ pub struct Entry {
 
 type Surveyed = (Arc<Part>, Arc<Survey>);
 
-struct Taker<'a> {
+struct Collector<'a> {
     layer: &'a ServiceLayer,
     progress: Progress<'a>,
     /// By the layer's keys, not a sublayer's.
@@ -51,27 +48,27 @@ struct Taker<'a> {
 
 impl Inventory {
     pub fn take(layer: &ServiceLayer, progress: Progress) -> Result<Self> {
-        let mut taker = Taker {
+        let mut collector = Collector {
             layer,
             progress,
             links: Links::new(),
             found: Self::default(),
         };
-        let parts = taker.survey_parts()?;
-        taker.follow_nodes(&parts);
-        taker.fetch_all();
-        Ok(taker.found)
+        let parts = collector.survey_parts()?;
+        collector.follow_nodes(&parts);
+        collector.fetch_all();
+        Ok(collector.found)
     }
 }
 
-impl Taker<'_> {
+impl Collector<'_> {
     fn survey_parts(&mut self) -> Result<Vec<Surveyed>> {
         let layer = self.layer;
         let mut bases = vec![(String::new(), false)];
         bases.extend(layer.part("")?.sublayer_keys());
         let surveyed = self.try_each("layers", &bases, |(base, _)| {
             let part = layer.part(base)?;
-            let survey = part.survey_as_far_as_possible(layer)?;
+            let survey = part.survey_as_far_as_possible(&layer.resources)?;
             let mut links = layer.other_links(&part, "statistics")?;
             links.extend(layer.other_links(&part, "resources")?);
             Ok((part, survey, links))
@@ -86,11 +83,9 @@ impl Taker<'_> {
             let documents = survey.pages.iter().cloned().chain([String::new()]);
             links.extend(documents.map(|key| (key, Claim::Needed)));
             self.add(&part, links);
-            let Inventory {
-                holes, failures, ..
-            } = &mut self.found;
-            holes.extend(survey.missing.iter().map(|key| part.key(key)));
-            failures.extend(survey.failures.values().cloned());
+            let holes = survey.missing.iter().map(|key| part.key(key));
+            self.found.holes.extend(holes);
+            (self.found.failures).extend(survey.failures.values().cloned());
             parts.push((part, survey));
         }
         Ok(parts)
@@ -126,7 +121,7 @@ impl Taker<'_> {
         }
         if !next.is_empty() {
             let cause = "its node documents are past the limit on nodes or on levels";
-            let error = Error::damaged(layer.label_of(""), cause);
+            let error = Error::damaged(layer.resources.label_of(""), cause);
             self.found.failures.push(error);
         }
     }
@@ -136,7 +131,7 @@ impl Taker<'_> {
         let mut links: Vec<_> = std::mem::take(&mut self.links).into_iter().collect();
         links.sort_by(|(a, _), (b, _)| natural::compare(a, b));
         let fetched = self.try_each("resources", &links, |(key, _)| {
-            let (name, body) = layer.entry(key)?;
+            let (name, body) = layer.resources.entry(key)?;
             Ok((name, body.gzip.unwrap_or(body.plain).size()))
         });
         let mut absent = BTreeMap::new();

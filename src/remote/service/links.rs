@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::layer::ServiceLayer;
 use super::survey::{Part, Survey};
+use super::symbols;
 use crate::format::i3s::{LayerType, Node, NodeDocument, SharedResource};
 use crate::format::keys::{self, Role};
 use crate::source::{Error, Optional, Result};
@@ -72,12 +73,11 @@ impl ServiceLayer {
             let features = keys::join(&own, "features/0");
             add(&mut found.links, features, Claim::Guessed);
         }
-        let is_mesh = !matches!(
-            part.document.kind(),
-            LayerType::PointCloud | LayerType::Point
-        );
+        let kind = part.document.kind();
+        let is_mesh = !matches!(kind, LayerType::PointCloud | LayerType::Point);
         if (is_mesh || found.links.contains_key(&shared))
             && let Some(document) = self
+                .resources
                 .decode(&part.key(&shared), SharedResource::parse)
                 .optional()?
         {
@@ -94,7 +94,9 @@ impl ServiceLayer {
             return Ok(None);
         }
         let key = part.key(&format!("nodes/{folder}"));
-        let node = self.decode(&key, |bytes| NodeDocument::parse(folder, bytes));
+        let node = self
+            .resources
+            .decode(&key, |bytes| NodeDocument::parse(folder, bytes));
         node.optional()
     }
 
@@ -106,7 +108,10 @@ impl ServiceLayer {
                 let statistics = named.filter(|key| Role::of(key) == Some(Role::Statistics));
                 Ok(statistics.map(|key| (key, Claim::Named)).collect())
             }
-            "resources" if part.document.kind() == LayerType::Point => self.symbol_links(part),
+            "resources" if part.document.kind() == LayerType::Point => {
+                let found = symbols::find(&self.resources, part)?.into_iter();
+                Ok(found.map(|key| (key, Claim::Named)).collect())
+            }
             _ => Ok(Links::new()),
         }
     }
@@ -114,10 +119,8 @@ impl ServiceLayer {
 
 /// The folder of the root among the 1.6 documents, which node pages do not name.
 pub fn root_folder(part: &Part) -> Option<String> {
-    let has_documents = !matches!(
-        part.document.kind(),
-        LayerType::PointCloud | LayerType::Building
-    );
+    let kind = part.document.kind();
+    let has_documents = !matches!(kind, LayerType::PointCloud | LayerType::Building);
     let named = part.document.document_root();
     has_documents.then(|| named.map_or("root".into(), |root| root.to_string()))
 }

@@ -22,19 +22,17 @@ impl ServiceLayer {
         }
         if keys::DOCUMENTS.contains(&stem) {
             self.locate(folder)?;
-            let is_own = keys::document_of(folder) == Some(stem);
-            return if is_own {
-                self.file(folder)
-            } else {
-                Ok(Vec::new())
-            };
+            if keys::document_of(folder) != Some(stem) {
+                return Ok(Vec::new());
+            }
+            return self.resources.file(folder);
         }
         let path = keys::join(folder, stem);
         let (part, within) = self.locate(&path)?;
         let layer = &part.document;
         let is_cloud = layer.kind() == LayerType::PointCloud;
         let is_number = |name: &str| name.parse::<u64>().is_ok_and(|n| n.to_string() == name);
-        let exists = |key: &str| Ok(self.get(&part.key(key)).optional()?.is_some());
+        let exists = |key: &str| Ok(self.resources.get(&part.key(key)).optional()?.is_some());
         let steps: Vec<&str> = within.split('/').collect();
         let is_folder = match steps[..] {
             [""] => true,
@@ -45,11 +43,11 @@ impl ServiceLayer {
             ["nodepages"] => layer.paging().is_some(),
             ["sublayers"] => part.sublayer_keys().next().is_some(),
             ["nodepages", page] if layer.paging().is_some() && is_number(page) => {
-                return self.file(&path);
+                return self.resources.file(&path);
             }
             [top @ ("statistics" | "resources"), ..] => {
                 let links = self.other_links(&part, top)?;
-                return self.among(&part, &links, keys::split(within).0, Some(stem));
+                return self.linked_children(&part, &links, keys::split(within).0, Some(stem));
             }
             ["nodes", node] => {
                 let is_known = match part.surveyed() {
@@ -80,9 +78,7 @@ impl ServiceLayer {
             }
             _ => false,
         };
-        Ok(Vec::from_iter(
-            is_folder.then(|| Child::new(stem, Kind::Folder)),
-        ))
+        Ok(folders(is_folder.then_some(stem)))
     }
 
     fn payload(&self, part: &Part, node: &str, key: &str) -> Result<Vec<Child>> {
@@ -91,7 +87,7 @@ impl ServiceLayer {
         let is_format = sets.flat_map(|set| &set.formats).any(|f| f.name == stem);
         // Shells and web servers try many names, and a scene server may answer them with a 400.
         if (is_format || stem.starts_with(|c: char| c.is_ascii_digit()))
-            && let Some(found) = self.file(&part.key(key)).optional()?
+            && let Some(found) = self.resources.file(&part.key(key)).optional()?
         {
             return Ok(found);
         }
@@ -99,7 +95,7 @@ impl ServiceLayer {
             return Ok(Vec::new());
         }
         let links = self.node_links(part, part.surveyed(), node)?.links;
-        self.among(part, &links, folder, Some(stem))
+        self.linked_children(part, &links, folder, Some(stem))
     }
 
     pub(super) fn children(&self, folder: &str) -> Result<Vec<Child>> {
@@ -118,51 +114,47 @@ impl ServiceLayer {
                 let found = parallel_io::map(&named, |key| self.part(key).optional());
                 let found = found.into_iter().collect::<Result<Vec<_>>>()?;
                 let ids = found.iter().flatten().map(|part| keys::split(&part.base).1);
-                return Ok(ids.map(|id| Child::new(id, Kind::Folder)).collect());
+                return Ok(folders(ids));
             }
             ["nodes"] => return self.node_folders(&part),
             ["nodepages"] => {
-                let survey = part.survey(self)?;
-                let names = survey
-                    .pages
-                    .iter()
-                    .filter_map(|key| keys::archive_name(key, b"{"));
-                return Ok(names.map(|name| file_named(&name)).collect());
+                let survey = part.survey(&self.resources)?;
+                let pages = survey.pages.iter();
+                let names = pages.filter_map(|key| keys::archive_name(key, b"{"));
+                let file = |name: String| Child::new(keys::split(&name).1, Kind::File);
+                return Ok(names.map(file).collect());
             }
-            ["nodes", _, "shared"] => return self.file(folder),
+            ["nodes", _, "shared"] => return self.resources.file(folder),
             ["nodes", node, ..] => {
                 // Another node's page may name a texture in this folder.
                 if part.document.paging().is_some() {
-                    part.survey(self)?;
+                    part.survey(&self.resources)?;
                 }
                 self.node_links(&part, part.surveyed(), node)?.links
             }
             [top, ..] => self.other_links(&part, top)?,
             [] => Links::new(),
         };
-        let mut children = self.among(&part, &links, within, None)?;
+        let mut children = self.linked_children(&part, &links, within, None)?;
         if Role::of(within) == Some(Role::Node) && links.contains_key(within) {
-            children.extend(self.file(folder)?);
+            children.extend(self.resources.file(folder)?);
         }
         Ok(children)
     }
 
     fn node_folders(&self, part: &Part) -> Result<Vec<Child>> {
-        let survey = part.survey(self)?;
-        let mut folders: Vec<&str> = survey.folders.keys().map(|name| &**name).collect();
+        let survey = part.survey(&self.resources)?;
+        let mut names: Vec<&str> = survey.folders.keys().map(|name| &**name).collect();
         let root = root_folder(part).filter(|root| !survey.folders.contains_key(root.as_str()));
         if let Some(root) = &root {
-            let document = self.get(&part.key(&format!("nodes/{root}")));
-            folders.extend(document.optional()?.map(|_| root.as_str()));
+            let document = self.resources.get(&part.key(&format!("nodes/{root}")));
+            names.extend(document.optional()?.map(|_| root.as_str()));
         }
-        let children = folders
-            .into_iter()
-            .map(|name| Child::new(name, Kind::Folder));
-        Ok(children.collect())
+        Ok(folders(names))
     }
 
     /// The children of `folder` that the links lead to or through, all or those of one stem.
-    fn among(
+    fn linked_children(
         &self,
         part: &Part,
         links: &Links,
@@ -171,7 +163,7 @@ impl ServiceLayer {
     ) -> Result<Vec<Child>> {
         let prefix = format!("{folder}/");
         let prefix = prefix.trim_start_matches('/');
-        let mut folders = BTreeSet::new();
+        let mut subfolders = BTreeSet::new();
         let mut to_fetch = Vec::new();
         for (key, claim) in links {
             let Some(rest) = key.strip_prefix(prefix) else {
@@ -185,35 +177,29 @@ impl ServiceLayer {
             }
             // Only what clients need is sure enough to stand for the folder that it is in.
             if is_deeper && *claim == Claim::Needed {
-                folders.insert(name);
+                subfolders.insert(name);
             } else {
                 let is_folder = is_deeper || keys::document_of(key).is_some();
                 to_fetch.push((key, name, is_folder));
             }
         }
-        to_fetch.retain(|(_, name, is_folder)| !(*is_folder && folders.contains(name)));
-        let fetched = parallel_io::map(&to_fetch, |(key, ..)| self.file(&part.key(key)).optional());
+        to_fetch.retain(|(_, name, is_folder)| !(*is_folder && subfolders.contains(name)));
+        let fetched = parallel_io::map(&to_fetch, |(key, ..)| {
+            self.resources.file(&part.key(key)).optional()
+        });
         let mut children = Vec::new();
         for ((_, name, is_folder), found) in to_fetch.into_iter().zip(fetched) {
             match found? {
-                Some(_) if is_folder => drop(folders.insert(name)),
+                Some(_) if is_folder => drop(subfolders.insert(name)),
                 found => children.extend(found.into_iter().flatten()),
             }
         }
-        children.extend(
-            folders
-                .into_iter()
-                .map(|name| Child::new(name, Kind::Folder)),
-        );
+        children.extend(folders(subfolders));
         Ok(children)
-    }
-
-    /// The file that holds a key.
-    fn file(&self, key: &str) -> Result<Vec<Child>> {
-        Ok(vec![file_named(&self.entry(key)?.0)])
     }
 }
 
-fn file_named(archive_name: &str) -> Child {
-    Child::new(keys::split(archive_name).1, Kind::File)
+fn folders<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<Child> {
+    let folder = |name| Child::new(name, Kind::Folder);
+    names.into_iter().map(folder).collect()
 }

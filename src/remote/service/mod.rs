@@ -5,6 +5,8 @@ mod inventory;
 mod layer;
 mod links;
 mod lookup;
+mod resources;
+mod source;
 mod survey;
 mod symbols;
 
@@ -12,33 +14,30 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::format::{json, keys};
+use crate::format::keys;
 use crate::limits;
 use crate::scene::{Layer, Scene};
 use crate::source::{Error, Optional, Result};
-use crate::store::network::body::Body;
 use crate::store::network::http::Expect;
 use crate::store::network::resource_cache;
 use crate::store::network::server::Server;
 use crate::store::parallel_io;
 pub use download::Download;
 pub use inventory::Inventory;
-use layer::ServiceLayer;
-
-/// Where a web server or bucket that holds a copy of a mount has a directory's document.
-const INDEX: &str = "index.json";
+use resources::{INDEX, Resources};
+use source::ServiceSource;
 
 /// The place in a service that a URL's path names.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct ServicePath {
     /// The path of the service's root.
     root: String,
     layer: Option<u64>,
 }
 
-impl Place {
+impl ServicePath {
     /// `None` if the path is no service's. Whatever follows the layer's id is ignored.
-    pub fn of(path: &str) -> Option<Self> {
+    pub fn parse(path: &str) -> Option<Self> {
         let mut parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
         parts.pop_if(|last| *last == INDEX);
         if parts.last()?.contains('.') {
@@ -67,7 +66,7 @@ impl Place {
     }
 }
 
-pub fn open(server: Server, place: &Place) -> Result<Scene> {
+pub fn open(server: Server, place: &ServicePath) -> Result<Scene> {
     let label = server.address.label();
     let (name, layers) = open_layers(server, place)?;
     let layers = layers.into_iter().map(|(id, layer)| Layer {
@@ -82,7 +81,7 @@ pub fn open(server: Server, place: &Place) -> Result<Scene> {
 }
 
 /// The service's name, and its layers by id.
-fn open_layers(server: Server, place: &Place) -> Result<(String, Vec<(u64, ServiceLayer)>)> {
+fn open_layers(server: Server, place: &ServicePath) -> Result<(String, Vec<(u64, ServiceSource)>)> {
     let server = Arc::new(server);
     // A folder made by a converter has no service document.
     let document = match place.layer {
@@ -92,7 +91,7 @@ fn open_layers(server: Server, place: &Place) -> Result<(String, Vec<(u64, Servi
         })
         .optional()?,
     };
-    let document = document.as_ref().map_or(Value::Null, fields);
+    let document = document.as_ref().map_or(Value::Null, |body| body.json());
     let listed = document["layers"].as_array().into_iter().flatten();
     let mut ids: Vec<u64> = (listed.zip(0..))
         .map(|(layer, place)| layer["id"].as_u64().unwrap_or(place))
@@ -103,18 +102,15 @@ fn open_layers(server: Server, place: &Place) -> Result<(String, Vec<(u64, Servi
         ids.push(place.layer.unwrap_or(0));
     }
     if ids.len() > limits::SERVICE_LAYERS {
-        let cause = format!("more than the limit of {} layers", limits::SERVICE_LAYERS);
-        return Err(Error::damaged(server.address.label(), cause));
+        let (label, limit) = (server.address.label(), limits::SERVICE_LAYERS as u64);
+        return Err(Error::past_limit(&label, "more than", limit, "layers"));
     }
     let layers = parallel_io::map(&ids, |id| {
         let root = keys::join(&place.root, &format!("layers/{id}"));
-        let open = |document_path: &str| ServiceLayer::open(server.clone(), &root, document_path);
-        let layer = with_index(&server, &root, open)
-            .optional()?
-            .ok_or_else(|| {
-                let label = server.address.label_of(&root);
-                Error::unavailable(label, "not found; the server has no such scene layer")
-            })?;
+        let open = |path: &str| ServiceSource::open(Resources::open(server.clone(), &root, path)?);
+        let label = server.address.label_of(&root);
+        let absent = "not found; the server has no such scene layer";
+        let layer = with_index(&server, &root, open).or_unavailable(&label, absent)?;
         Ok((*id, layer))
     });
     let stated = ["serviceName", "name"].map(|field| document[field].as_str());
@@ -132,12 +128,6 @@ fn with_index<T>(server: &Server, path: &str, open: impl Fn(&str) -> Result<T>) 
         }
         other => other,
     }
-}
-
-/// A document's JSON, or null if it is none.
-fn fields(body: &Body) -> Value {
-    let text = body.plain.to_vec("", limits::JSON_BYTES);
-    json::parse(&text.unwrap_or_default()).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -158,7 +148,7 @@ mod tests {
             ),
             ("converted/City/layers/0", "converted/City", Some(0)),
         ] {
-            let place = Place::of(path).unwrap();
+            let place = ServicePath::parse(path).unwrap();
             assert_eq!((place.root.as_str(), place.layer), (root, layer));
             assert_eq!(place.name(), "City");
         }
@@ -169,7 +159,7 @@ mod tests {
             "layers/1/a.slpk",
             "items/1/data",
         ] {
-            assert_eq!(Place::of(path), None, "{path}");
+            assert_eq!(ServicePath::parse(path), None, "{path}");
         }
     }
 }

@@ -3,13 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
-use super::layer::ServiceLayer;
+use super::resources::Resources;
 use crate::format::i3s::{Layer, Node, NodeId};
 use crate::format::keys;
 use crate::scene::layers::LayerReader;
 use crate::scene::walk::{Found, walk};
-use crate::source::{Error, Result, Source};
-use crate::store::single_flight::Flights;
+use crate::source::{Error, Result};
+use crate::store::single_flight::SingleFlight;
+
+/// After this many failures, the server or the token is taken to be gone and nothing more is asked.
+pub const FAILURES_IN_A_ROW: usize = 64;
 
 /// The layer, or a Building's sublayer.
 pub struct Part {
@@ -18,7 +21,7 @@ pub struct Part {
     pub document: Layer,
     /// Only a survey with no failures is kept.
     survey: OnceLock<Arc<Survey>>,
-    surveying: Flights<(), Arc<Survey>>,
+    surveying: SingleFlight<(), Arc<Survey>>,
 }
 
 #[derive(Default)]
@@ -41,7 +44,7 @@ impl Part {
             base: base.to_owned(),
             document,
             survey: OnceLock::new(),
-            surveying: Flights::new(),
+            surveying: SingleFlight::new(),
         }
     }
 
@@ -63,20 +66,20 @@ impl Part {
     }
 
     /// A survey that lacks nothing, or the first error that it met.
-    pub fn survey(&self, layer: &ServiceLayer) -> Result<Arc<Survey>> {
-        let survey = self.survey_as_far_as_possible(layer)?;
+    pub fn survey(&self, resources: &Arc<Resources>) -> Result<Arc<Survey>> {
+        let survey = self.survey_as_far_as_possible(resources)?;
         match survey.failures.values().next() {
             Some(error) => Err(error.clone()),
             None => Ok(survey),
         }
     }
 
-    pub fn survey_as_far_as_possible(&self, layer: &ServiceLayer) -> Result<Arc<Survey>> {
+    pub fn survey_as_far_as_possible(&self, resources: &Arc<Resources>) -> Result<Arc<Survey>> {
         self.surveying.join((), || {
             if let Some(survey) = self.survey.get() {
                 return Ok(survey.clone());
             }
-            let survey = Arc::new(Survey::take(layer, self)?);
+            let survey = Arc::new(Survey::take(resources, self)?);
             if survey.failures.is_empty() {
                 self.survey.get_or_init(|| survey.clone());
             }
@@ -86,13 +89,12 @@ impl Part {
 }
 
 impl Survey {
-    fn take(layer: &ServiceLayer, part: &Part) -> Result<Self> {
+    fn take(resources: &Arc<Resources>, part: &Part) -> Result<Self> {
         let mut survey = Self::default();
         let Some(root) = part.document.root() else {
             return Ok(survey);
         };
-        let source: Arc<dyn Source> = Arc::new(layer.clone());
-        let reader = LayerReader::open(source, &part.base)?;
+        let reader = LayerReader::open(resources.clone(), &part.base)?;
         let (is_sublayer, is_paged) = (!part.base.is_empty(), part.document.paging().is_some());
         walk(&reader, root, |steps| {
             for step in steps {
@@ -108,21 +110,15 @@ impl Survey {
                     }
                     Found::Unreadable(Error::NotFound) => {
                         let cause = format!("node {} is missing, and all below it", step.id);
-                        let error = Error::damaged(layer.label_of(&part.key(&key)), cause);
+                        let error = Error::damaged(resources.label_of(&part.key(&key)), cause);
                         survey.failures.entry(key).or_insert(error);
                     }
                     Found::Unreadable(error) => drop(survey.failures.insert(key, error)),
                 }
             }
             // Each further failure would cost its retries, and the outcome is known.
-            match survey
-                .failures
-                .values()
-                .nth(super::inventory::FAILURES_IN_A_ROW)
-            {
-                Some(error) => Err(error.clone()),
-                None => Ok(()),
-            }
+            let too_many = survey.failures.values().nth(FAILURES_IN_A_ROW);
+            too_many.cloned().map_or(Ok(()), Err)
         })?;
         survey.shapes = HashSet::new();
         Ok(survey)

@@ -1,10 +1,10 @@
 //! The symbols of a Point layer, which its style documents link to in no fixed shape.
 
+use std::collections::HashSet;
+
 use serde_json::Value;
 
-use super::fields;
-use super::layer::ServiceLayer;
-use super::links::{Claim, Links};
+use super::resources::Resources;
 use super::survey::Part;
 use crate::format::i3s::href;
 use crate::format::keys::{self, Role};
@@ -14,33 +14,30 @@ use crate::store::parallel_io;
 
 const STYLE_ROOT: &str = "resources/styles/root";
 
-impl ServiceLayer {
-    /// The keys under `resources/` that the layer and its styles lead to, and that exist.
-    pub(super) fn symbol_links(&self, part: &Part) -> Result<Links> {
-        let mut next = linked_from("", &fields(&self.get(&part.base)?));
-        next.push(STYLE_ROOT.into());
-        let (mut tried, mut found) = (Links::new(), Links::new());
-        while !next.is_empty() {
-            next.retain(|key| tried.insert(key.clone(), Claim::Guessed).is_none());
-            if tried.len() > limits::SYMBOLS {
-                let cause = format!("more than the limit of {} symbols", limits::SYMBOLS);
-                return Err(Error::damaged(self.label_of(&part.base), cause));
-            }
-            let round = std::mem::take(&mut next);
-            let onward = parallel_io::map(&round, |key| {
-                let body = self.get(&part.key(key)).optional()?;
-                Ok(body.map(|body| linked_from(key, &fields(&body))))
-            });
-            for (key, onward) in round.into_iter().zip(onward) {
-                let onward: Result<_> = onward;
-                if let Some(onward) = onward? {
-                    found.insert(key, Claim::Named);
-                    next.extend(onward);
-                }
+/// Returns the keys under `resources/` that the layer and its styles lead to, and that exist.
+pub fn find(resources: &Resources, part: &Part) -> Result<Vec<String>> {
+    let mut next = linked_from("", &resources.get(&part.base)?.json());
+    next.push(STYLE_ROOT.into());
+    let (mut tried, mut found) = (HashSet::new(), Vec::new());
+    while !next.is_empty() {
+        next.retain(|key| tried.insert(key.clone()));
+        if tried.len() > limits::SYMBOLS {
+            let (label, limit) = (resources.label_of(&part.base), limits::SYMBOLS as u64);
+            return Err(Error::past_limit(&label, "more than", limit, "symbols"));
+        }
+        let round = std::mem::take(&mut next);
+        let onward = parallel_io::map(&round, |key| {
+            let body = resources.get(&part.key(key));
+            body.map(|body| linked_from(key, &body.json()))
+        });
+        for (key, onward) in round.into_iter().zip(onward) {
+            if let Some(onward) = onward.optional()? {
+                found.push(key);
+                next.extend(onward);
             }
         }
-        Ok(found)
     }
+    Ok(found)
 }
 
 /// Writers take a style's link from the document, from its folder or from the layer, so each is tried.

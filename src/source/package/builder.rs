@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 
 use super::index::{Condition, Id, Index, Link, Location};
 use super::names::Names;
-use crate::format::zip::names;
+use crate::format::zip::{local, names};
 use crate::format::{self, keys};
 use crate::limits;
 
@@ -27,7 +27,7 @@ pub struct Builder {
     folder_table: FolderTable,
     files: Vec<Link>,
     /// The numbers of the records that are no file, or are hidden.
-    passed_over: Vec<usize>,
+    skipped: Vec<usize>,
     /// The folders of the last entry. Entries come in runs, so most share most of them.
     last_path: String,
     /// For each of those: where it ends in `last_path`, with its slash, and its position.
@@ -47,7 +47,7 @@ impl Builder {
             folders: vec![root],
             folder_table: FolderTable::new(),
             files: Vec::with_capacity(expected_entries),
-            passed_over: Vec::new(),
+            skipped: Vec::new(),
             last_path: String::new(),
             last_folders: Vec::new(),
         }
@@ -55,29 +55,25 @@ impl Builder {
 
     /// Takes the name of the next record.
     pub fn add(&mut self, path: &str) -> format::Result<()> {
-        let records = self.files.len() + self.passed_over.len();
+        let records = self.files.len() + self.skipped.len();
         if records.max(self.folders.len()) as u64 >= limits::ENTRIES {
             return Err(too_many_entries());
         }
         let unwrapped = self.wrapper.as_ref().map(|wrapper| wrapper.unwrap(path));
         match self.place(unwrapped.as_deref().unwrap_or(path))? {
             Some(link) => self.files.push(link),
-            None => self.passed_over.push(records),
+            None => self.skipped.push(records),
         }
         Ok(())
     }
 
     /// Makes the folders of a name, and gives the file's link unless it is a folder or hidden.
     fn place(&mut self, path: &str) -> format::Result<Option<Link>> {
-        let shared = path
-            .bytes()
-            .zip(self.last_path.bytes())
-            .take_while(|(a, b)| a == b)
-            .count();
-        self.last_folders
-            .truncate(self.last_folders.partition_point(|&(end, _)| end <= shared));
-        self.last_path.clear();
-        self.last_path.push_str(path);
+        let pairs = path.bytes().zip(self.last_path.bytes());
+        let shared = pairs.take_while(|(a, b)| a == b).count();
+        let kept = self.last_folders.partition_point(|&(end, _)| end <= shared);
+        self.last_folders.truncate(kept);
+        path.clone_into(&mut self.last_path);
         let (mut start, mut parent) = self.last_folders.last().copied().unwrap_or((0, 0));
         loop {
             let length = path.as_bytes()[start..]
@@ -118,10 +114,8 @@ impl Builder {
             return Ok(id);
         }
         if component.len() > limits::COMPONENT_BYTES {
-            let cause = format!(
-                "has a part longer than the limit of {} bytes",
-                limits::COMPONENT_BYTES
-            );
+            let limit = limits::COMPONENT_BYTES;
+            let cause = format!("has a part longer than the limit of {limit} bytes");
             return Err(past_limit(path.as_bytes(), cause));
         }
         Ok(self.names.intern(&names::clean_component(component)))
@@ -129,27 +123,18 @@ impl Builder {
 
     /// `locations` are those of all records, and `data_end` is where the zip directory starts.
     pub fn finish(self, mut locations: Vec<Location>, data_end: u64) -> Index {
-        let Self {
-            names,
-            folders,
-            files,
-            passed_over,
-            folder_table,
-            ..
-        } = self;
-        drop(folder_table);
+        drop(self.folder_table);
+        let (names, folders, files) = (self.names, self.folders, self.files);
         let (ranks, (children, starts)) = std::thread::scope(|scope| {
             let grouped = scope.spawn(|| group_by_folder(&folders, &files));
-            let (mut numbers, mut passed_over) = (0.., passed_over.into_iter().peekable());
+            let (mut numbers, mut skipped) = (0.., self.skipped.into_iter().peekable());
             locations.retain(|_| {
                 let number = numbers.next();
-                passed_over.next_if(|&next| Some(next) == number).is_none()
+                skipped.next_if(|&next| Some(next) == number).is_none()
             });
             mark_overlaps(&mut locations, data_end);
-            (
-                names.ranks(),
-                grouped.join().expect("grouping does not panic"),
-            )
+            let ranks = names.ranks();
+            (ranks, grouped.join().expect("grouping does not panic"))
         });
         let mut index = Index {
             ranks,
@@ -167,13 +152,8 @@ impl Builder {
 
 impl Wrapper {
     fn unwrap(&self, path: &str) -> String {
-        let parts = path
-            .split(['/', '\\'])
-            .filter(|part| !matches!(*part, "" | "."));
-        let mut cleaned = parts
-            .map(names::clean_component)
-            .collect::<Vec<_>>()
-            .join("/");
+        let parts = (path.split(['/', '\\'])).filter(|part| !matches!(*part, "" | "."));
+        let mut cleaned = Vec::from_iter(parts.map(names::clean_component)).join("/");
         if path.ends_with(['/', '\\']) {
             cleaned.push('/');
         }
@@ -192,7 +172,7 @@ impl Wrapper {
 /// chain finds in the processor's cache; only those with many go through the hash table.
 struct FolderTable {
     chains: Vec<Chain>,
-    crowded: HashTable<u32>,
+    overflow: HashTable<u32>,
     hasher: foldhash::fast::RandomState,
 }
 
@@ -209,7 +189,7 @@ impl FolderTable {
     fn new() -> Self {
         Self {
             chains: vec![Chain::default()],
-            crowded: HashTable::new(),
+            overflow: HashTable::new(),
             hasher: Default::default(),
         }
     }
@@ -228,15 +208,13 @@ impl FolderTable {
             self.chains[link.parent as usize].newest_child = new;
         } else {
             let hash = self.hasher.hash_one(link);
-            if let Some(&known) = self
-                .crowded
-                .find(hash, |&folder| folders[folder as usize] == link)
-            {
+            let link_of = |folder: &u32| folders[*folder as usize];
+            let rehash = |folder: &u32| self.hasher.hash_one(link_of(folder));
+            let entry = self.overflow.entry(hash, |it| link_of(it) == link, rehash);
+            let known = *entry.or_insert(new).get();
+            if known != new {
                 return known;
             }
-            self.crowded.insert_unique(hash, new, |&folder| {
-                self.hasher.hash_one(folders[folder as usize])
-            });
         }
         folders.push(link);
         self.chains.push(Chain {
@@ -264,17 +242,12 @@ fn group_by_folder(folders: &[Link], files: &[Link]) -> (Vec<Id>, Vec<u32>) {
         *start -= 1;
         children[*start as usize] = id;
     };
-    folders
-        .iter()
-        .enumerate()
-        .skip(1)
-        .rev()
-        .for_each(|(at, link)| place(link, Id::folder(at as u32)));
-    files
-        .iter()
-        .enumerate()
-        .rev()
-        .for_each(|(at, link)| place(link, Id::file(at as u32)));
+    for (at, link) in folders.iter().enumerate().skip(1).rev() {
+        place(link, Id::folder(at as u32));
+    }
+    for (at, link) in files.iter().enumerate().rev() {
+        place(link, Id::file(at as u32));
+    }
     (children, starts)
 }
 
@@ -283,10 +256,7 @@ fn sort_children(index: &mut Index) {
     let mut children = std::mem::take(&mut index.children);
     let mut kept = 0;
     for folder in 0..index.folders.len() {
-        let (start, end) = (
-            index.starts[folder] as usize,
-            index.starts[folder + 1] as usize,
-        );
+        let [start, end] = [folder, folder + 1].map(|at| index.starts[at] as usize);
         index.starts[folder] = kept as u32;
         children[start..end].sort_unstable_by_key(|&id| (index.order(id), id));
         for at in start..end {
@@ -306,9 +276,7 @@ fn sort_children(index: &mut Index) {
 fn mark_overlaps(locations: &mut [Location], data_end: u64) {
     let mut next_start = data_end;
     let mut mark = |location: &mut Location| {
-        let header_end = location
-            .header_offset
-            .saturating_add(format::zip::local::FIXED_BYTES as u64);
+        let header_end = (location.header_offset).saturating_add(local::FIXED_BYTES as u64);
         if header_end.saturating_add(location.packed_size) > next_start {
             location.condition = match location.condition {
                 Condition::NoZip64Field => Condition::NoZip64Field,
@@ -323,10 +291,9 @@ fn mark_overlaps(locations: &mut [Location], data_end: u64) {
     } else {
         let mut order: Vec<u32> = (0..locations.len() as u32).collect();
         order.sort_by_key(|&at| locations[at as usize].header_offset);
-        order
-            .into_iter()
-            .rev()
-            .for_each(|at| mark(&mut locations[at as usize]));
+        for at in order.into_iter().rev() {
+            mark(&mut locations[at as usize]);
+        }
     }
 }
 
@@ -336,8 +303,6 @@ pub fn past_limit(name: &[u8], cause: String) -> format::Error {
 }
 
 pub fn too_many_entries() -> format::Error {
-    format::Error::new(format!(
-        "more entries than the limit of {}",
-        limits::ENTRIES
-    ))
+    let limit = limits::ENTRIES;
+    format::Error::new(format!("more entries than the limit of {limit}"))
 }

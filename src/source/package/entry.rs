@@ -1,17 +1,17 @@
 //! One entry's stored bytes, checked against its CRC before any is given out.
 
-use std::io::{self, BufReader, Read};
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use super::index::{Condition, Location};
 use crate::format::zip::{Method, local};
 use crate::limits;
-use crate::source::{Blob, Bytes, Error, Result};
-use crate::store::cache::{self, Priority};
+use crate::source::{Blob, Bytes, Error, Result, Streamed};
+use crate::store::cache::{self, Priority, Weighted};
 use crate::store::decode::{self, Key};
 
 /// An entry up to this size is read with its header in one go, as that costs no more than a peek.
-pub const SMALL_BYTES: u64 = 32 << 10;
+const SMALL_BYTES: u64 = 32 << 10;
 /// Room for a header's extra field and a wrapping folder's name.
 const HEADER_SLACK: usize = 96;
 const BLOCK_BYTES: usize = 32 << 10;
@@ -24,127 +24,109 @@ pub struct Entry<'a> {
 }
 
 impl Entry<'_> {
+    /// Returns the bytes as `unzip` would leave them.
     pub fn stored(&self) -> Result<Bytes> {
         self.ensure_readable()?;
-        let Location {
-            method, size, crc, ..
-        } = self.location;
-        if method != Method::STORE {
+        if self.location.method != Method::STORE {
             return decode::cached(self.key, || self.unzip());
         }
-        let packed = self.packed()?;
-        match packed.as_slice() {
-            Some(held) => verify(self.name, crc32fast::hash(held), crc).map(|()| packed.clone()),
-            None => Ok(Arc::new(Checked {
-                bytes: packed,
-                size,
-                crc,
-                key: self.key,
-                name: self.name.to_owned(),
-            })),
+        let (bytes, crc) = (self.packed()?, self.location.crc);
+        if let Some(held) = bytes.as_slice() {
+            return verify(self.name, crc32fast::hash(held), crc).map(|()| bytes.clone());
         }
+        let (key, name) = (self.key, self.name.to_owned());
+        Ok(Arc::new(CheckedBlob {
+            bytes,
+            crc,
+            key,
+            name,
+        }))
     }
 
-    /// Refuses what the directory alone shows that we cannot read.
-    pub fn ensure_readable(&self) -> Result<()> {
-        let Location {
-            method,
-            size,
-            packed_size,
-            condition,
-            ..
-        } = self.location;
-        Err(match condition {
-            Condition::Encrypted => Error::damaged(
-                self.name,
-                "encrypted; unzip it with its password and use that folder",
-            ),
-            Condition::Overlapping => {
-                Error::damaged(self.name, "overlaps another entry of the zip")
-            }
-            Condition::NoZip64Field | Condition::PastTheEnd => {
-                Error::damaged(self.name, condition.cause())
-            }
-            _ if !method.is_supported() => Error::damaged(self.name, local::unsupported(method)),
-            _ if method == Method::STORE && size != packed_size => Error::damaged(
-                self.name,
-                "its two sizes differ, though it is not compressed",
-            ),
-            _ if method != Method::STORE && size > limits::INFLATED_BYTES => {
-                decode::past_limit(self.name)
-            }
-            _ => return Ok(()),
+    /// Returns the stored bytes for one pass, which uses no cache and leaves a plain CRC to the caller.
+    pub fn streamed(&self) -> Result<Streamed> {
+        self.ensure_readable()?;
+        if self.location.method != Method::STORE {
+            return self.unzip().map(Streamed::from);
+        }
+        Ok(Streamed {
+            bytes: self.packed()?,
+            unchecked_crc: Some(self.location.crc),
         })
     }
 
-    /// The bytes after the local header, unchecked.
-    pub fn packed(&self) -> Result<Bytes> {
-        let Location {
-            header_offset,
-            packed_size,
-            ..
-        } = self.location;
-        let small = packed_size <= SMALL_BYTES;
-        let wanted = local::FIXED_BYTES
-            + if small {
-                self.name.len() + HEADER_SLACK + packed_size as usize
-            } else {
-                0
-            };
-        let available = self.package.size().saturating_sub(header_offset);
+    /// Refuses an entry that the zip directory alone shows to be unreadable.
+    pub fn ensure_readable(&self) -> Result<()> {
+        let at = self.location;
+        let refuse = |cause: &dyn std::fmt::Display| Err(Error::damaged(self.name, cause));
+        match at.condition {
+            Condition::Encrypted => {
+                refuse(&"encrypted; unzip it with its password and use that folder")
+            }
+            Condition::Overlapping => refuse(&"overlaps another entry of the zip"),
+            Condition::NoZip64Field | Condition::PastTheEnd => refuse(&at.condition.cause()),
+            _ if !at.method.is_supported() => refuse(&local::unsupported(at.method)),
+            _ if at.method == Method::STORE && at.size != at.packed_size => {
+                refuse(&"its two sizes differ, though it is not compressed")
+            }
+            _ if at.method != Method::STORE && at.size > limits::INFLATED_BYTES => {
+                Err(decode::past_limit(self.name))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns the bytes after the local header, unchecked.
+    fn packed(&self) -> Result<Bytes> {
+        let (offset, size) = (self.location.header_offset, self.location.packed_size);
+        let is_small = size <= SMALL_BYTES;
+        let after_header = is_small.then(|| self.name.len() + HEADER_SLACK + size as usize);
+        let wanted = local::FIXED_BYTES + after_header.unwrap_or(0);
+        let available = self.package.size().saturating_sub(offset);
         let mut bytes = vec![0; available.min(wanted as u64) as usize];
-        self.package.read_exact_at(header_offset, &mut bytes)?;
+        self.package.read_exact_at(offset, &mut bytes)?;
         let header =
             local::header_length(&bytes).map_err(|cause| Error::damaged(self.name, cause))?;
-        if header as u64 + packed_size > available {
-            return Err(Error::damaged(
-                self.name,
-                "runs past the end of the package",
-            ));
+        if (header as u64).saturating_add(size) > available {
+            let cause = "runs past the end of the package";
+            return Err(Error::damaged(self.name, cause));
         }
-        let start = header_offset + header as u64;
-        if !small {
+        let start = offset + header as u64;
+        if !is_small {
+            let package = self.package.clone();
             return Ok(Arc::new(Region {
-                package: self.package.clone(),
+                package,
                 start,
-                size: packed_size,
+                size,
             }));
         }
-        if header + packed_size as usize <= bytes.len() {
-            bytes.truncate(header + packed_size as usize);
+        if header + size as usize <= bytes.len() {
+            bytes.truncate(header + size as usize);
             bytes.drain(..header);
         } else {
-            bytes.resize(packed_size as usize, 0);
+            bytes.resize(size as usize, 0);
             self.package.read_exact_at(start, &mut bytes)?;
         }
         Ok(Arc::new(bytes))
     }
 
-    pub fn unzip(&self) -> Result<Bytes> {
-        let Location {
-            method, size, crc, ..
-        } = self.location;
-        let packed = self.packed()?;
-        let (spool, ()) = decode::within_limit(|output| {
-            let unpacked = local::unpack(method, decode::buffered(&*packed))
-                .map_err(|cause| Error::damaged(self.name, cause))?;
-            let mut checked = flate2::CrcReader::new(unpacked.take(size + 1));
-            let mut pieces =
-                BufReader::with_capacity(size.clamp(1, 256 << 10) as usize, &mut checked);
-            match io::copy(&mut pieces, output) {
-                Ok(copied) if copied == size => verify(self.name, checked.crc().sum(), crc),
-                Ok(_) => Err(Error::damaged(
-                    self.name,
-                    "does not inflate to the size that the zip gives",
-                )),
-                Err(cause) => Err(match cause.kind() {
-                    io::ErrorKind::InvalidInput
-                    | io::ErrorKind::InvalidData
-                    | io::ErrorKind::UnexpectedEof => Error::damaged(self.name, cause),
-                    _ => decode::inflation_error(self.name, cause),
-                }),
+    fn unzip(&self) -> Result<Bytes> {
+        let (at, packed) = (self.location, self.packed()?);
+        let unpacked = decode::within_limit(|output| {
+            let input = decode::buffered(&*packed);
+            local::unpack(at.method, input, at.packed_size, at.size, output)
+        });
+        let (spool, (size, crc)) = unpacked.map_err(|cause| match cause.kind() {
+            ErrorKind::InvalidInput | ErrorKind::InvalidData | ErrorKind::UnexpectedEof => {
+                Error::damaged(self.name, cause)
             }
+            _ => decode::inflation_error(self.name, cause),
         })?;
+        if size != at.size {
+            let cause = "does not inflate to the size that the zip gives";
+            return Err(Error::damaged(self.name, cause));
+        }
+        verify(self.name, crc, at.crc)?;
         spool.finish(self.name)
     }
 }
@@ -153,10 +135,8 @@ pub fn verify(name: &str, found: u32, claimed: u32) -> Result<()> {
     if found == claimed {
         return Ok(());
     }
-    Err(Error::damaged(
-        name,
-        format!("wrong CRC ({found:08x}, where the zip says {claimed:08x})"),
-    ))
+    let cause = format!("wrong CRC ({found:08x}, where the zip says {claimed:08x})");
+    Err(Error::damaged(name, cause))
 }
 
 struct Region {
@@ -177,65 +157,62 @@ impl Blob for Region {
 
 /// A large entry that is read in place. One pass checks its CRC and notes one for each block, so
 /// that later reads stay checked even if the package is overwritten under them.
-struct Checked {
+struct CheckedBlob {
     bytes: Bytes,
-    size: u64,
     crc: u32,
     key: Key,
     name: String,
 }
 
-impl Checked {
-    fn block_checksums(&self) -> Result<Bytes> {
+#[derive(Clone)]
+struct Checksums(Arc<[u32]>);
+
+impl Weighted for Checksums {
+    fn weight(&self) -> u64 {
+        2048 + size_of_val(&*self.0) as u64
+    }
+}
+
+impl CheckedBlob {
+    fn block_checksums(&self) -> Result<Checksums> {
         cache::get_or_make_with_priority(self.key, || {
             let (mut whole, mut checksums) = (crc32fast::Hasher::new(), Vec::new());
             self.bytes.for_each_piece(|piece| {
                 whole.update(piece);
-                checksums.extend(
-                    piece
-                        .chunks(BLOCK_BYTES)
-                        .flat_map(|block| crc32fast::hash(block).to_le_bytes()),
-                );
+                checksums.extend(piece.chunks(BLOCK_BYTES).map(crc32fast::hash));
                 Ok(())
             })?;
             verify(&self.name, whole.finalize(), self.crc)?;
             // Making them again would cost a large entry a whole pass for each piece.
-            let priority = match self.size {
+            let priority = match self.size() {
                 ..0x10_0000 => Priority::Low,
                 _ => Priority::Normal,
             };
-            Ok((Arc::new(checksums) as Bytes, Some(priority)))
+            Ok((Checksums(checksums.into()), Some(priority)))
         })
     }
 }
 
-impl Blob for Checked {
+impl Blob for CheckedBlob {
     fn size(&self) -> u64 {
-        self.size
+        self.bytes.size()
     }
 
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        if buffer.len() as u64 == self.size {
+        if buffer.len() as u64 == self.size() {
             self.bytes.read_exact_at(0, buffer)?;
             return verify(&self.name, crc32fast::hash(buffer), self.crc);
         }
-        let checksums = self.block_checksums()?;
+        let Checksums(checksums) = self.block_checksums()?;
         let block_bytes = BLOCK_BYTES as u64;
         let first = offset / block_bytes;
-        let end = (offset + buffer.len() as u64)
-            .next_multiple_of(block_bytes)
-            .min(self.size);
-        let mut blocks = vec![0; (end - first * block_bytes) as usize];
+        let end = (offset + buffer.len() as u64).next_multiple_of(block_bytes);
+        let mut blocks = vec![0; (end.min(self.size()) - first * block_bytes) as usize];
         self.bytes.read_exact_at(first * block_bytes, &mut blocks)?;
-        for (number, block) in (first..).zip(blocks.chunks(BLOCK_BYTES)) {
-            let mut noted = [0; 4];
-            checksums.read_exact_at(4 * number, &mut noted)?;
-            if crc32fast::hash(block).to_le_bytes() != noted {
-                return Err(Error::unavailable(
-                    &self.name,
-                    "the package has changed since it was opened",
-                ));
-            }
+        let mut pairs = blocks.chunks(BLOCK_BYTES).zip(&checksums[first as usize..]);
+        if pairs.any(|(block, noted)| crc32fast::hash(block) != *noted) {
+            let cause = "the package has changed since it was opened";
+            return Err(Error::unavailable(&self.name, cause));
         }
         buffer.copy_from_slice(&blocks[(offset % block_bytes) as usize..][..buffer.len()]);
         Ok(())

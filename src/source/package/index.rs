@@ -2,6 +2,7 @@
 
 use super::names::Names;
 use crate::format::zip::Method;
+use crate::format::zip::directory::Record;
 use crate::format::{keys, natural};
 use crate::source::Kind;
 
@@ -25,10 +26,9 @@ impl Id {
     }
 
     pub fn kind(self) -> Kind {
-        if self.0 & 1 == 0 {
-            Kind::File
-        } else {
-            Kind::Folder
+        match self.0 & 1 {
+            0 => Kind::File,
+            _ => Kind::Folder,
         }
     }
 }
@@ -52,14 +52,31 @@ pub struct Location {
     pub condition: Condition,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+impl Location {
+    pub fn of(record: &Record<'_>) -> Self {
+        Self {
+            header_offset: record.header_offset,
+            packed_size: record.packed_size,
+            size: record.size,
+            crc: record.crc,
+            method: record.method,
+            condition: match (record.encrypted, record.lacks_zip64_field) {
+                (true, _) => Condition::Encrypted,
+                (_, true) => Condition::NoZip64Field,
+                _ => Condition::Sound,
+            },
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Condition {
     Sound,
-    Encrypted,
-    /// It runs into another entry or the directory, as the entries of a zip bomb do.
-    Overlapping,
     /// A later entry has the same name.
     Superseded,
+    /// It runs into another entry or the directory, as the entries of a zip bomb do.
+    Overlapping,
+    Encrypted,
     /// The directory defers its offset or a size to a Zip64 field that is not there.
     NoZip64Field,
     /// The directory places it where the entries have ended.
@@ -145,10 +162,8 @@ impl Index {
     }
 
     pub fn order(&self, id: Id) -> (u32, Kind) {
-        let rank = self
-            .link(id)
-            .map_or(0, |link| self.ranks[link.name as usize]);
-        (rank, id.kind())
+        let rank = |link: Link| self.ranks[link.name as usize];
+        (self.link(id).map_or(0, rank), id.kind())
     }
 
     pub fn find(&self, path: &str, kind: Kind) -> Option<Id> {

@@ -5,28 +5,27 @@ mod entry;
 mod index;
 mod names;
 mod opening;
+mod read_ahead;
 mod scanning;
-mod stream;
 #[cfg(test)]
 mod tests;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use entry::Entry;
 pub use entry::verify as verify_crc;
-use index::{Condition, Id, Index};
+use index::{Condition, Id, Index, Location};
 use md5::{Digest, Md5};
-use opening::BlobReader;
+use opening::RootRule;
+use read_ahead::ReadAhead;
+use scanning::BlobReader;
 
 use super::{Bytes, Child, Content, Error, Form, Gzip, Kind, Origin, Result, Source, Streamed};
 use crate::format::zip::directory::{Directory, Record};
 use crate::format::zip::names::CodePage;
 use crate::store::decode::{self, Key};
-
-/// Says whether a file of this name marks the root of the content, and with what priority, the
-/// lowest being the best. It is how a folder that an archiver wrapped around it is seen through.
-pub type RootRule = fn(&str) -> Option<u8>;
 
 pub struct Package {
     bytes: Bytes,
@@ -116,9 +115,14 @@ impl Package {
             visit(record);
             ControlFlow::<()>::Continue(())
         });
-        scanned
-            .map(drop)
-            .map_err(|fault| opening::directory_error(&self.origin.label, fault))
+        scanned.map_err(|fault| scanning::directory_error(&self.origin.label, fault))?;
+        Ok(())
+    }
+
+    /// Reads the entry of a record, even one that the index hides. `name` is for messages.
+    pub fn read_record(&self, name: &str, record: &Record<'_>) -> Result<Bytes> {
+        self.entry_at(Location::of(record), name, Key::unique())
+            .stored()
     }
 
     /// The name of a record as text, before any cleaning.
@@ -131,39 +135,34 @@ impl Package {
 
     /// What a user should know of the zip's oddities, a line for each kind.
     pub fn warnings(&self) -> Vec<String> {
-        let kinds = [
-            Condition::Superseded,
-            Condition::Overlapping,
-            Condition::Encrypted,
-            Condition::NoZip64Field,
-            Condition::PastTheEnd,
-        ];
-        let odd = || {
-            (0..)
-                .zip(&self.index.locations)
-                .filter(|(_, location)| location.condition != Condition::Sound)
-        };
-        if odd().next().is_none() {
-            return Vec::new();
+        let mut found = BTreeMap::new();
+        for (position, location) in (0..).zip(&self.index.locations) {
+            if location.condition != Condition::Sound {
+                let (_, count) = found.entry(location.condition).or_insert((position, 0));
+                *count += 1;
+            }
         }
-        let describe = |condition: Condition| {
-            let what = condition.cause();
-            let mut found = odd().filter(|(_, location)| location.condition == condition);
-            let name = self.index.path(Id::file(found.next()?.0));
-            Some(match found.count() {
-                0 => format!("{name}: {what}"),
-                more => format!("{name} and {more} more: {what}"),
-            })
+        let describe = |(condition, (first, count)): (Condition, (u32, u64))| {
+            let (name, cause) = (self.index.path(Id::file(first)), condition.cause());
+            match count - 1 {
+                0 => format!("{name}: {cause}"),
+                more => format!("{name} and {more} more: {cause}"),
+            }
         };
-        kinds.into_iter().filter_map(describe).collect()
+        found.into_iter().map(describe).collect()
     }
 
     fn entry<'a>(&'a self, id: Id, name: &'a str) -> Entry<'a> {
+        let location = self.index.locations[id.position()];
+        self.entry_at(location, name, self.key.part(id.0.into()))
+    }
+
+    fn entry_at<'a>(&'a self, location: Location, name: &'a str, key: Key) -> Entry<'a> {
         Entry {
             package: &self.bytes,
-            location: self.index.locations[id.position()],
+            location,
             name,
-            key: self.key.part(id.0.into()),
+            key,
         }
     }
 
@@ -193,52 +192,31 @@ impl Source for Package {
     }
 
     fn list(&self, folder: &str) -> Result<Vec<Child>> {
-        let folder = self
-            .index
-            .find(folder, Kind::Folder)
-            .ok_or(Error::NotFound)?;
-        Ok(self
-            .index
-            .children(folder)
-            .iter()
-            .map(|&id| self.child(id))
-            .collect())
+        let folder = self.index.find(folder, Kind::Folder);
+        let children = self.index.children(folder.ok_or(Error::NotFound)?);
+        Ok(children.iter().map(|&id| self.child(id)).collect())
     }
 
     fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>> {
-        let folder = self.index.find(folder, Kind::Folder);
-        Ok(folder
-            .into_iter()
-            .flat_map(|folder| self.index.with_stem(folder, stem))
-            .map(|id| self.child(id))
-            .collect())
+        let folder = self.index.find(folder, Kind::Folder).into_iter();
+        let children = folder.flat_map(|folder| self.index.with_stem(folder, stem));
+        Ok(children.map(|id| self.child(id)).collect())
     }
 
     fn read(&self, name: &str, form: Form) -> Result<Content> {
-        let entry = self.entry(
-            self.index.find(name, Kind::File).ok_or(Error::NotFound)?,
-            name,
-        );
+        let id = self.index.find(name, Kind::File).ok_or(Error::NotFound)?;
+        let entry = self.entry(id, name);
         let (bytes, gzip) = match form {
             Form::Stored => (entry.stored()?, Gzip::No),
             Form::Plain => decode::plain(entry.key, name, || entry.stored())?,
         };
-        Ok(Content {
-            bytes,
-            gzip,
-            mtime: self.origin.mtime,
-            version: 0,
-        })
+        Ok(self.origin.content(bytes, gzip))
     }
 
     fn subfolders(&self, folder: &str) -> Option<u32> {
         let children = self.index.children(self.index.find(folder, Kind::Folder)?);
-        Some(
-            children
-                .iter()
-                .filter(|id| id.kind() == Kind::Folder)
-                .count() as u32,
-        )
+        let folders = children.iter().filter(|id| id.kind() == Kind::Folder);
+        Some(folders.count() as u32)
     }
 
     fn walk(&self, visit: &mut dyn FnMut(&str, u64) -> Result<()>) -> Result<()> {
@@ -246,7 +224,12 @@ impl Source for Package {
     }
 
     fn stream(&self, visit: &mut dyn FnMut(&str, Result<Streamed>) -> Result<()>) -> Result<()> {
-        self.stream_entries(visit)
+        let ahead = ReadAhead::over(self.bytes.clone());
+        self.for_each_file(|name, id| {
+            let mut entry = self.entry(id, name);
+            entry.package = &ahead;
+            visit(name, entry.streamed())
+        })
     }
 
     fn as_package(&self) -> Option<&Package> {

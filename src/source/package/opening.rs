@@ -1,52 +1,30 @@
 //! From a zip's bytes to its index, or to the reason why it is no package.
 
-use std::io;
-
-use super::RootRule;
 use super::builder::Wrapper;
-use super::index::{Id, Index};
-use super::scanning::scan;
-use crate::format::zip::directory::{Directory, Fault, ReaderAt, SPLIT_ADVICE, SPLIT_SIGNATURE};
+use super::index::{Id, Index, Link};
+use super::scanning::{BlobReader, directory_error, scan};
+use crate::format::zip::directory::{Directory, Fault, SPLIT_ADVICE, SPLIT_SIGNATURE};
 use crate::format::zip::local;
 use crate::format::zip::names::CodePage;
 use crate::format::{gzip, text};
 use crate::source::{Bytes, Error, Result};
 
-pub struct BlobReader(pub Bytes);
-
-impl ReaderAt for BlobReader {
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let count = self
-            .0
-            .size()
-            .saturating_sub(offset)
-            .min(buffer.len() as u64) as usize;
-        if count > 0 {
-            self.0.read_exact_at(offset, &mut buffer[..count])?;
-        }
-        Ok(count)
-    }
-}
+/// Says whether a file of this name marks the root of the content, and with what priority, the
+/// lowest being the best. It is how a folder that an archiver wrapped around it is seen through.
+pub type RootRule = fn(&str) -> Option<u8>;
 
 pub fn locate(bytes: &Bytes, label: &str) -> Result<Directory<BlobReader>> {
     Directory::locate(BlobReader(bytes.clone()), bytes.size()).map_err(|fault| match fault {
-        Fault::NoDirectory => bytes.head(512).map_or_else(
-            |error| error,
-            |head| Error::damaged(label, what_else(&head)),
-        ),
+        Fault::NoDirectory => match bytes.head(512) {
+            Ok(head) => Error::damaged(label, describe_non_zip(&head)),
+            Err(error) => error,
+        },
         other => directory_error(label, other),
     })
 }
 
-pub fn directory_error(label: &str, fault: Fault) -> Error {
-    match fault {
-        Fault::Io(cause) => Error::io(label, cause),
-        damage => Error::damaged(label, damage),
-    }
-}
-
 /// What a file with no zip directory is instead.
-fn what_else(head: &[u8]) -> &'static str {
+fn describe_non_zip(head: &[u8]) -> &'static str {
     let text =
         text::decode(&head[..head.len() & !1]).unwrap_or_else(|_| String::from_utf8_lossy(head));
     let text = text.trim_start().to_ascii_lowercase();
@@ -84,19 +62,14 @@ pub fn build_index(
         index = scan(directory, label, code_page, None)?.0;
     }
     let marker = find_marker(&index, label, rule)?;
-    let root = marker
-        .and_then(|id| index.link(id))
-        .map_or(Id::ROOT, |link| Id::folder(link.parent));
+    let root = marker.map_or(Id::ROOT, |id| Id::folder(index.files[id.position()].parent));
     if root == Id::ROOT {
         return Ok((index, marker, code_page));
     }
+    let inside = index.children(root).iter();
     let wrapper = Wrapper {
         prefix: index.path(root) + "/",
-        taken: index
-            .children(root)
-            .iter()
-            .map(|&id| index.name(id).to_owned())
-            .collect(),
+        taken: inside.map(|&id| index.name(id).to_owned()).collect(),
     };
     drop(index);
     let (index, _) = scan(directory, label, code_page, Some(wrapper))?;
@@ -109,35 +82,22 @@ fn find_marker(index: &Index, label: &str, rule: RootRule) -> Result<Option<Id>>
     let priorities: Vec<Option<u8>> = (0..index.names.count())
         .map(|name| rule(index.names.get(name)))
         .collect();
-    let mut markers: Vec<(u8, usize, u32, Id)> = (0..)
-        .zip(&index.files)
-        .filter_map(|(position, link)| {
-            let priority = priorities[link.name as usize]?;
-            let id = Id::file(position);
-            Some((
-                priority,
-                index.path(id).matches('/').count(),
-                link.parent,
-                id,
-            ))
-        })
-        .collect();
+    let marker = |(position, link): (u32, &Link)| {
+        let (priority, id) = (priorities[link.name as usize]?, Id::file(position));
+        let depth = index.path(id).matches('/').count();
+        Some(((priority, depth), link.parent, id))
+    };
+    let mut markers: Vec<_> = (0..).zip(&index.files).filter_map(marker).collect();
     markers.sort_unstable();
-    let Some(&(priority, depth, folder, marker)) = markers.first() else {
+    let Some(&(rank, folder, marker)) = markers.first() else {
         return Ok(None);
     };
-    match markers
+    let rival = markers
         .iter()
-        .find(|other| (other.0, other.1) == (priority, depth) && other.2 != folder)
-    {
-        Some(&(.., rival)) => Err(Error::damaged(
-            label,
-            format!(
-                "holds more than one layer ({} and {}); unzip it and mount that folder",
-                index.path(marker),
-                index.path(rival)
-            ),
-        )),
-        None => Ok(Some(marker)),
-    }
+        .find(|other| other.0 == rank && other.1 != folder);
+    rival.map_or(Ok(Some(marker)), |&(.., rival)| {
+        let both = format!("{} and {}", index.path(marker), index.path(rival));
+        let cause = format!("holds more than one layer ({both}); unzip it and mount that folder");
+        Err(Error::damaged(label, cause))
+    })
 }

@@ -1,17 +1,33 @@
 //! One pass over the zip directory on two threads: one reads the records, and one places their names.
 
+use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::sync::mpsc;
 
 use super::builder::{self, Builder, Wrapper};
-use super::index::{Condition, Index, Location};
-use super::opening::{BlobReader, directory_error};
-use crate::format::zip::directory::{Directory, Record};
+use super::index::{Index, Location};
+use crate::format::zip::directory::{Directory, Fault, ReaderAt};
 use crate::format::zip::names::{CodePage, CodePageEvidence};
-use crate::source::{Error, Result};
+use crate::source::{Bytes, Error, Result};
 use crate::{format, limits};
 
 const BATCH_BYTES: usize = 64 << 10;
+
+/// A package's bytes, in the form that the reader of its directory takes.
+pub struct BlobReader(pub Bytes);
+
+impl ReaderAt for BlobReader {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.0.reader_from(offset).read(buffer)
+    }
+}
+
+pub fn directory_error(label: &str, fault: Fault) -> Error {
+    match fault {
+        Fault::Io(cause) => Error::io(label, cause),
+        damage => Error::damaged(label, damage),
+    }
+}
 
 /// Names, one after another.
 #[derive(Default)]
@@ -22,10 +38,8 @@ struct Batch {
 
 impl Batch {
     fn names(&self) -> impl Iterator<Item = &str> {
-        let starts = [&0].into_iter().chain(&self.ends);
-        starts
-            .zip(&self.ends)
-            .map(|(&start, &end)| &self.text[start..end])
+        let spans = [&0].into_iter().chain(&self.ends).zip(&self.ends);
+        spans.map(|(&start, &end)| &self.text[start..end])
     }
 }
 
@@ -50,9 +64,8 @@ pub fn scan(
     std::thread::scope(|scope| {
         let ((full, to_place), builder) = (mpsc::sync_channel::<Batch>(16), &mut builder);
         let placing = scope.spawn(move || {
-            to_place
-                .iter()
-                .try_for_each(|batch| batch.names().try_for_each(|name| builder.add(name)))
+            let place = |batch: Batch| batch.names().try_for_each(|name| builder.add(name));
+            to_place.iter().try_for_each(place)
         });
         let mut batch = Batch::default();
         let scanned = directory.scan(|record| {
@@ -68,7 +81,7 @@ pub fn scan(
                 }
             }
             batch.ends.push(batch.text.len());
-            locations.push(location_of(&record));
+            locations.push(Location::of(&record));
             let is_full = batch.text.len() + batch.ends.len() >= BATCH_BYTES;
             match is_full && full.send(std::mem::take(&mut batch)).is_err() {
                 // The other thread has refused a name.
@@ -78,27 +91,10 @@ pub fn scan(
         });
         let _ = full.send(batch);
         drop(full);
-        placing
-            .join()
-            .expect("placing does not panic")
-            .map_err(refuse)?;
+        let placed = placing.join().expect("placing does not panic");
+        placed.map_err(refuse)?;
         let stopped = scanned.map_err(|fault| directory_error(label, fault))?;
         stopped.unwrap_or(Ok(())).map_err(refuse)
     })?;
     Ok((builder.finish(locations, extent.start), evidence.verdict()))
-}
-
-fn location_of(record: &Record<'_>) -> Location {
-    Location {
-        header_offset: record.header_offset,
-        packed_size: record.packed_size,
-        size: record.size,
-        crc: record.crc,
-        method: record.method,
-        condition: match (record.encrypted, record.lacks_zip64_field) {
-            (true, _) => Condition::Encrypted,
-            (_, true) => Condition::NoZip64Field,
-            _ => Condition::Sound,
-        },
-    }
 }

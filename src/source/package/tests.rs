@@ -43,7 +43,7 @@ proptest! {
 }
 
 #[test]
-fn a_wrapping_folder_is_seen_through_and_nothing_beside_it_is_lost() {
+fn a_wrapping_folder_is_left_out_of_the_names_and_nothing_beside_it_is_lost() {
     let package = package_of(&[
         ("out/", b""),
         ("out\\My Layer\\nodePages\\0.json.gz", b"page"),
@@ -86,27 +86,17 @@ fn a_large_entry_is_checked_before_any_piece_is_given() {
     let content: Vec<u8> = (0..200_000u32).map(|n| (n % 251) as u8).collect();
     let mut zip = zip_of(&[("0.jpg", &content)]);
     let mut piece = [0; 70_000];
-    let bytes = open_zip(zip.clone())
-        .unwrap()
-        .read("0.jpg", Form::Plain)
-        .unwrap()
-        .bytes;
-    bytes.read_exact_at(130_000, &mut piece).unwrap();
-    assert!(piece == content[130_000..]);
-
-    zip[100] ^= 1;
-    let bytes = open_zip(zip)
-        .unwrap()
-        .read("0.jpg", Form::Plain)
-        .unwrap()
-        .bytes;
-    assert!(
-        bytes
+    let mut read_piece = |zip: &Vec<u8>| {
+        let content = open_zip(zip.clone())?.read("0.jpg", Form::Plain)?;
+        content
+            .bytes
             .read_exact_at(130_000, &mut piece)
-            .unwrap_err()
-            .to_string()
-            .starts_with("0.jpg: wrong CRC")
-    );
+            .map(|()| piece.to_vec())
+    };
+    assert!(read_piece(&zip).unwrap() == content[130_000..]);
+    zip[100] ^= 1;
+    let error = read_piece(&zip).unwrap_err().to_string();
+    assert!(error.starts_with("0.jpg: wrong CRC"), "{error}");
 }
 
 #[test]

@@ -1,37 +1,15 @@
 //! A URL as people paste it, taken apart into what may be shown and what may not.
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 use url::Url;
 
 use crate::format::text;
 use crate::store::{Error, Result};
 
-/// All but the unreserved characters of RFC 3986.
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'_')
-    .remove(b'~');
-
 /// Query parameters that grant access and do not say which object is meant: Esri's token, and the
 /// signed URLs of S3, CloudFront, Google Cloud Storage and Azure.
 const GRANT_PREFIXES: [&str; 3] = ["x-amz-", "x-goog-", "sk"];
-const GRANT_NAMES: [&str; 14] = [
-    "token",
-    "signature",
-    "expires",
-    "awsaccesskeyid",
-    "googleaccessid",
-    "key-pair-id",
-    "policy",
-    "sig",
-    "se",
-    "sp",
-    "spr",
-    "sr",
-    "st",
-    "sv",
-];
+const GRANT_NAMES: &str = "token signature expires awsaccesskeyid googleaccessid key-pair-id policy sig se sp spr sr st sv";
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct Address {
@@ -127,19 +105,13 @@ pub fn token_pair(url: &Url) -> Option<&str> {
 
 pub fn is_grant(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
-    GRANT_NAMES.contains(&name.as_str()) || GRANT_PREFIXES.iter().any(|p| name.starts_with(p))
+    GRANT_NAMES.split(' ').any(|it| it == name)
+        || GRANT_PREFIXES.iter().any(|p| name.starts_with(p))
 }
 
 /// Percent-encodes a path, leaving its slashes.
 pub fn encode(path: &str) -> String {
-    path.split('/')
-        .map(encode_component)
-        .collect::<Vec<_>>()
-        .join("/")
-}
-
-pub fn encode_component(text: &str) -> String {
-    utf8_percent_encode(text, RESERVED).to_string()
+    Vec::from_iter(path.split('/').map(text::url_component)).join("/")
 }
 
 pub fn decode(text: &str) -> String {

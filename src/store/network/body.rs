@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::disk_cache::Key;
-use super::http::{Ask, Expect, Fault, Reply, Validators, inspect};
+use super::disk_cache::DiskKey;
+use super::http::{Expect, HttpError, Reply, Request, Validators, inspect};
 use super::server::Server;
 use crate::format::json;
 use crate::limits;
 use crate::store::spool::Spool;
-use crate::store::{Bytes, Error, Gzip, Result, decode};
+use crate::store::{Bytes, Cause, Error, Gzip, Optional, Result, decode};
 
 /// Enough to hold any error document.
 const INSPECTED_BYTES: usize = 16 << 10;
@@ -34,32 +34,56 @@ enum Note {
 }
 
 impl Body {
+    /// Parses the body as JSON, and returns null if it is none.
+    pub fn json(&self) -> serde_json::Value {
+        let text = self.plain.to_vec("", limits::JSON_BYTES);
+        json::parse(&text.unwrap_or_default()).unwrap_or_default()
+    }
+
+    /// Fetches a resource, and keeps it or its absence in the disk cache.
+    pub fn fetch_and_keep(
+        server: &Server,
+        key: &DiskKey,
+        path: &str,
+        expect: Expect,
+    ) -> Result<Self> {
+        let answer = Self::fetch(server, path, expect);
+        let (stored, note): (Bytes, _) = match answer.clone().optional()? {
+            Some(body) => match body.gzip {
+                Some(gzip) => (gzip, Note::Gzip(body.validators)),
+                None => (body.plain, Note::Plain(body.validators)),
+            },
+            None => (Arc::new(Vec::new()), Note::Absent),
+        };
+        server.cache_put(key, stored, &note);
+        answer
+    }
+
     pub fn fetch(server: &Server, path: &str, expect: Expect) -> Result<Self> {
-        let ask = Ask {
+        let request = Request {
             path,
             expect,
             range: None,
         };
-        let (body, vouched) = server.ask(&ask, |reply| receive(reply, expect))?;
-        if vouched {
+        let (body, is_verified) = server.get(&request, |reply| receive(reply, expect))?;
+        if is_verified {
             return Ok(body);
         }
         // With no length and no checksum, only a second reply can show that the first was whole.
-        let mut last_size = body.plain.size();
-        server.ask(&ask, |reply| {
-            let (body, vouched) = receive(reply, expect)?;
-            let size = body.plain.size();
-            if vouched || size == last_size {
+        let mut longest = body.plain.size();
+        server.get(&request, |reply| {
+            let (body, is_verified) = receive(reply, expect)?;
+            if is_verified || body.plain.size() == longest {
                 return Ok(body);
             }
-            last_size = last_size.max(size);
-            Err(Fault::passing("the replies differ in length"))
+            longest = longest.max(body.plain.size());
+            Err(HttpError::transient("the replies differ in length"))
         })
     }
 
     /// The answer that the cache holds, if any.
-    pub fn recall(server: &Server, key: &Key) -> Option<Result<Self>> {
-        let (stored, note) = server.recall(key)?;
+    pub fn cache_get(server: &Server, key: &DiskKey) -> Option<Result<Self>> {
+        let (stored, note) = server.cache_get(key)?;
         let (plain, gzip, validators) = match note {
             Note::Absent => return server.offline.then_some(Err(Error::NotFound)),
             Note::Plain(validators) => (stored, None, validators),
@@ -74,39 +98,29 @@ impl Body {
             validators,
         }))
     }
-
-    /// Has the cache keep an answer. An error is no answer.
-    pub fn remember(server: &Server, key: &Key, answer: &Result<Self>) {
-        let (stored, note): (Bytes, _) = match answer.clone() {
-            Ok(body) => match body.gzip {
-                Some(gzip) => (gzip, Note::Gzip(body.validators)),
-                None => (body.plain, Note::Plain(body.validators)),
-            },
-            Err(Error::NotFound) => (Arc::new(Vec::new()), Note::Absent),
-            Err(_) => return,
-        };
-        server.remember(key, stored, &note);
-    }
 }
 
 /// The body, and whether anything vouches that it is whole.
-fn receive(mut reply: Reply, expect: Expect) -> std::result::Result<(Body, bool), Fault> {
-    let fault = |error: Error| Fault::passing(error.to_string());
+fn receive(mut reply: Reply, expect: Expect) -> Result<(Body, bool), HttpError> {
+    let failed = |error: Error| match error.detail().map(|detail| &detail.cause) {
+        Some(Cause::PastLimit { .. }) => HttpError::Invalid(error.to_string()),
+        _ => HttpError::transient(error.to_string()),
+    };
     if reply.status() != 200 {
         let status = reply.status();
-        return Err(Fault::Lasting(format!("HTTP {status} for a whole file")));
+        return Err(HttpError::Fatal(format!("HTTP {status} for a whole file")));
     }
     let declares_gzip = match reply.header("content-encoding").map(str::to_lowercase) {
         Some(coding) if coding.contains("gzip") => true,
         Some(coding) if ["br", "deflate", "zstd", "compress"].contains(&coding.as_str()) => {
-            return Err(Fault::Lasting(format!("sent as {coding}, unasked")));
+            return Err(HttpError::Fatal(format!("sent as {coding}, unasked")));
         }
         _ => false,
     };
     let mut spool = Spool::default();
     reply.copy(&mut spool, limits::REPLY_BYTES)?;
     let mut body = Body {
-        plain: spool.finish("reply").map_err(fault)?,
+        plain: spool.finish("reply").map_err(failed)?,
         gzip: None,
         validators: reply.validators(),
     };
@@ -114,12 +128,7 @@ fn receive(mut reply: Reply, expect: Expect) -> std::result::Result<(Body, bool)
     // A server may compress what it stores compressed. Without the header, what starts like gzip
     // may be a raw buffer.
     for name in [if declares_gzip { "reply.gz" } else { "reply" }, "reply"] {
-        let (inflated, found) = decode::gunzip(name, body.plain.clone()).map_err(|error| {
-            if error == decode::past_limit(name) {
-                return Fault::Wrong(error.to_string());
-            }
-            fault(error)
-        })?;
+        let (inflated, found) = decode::gunzip(name, body.plain.clone()).map_err(failed)?;
         if found == Gzip::No {
             break;
         }
@@ -127,13 +136,13 @@ fn receive(mut reply: Reply, expect: Expect) -> std::result::Result<(Body, bool)
         body.gzip = (found == Gzip::Clean).then_some(stored);
         checked = true;
     }
-    let head = body.plain.head(INSPECTED_BYTES).map_err(fault)?;
-    inspect(&head, expect).map_err(|fault| fault.after(reply.retry_after()))?;
+    let head = body.plain.head(INSPECTED_BYTES).map_err(failed)?;
+    inspect(&head, expect).map_err(|error| error.after(reply.retry_after()))?;
     if expect == Expect::Json
         && !checked
         && let Ok(text) = body.plain.to_vec("reply", limits::JSON_BYTES)
     {
-        json::validate(&text).map_err(|cause| Fault::passing(cause.to_string()))?;
+        json::validate(&text).map_err(|cause| HttpError::transient(cause.to_string()))?;
         checked = true;
     }
     Ok((body, checked || reply.is_framed()))

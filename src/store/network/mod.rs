@@ -10,6 +10,7 @@ pub mod object;
 pub mod resource_cache;
 pub mod server;
 
+pub const GONE: &str = "it is no longer there";
 const CHANGED: &str = "it has changed on the server since it was opened; mount or pack it again";
 
 /// The first of these environment variables that is set and not empty.

@@ -6,10 +6,10 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::disk_cache::Key;
-use super::http::{Ask, Expect, Fault, Reply, Validators, inspect};
+use super::disk_cache::DiskKey;
+use super::http::{Expect, HttpError, Reply, Request, Validators, inspect};
 use super::server::Server;
-use crate::store::{Error, Result};
+use crate::store::{Optional, Result};
 
 pub struct Object {
     pub server: Server,
@@ -29,13 +29,11 @@ impl Object {
         let path = &server.address.path;
         let key = server.key_of(path).child("version");
         let version = if server.offline {
-            server
-                .recall(&key)
-                .ok_or_else(|| server.not_cached(path))?
-                .1
+            let cached = server.cache_get(&key);
+            cached.ok_or_else(|| server.not_cached(path))?.1
         } else {
-            let version = server.ask(&ask(&server, 0..1), first_look)?;
-            server.remember(&key, Arc::new(Vec::new()), &version);
+            let version = server.get(&request(&server, 0..1), read_version)?;
+            server.cache_put(&key, Arc::new(Vec::new()), &version);
             version
         };
         Ok(Self { server, version })
@@ -52,7 +50,7 @@ impl Object {
 
     /// The parent of the cache's keys for this version. Where the server gives nothing to tell
     /// versions by, each opening is one.
-    pub fn key(&self) -> Key {
+    pub fn key(&self) -> DiskKey {
         let opened = self.version.opened.duration_since(SystemTime::UNIX_EPOCH);
         let name = self.version.validators.version();
         let name = name.unwrap_or_else(|| opened.unwrap_or_default().as_nanos().to_string());
@@ -62,7 +60,7 @@ impl Object {
 
     /// Exactly these bytes of this version.
     pub fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let changed = || Fault::Lasting(super::CHANGED.into());
+        let changed = || HttpError::Fatal(super::CHANGED.into());
         let take = |mut reply: Reply| {
             if reply.status() == 416 {
                 return Err(changed());
@@ -82,33 +80,28 @@ impl Object {
                 reply.copy(&mut bytes, length)?;
             }
             if bytes.len() as u64 != length {
-                return Err(Fault::passing(
+                return Err(HttpError::transient(
                     "the reply is not the range that was asked for",
                 ));
             }
             Ok(bytes)
         };
-        let fetched = self.server.ask(&ask(&self.server, range.clone()), take);
-        fetched.map_err(|error| match error {
-            Error::NotFound => {
-                Error::unavailable(self.server.address.label(), "it is no longer there")
-            }
-            other => other,
-        })
+        let fetched = self.server.get(&request(&self.server, range.clone()), take);
+        fetched.or_unavailable(&self.server.address.label(), super::GONE)
     }
 }
 
-fn ask(server: &Server, range: Range<u64>) -> Ask<'_> {
-    Ask {
+fn request(server: &Server, range: Range<u64>) -> Request<'_> {
+    Request {
         path: &server.address.path,
         expect: Expect::Binary,
         range: Some(range),
     }
 }
 
-fn first_look(mut reply: Reply) -> std::result::Result<Version, Fault> {
+fn read_version(mut reply: Reply) -> Result<Version, HttpError> {
     if reply.status() == 416 || reply.header("content-length") == Some("0") {
-        return Err(Fault::Wrong("it is empty".into()));
+        return Err(HttpError::Invalid("it is empty".into()));
     }
     let (_, size) = content_range(&mut reply)?;
     reply.excerpt();
@@ -120,11 +113,11 @@ fn first_look(mut reply: Reply) -> std::result::Result<Version, Fault> {
 }
 
 /// The range that a reply holds, and the size of the whole.
-fn content_range(reply: &mut Reply) -> std::result::Result<(Range<u64>, u64), Fault> {
+fn content_range(reply: &mut Reply) -> Result<(Range<u64>, u64), HttpError> {
     if reply.status() == 200 {
         let retry_after = reply.retry_after();
-        inspect(&reply.excerpt(), Expect::Binary).map_err(|fault| fault.after(retry_after))?;
-        return Err(Fault::Lasting(
+        inspect(&reply.excerpt(), Expect::Binary).map_err(|error| error.after(retry_after))?;
+        return Err(HttpError::Fatal(
             "the server does not answer requests for byte ranges; \
              download the package and mount the file"
                 .into(),
@@ -137,5 +130,5 @@ fn content_range(reply: &mut Reply) -> std::result::Result<(Range<u64>, u64), Fa
         Some((first.parse().ok()?..end, size.parse().ok()?))
     };
     (reply.header("content-range").and_then(parse))
-        .ok_or_else(|| Fault::Lasting("the server's Content-Range does not give the size".into()))
+        .ok_or_else(|| HttpError::Fatal("the server's Content-Range does not give the size".into()))
 }

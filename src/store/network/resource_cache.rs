@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::body::Body;
-use super::disk_cache::Key;
+use super::disk_cache::DiskKey;
 use super::http::Expect;
 use super::server::Server;
 use crate::limits;
 use crate::store::cache::{self, Weighted};
-use crate::store::single_flight::Flights;
-use crate::store::{Error, Result};
+use crate::store::single_flight::SingleFlight;
+use crate::store::{Error, Optional, Result};
 
 /// Long enough for the steps of one lookup to ask only once.
 const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
@@ -21,29 +21,31 @@ const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
 const RECHECK_AFTER: Duration = Duration::from_secs(60);
 
 /// What must stay the same in a document for the resources below it to be the same.
-pub type Mark = fn(&Body) -> String;
+pub type VersionOf = fn(&Body) -> String;
 
-pub struct Site {
+pub struct ResourceCache {
     pub server: Arc<Server>,
     /// The document as it was when the site was opened.
     pub document: Body,
+    /// The document's URL, fit to be shown.
+    pub label: String,
     document_path: String,
     expect: Expect,
-    mark: Mark,
-    checked: Mutex<Instant>,
+    version_of: VersionOf,
+    last_check: Mutex<Instant>,
     changed: AtomicBool,
     /// Differs for each version of the document, so the cache never serves an older one's bodies.
-    key: Key,
-    flights: Flights<Key, Body>,
+    key: DiskKey,
+    fetches: SingleFlight<DiskKey, Body>,
 }
 
 #[derive(Clone)]
-enum Known {
+enum Answer {
     Present(Body),
     AbsentAt(Instant),
 }
 
-impl Weighted for Known {
+impl Weighted for Answer {
     fn weight(&self) -> u64 {
         match self {
             Self::Present(body) => {
@@ -58,29 +60,33 @@ impl Weighted for Known {
 pub fn current(server: &Server, path: &str, expect: Expect) -> Result<Body> {
     let key = server.key_of(path);
     if server.offline {
-        return Body::recall(server, &key).unwrap_or_else(|| Err(server.not_cached(path)));
+        return Body::cache_get(server, &key).unwrap_or_else(|| Err(server.not_cached(path)));
     }
-    let answer = Body::fetch(server, path, expect);
-    Body::remember(server, &key, &answer);
-    answer
+    Body::fetch_and_keep(server, &key, path, expect)
 }
 
-impl Site {
+impl ResourceCache {
     /// Fetches the document at `path`.
-    pub fn open(server: Arc<Server>, path: &str, expect: Expect, mark: Mark) -> Result<Self> {
+    pub fn open(
+        server: Arc<Server>,
+        path: &str,
+        expect: Expect,
+        version_of: VersionOf,
+    ) -> Result<Self> {
         let document = current(&server, path, expect)?;
         let label = server.address.label_of(path);
         let text = document.plain.to_vec(&label, limits::JSON_BYTES)?;
         Ok(Self {
-            key: server.key_of(path).child(text).child(mark(&document)),
+            key: server.key_of(path).child(text).child(version_of(&document)),
             server,
             document,
+            label,
             document_path: path.to_owned(),
             expect,
-            mark,
-            checked: Mutex::new(Instant::now()),
+            version_of,
+            last_check: Mutex::new(Instant::now()),
             changed: AtomicBool::new(false),
-            flights: Flights::new(),
+            fetches: SingleFlight::new(),
         })
     }
 
@@ -90,40 +96,38 @@ impl Site {
             return Ok(self.document.clone());
         }
         let key = self.key.child(path);
-        self.flights.join(key, || {
+        self.fetches.join(key, || {
             let in_memory = cache::Key::of(key);
             match cache::get(in_memory) {
-                Some(Known::Present(body)) => return Ok(body),
-                Some(Known::AbsentAt(at)) if at.elapsed() < ABSENCE_LIFETIME => {
+                Some(Answer::Present(body)) => return Ok(body),
+                Some(Answer::AbsentAt(at)) if at.elapsed() < ABSENCE_LIFETIME => {
                     return Err(Error::NotFound);
                 }
                 _ => {}
             }
-            let answer = Body::recall(&self.server, &key);
+            let answer = Body::cache_get(&self.server, &key);
             let answer = answer.unwrap_or_else(|| self.fetch(&key, path, expect));
             match &answer {
-                Ok(body) => cache::insert(in_memory, Known::Present(body.clone())),
-                Err(Error::NotFound) => cache::insert(in_memory, Known::AbsentAt(Instant::now())),
+                Ok(body) => cache::insert(in_memory, Answer::Present(body.clone())),
+                Err(Error::NotFound) => cache::insert(in_memory, Answer::AbsentAt(Instant::now())),
                 Err(_) => {}
             }
             answer
         })
     }
 
-    fn fetch(&self, key: &Key, path: &str, expect: Expect) -> Result<Body> {
-        let mut checked = self.checked.lock();
-        let is_due = checked.elapsed() > RECHECK_AFTER;
+    fn fetch(&self, key: &DiskKey, path: &str, expect: Expect) -> Result<Body> {
+        let mut last_check = self.last_check.lock();
+        let is_due = last_check.elapsed() > RECHECK_AFTER;
         if is_due {
-            *checked = Instant::now();
+            *last_check = Instant::now();
         }
-        drop(checked);
+        drop(last_check);
         if is_due && let Err(cause) = self.confirm() {
             log::debug!("{cause}");
         }
-        self.unchanged()?;
-        let answer = Body::fetch(&self.server, path, expect);
-        Body::remember(&self.server, key, &answer);
-        answer
+        self.ensure_unchanged()?;
+        Body::fetch_and_keep(&self.server, key, path, expect)
     }
 
     /// Asks for the document again. Once it has changed, nothing more is fetched.
@@ -131,23 +135,17 @@ impl Site {
         if self.server.offline {
             return Ok(());
         }
-        let is_same = match Body::fetch(&self.server, &self.document_path, self.expect) {
-            Ok(now) => (self.mark)(&now) == (self.mark)(&self.document),
-            Err(Error::NotFound) => return Err(self.fault("it is no longer there")),
-            Err(cause) => return Err(cause),
-        };
+        let now = Body::fetch(&self.server, &self.document_path, self.expect);
+        let now = now.or_unavailable(&self.label, super::GONE)?;
+        let is_same = (self.version_of)(&now) == (self.version_of)(&self.document);
         self.changed.fetch_or(!is_same, Ordering::Relaxed);
-        self.unchanged()
+        self.ensure_unchanged()
     }
 
-    fn unchanged(&self) -> Result<()> {
+    fn ensure_unchanged(&self) -> Result<()> {
         if self.changed.load(Ordering::Relaxed) {
-            return Err(self.fault(super::CHANGED));
+            return Err(Error::unavailable(&self.label, super::CHANGED));
         }
         Ok(())
-    }
-
-    fn fault(&self, cause: &str) -> Error {
-        Error::unavailable(self.server.address.label_of(&self.document_path), cause)
     }
 }

@@ -7,14 +7,14 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::address::Address;
-use super::disk_cache::{Cache, Entry, Key};
-use super::http::{Ask, Client, Fault, Reply};
+use super::disk_cache::{CacheEntry, DiskCache, DiskKey};
+use super::http::{Client, HttpError, Reply, Request};
 use super::{access, variable};
 use crate::format::text::Charset;
 use crate::store::{Bytes, Error, Result, Settings};
 
-const USUAL_TIMEOUT: Duration = Duration::from_secs(30);
-const USUAL_CACHE_BYTES: u64 = 2 << 30;
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const DEFAULT_CACHE_BYTES: u64 = 2 << 30;
 
 pub struct Server {
     pub address: Address,
@@ -22,8 +22,8 @@ pub struct Server {
     pub charset: Charset,
     client: Client,
     /// Each is read in turn, and only the first is written.
-    caches: Vec<Cache>,
-    key: Key,
+    caches: Vec<DiskCache>,
+    key: DiskKey,
 }
 
 impl Server {
@@ -35,7 +35,7 @@ impl Server {
                  users; for a token, prefer token_file= or SLPKFS_TOKEN"
             );
         }
-        let timeout = settings.timeout.unwrap_or(USUAL_TIMEOUT);
+        let timeout = settings.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let client = Client::new(access::open(&address, settings)?, timeout);
         let cache = match open_cache(settings) {
             Ok(cache) => cache,
@@ -46,7 +46,7 @@ impl Server {
             }
         };
         Ok(Self {
-            key: Key::ROOT.child(client.identity()),
+            key: DiskKey::ROOT.child(client.identity()),
             address,
             offline: settings.offline,
             charset: settings.charset,
@@ -56,24 +56,25 @@ impl Server {
     }
 
     /// From now on, all that is fetched goes to `store`.
-    pub fn keep_in(&mut self, store: Cache) {
+    pub fn keep_in(&mut self, store: DiskCache) {
         self.caches.insert(0, store);
     }
 
     /// The cache's key for what a path holds now, and the parent of the keys of each version.
-    pub fn key_of(&self, path: &str) -> Key {
+    pub fn key_of(&self, path: &str) -> DiskKey {
         self.key.child(path)
     }
 
-    pub fn ask<T>(
+    pub fn get<T>(
         &self,
-        ask: &Ask,
-        take: impl FnMut(Reply) -> std::result::Result<T, Fault>,
+        request: &Request,
+        take: impl FnMut(Reply) -> Result<T, HttpError>,
     ) -> Result<T> {
         if self.offline {
-            return Err(self.not_cached(ask.path));
+            return Err(self.not_cached(request.path));
         }
-        self.client.get(&self.address.label_of(ask.path), ask, take)
+        self.client
+            .get(&self.address.label_of(request.path), request, take)
     }
 
     pub fn not_cached(&self, path: &str) -> Error {
@@ -81,7 +82,7 @@ impl Server {
         Error::unavailable(label, "offline, and not in the cache")
     }
 
-    pub fn recall<Note: DeserializeOwned>(&self, key: &Key) -> Option<(Bytes, Note)> {
+    pub fn cache_get<Note: DeserializeOwned>(&self, key: &DiskKey) -> Option<(Bytes, Note)> {
         let mut caches = self.caches.iter().enumerate();
         let (place, entry) = caches.find_map(|(place, cache)| Some((place, cache.get(key)?)))?;
         if place > 0 {
@@ -90,31 +91,31 @@ impl Server {
         Some((entry.body, serde_json::from_slice(&entry.note).ok()?))
     }
 
-    pub fn remember(&self, key: &Key, body: Bytes, note: &impl Serialize) {
+    pub fn cache_put(&self, key: &DiskKey, body: Bytes, note: &impl Serialize) {
         if let (Some(cache), Ok(note)) = (self.caches.first(), serde_json::to_vec(note)) {
-            cache.put(key, &Entry { body, note });
+            cache.put(key, &CacheEntry { body, note });
         }
     }
 }
 
-fn open_cache(settings: &Settings) -> Result<Option<Cache>> {
-    let size = settings.cache_size.unwrap_or(USUAL_CACHE_BYTES);
+fn open_cache(settings: &Settings) -> Result<Option<DiskCache>> {
+    let size = settings.cache_size.unwrap_or(DEFAULT_CACHE_BYTES);
     if size == 0 {
         return Ok(None);
     }
-    let directory = settings.cache_dir.clone().or_else(usual_directory);
+    let directory = settings.cache_dir.clone().or_else(default_directory);
     let directory = directory.ok_or_else(|| {
         Error::unavailable("cache", "HOME is not set, and there is no cache_dir=")
     })?;
     // Nothing is added offline, and what is there cannot be fetched again.
     let capacity = (!settings.offline).then_some(size);
-    Cache::open(&directory, capacity)
+    DiskCache::open(&directory, capacity)
         .map(Some)
         .map_err(|cause| Error::unavailable(format!("cache {}", directory.display()), cause))
 }
 
 /// Root's is the system's, since a mount from fstab has no home and `sudo` may keep another's.
-fn usual_directory() -> Option<PathBuf> {
+fn default_directory() -> Option<PathBuf> {
     let named = variable(&["XDG_CACHE_HOME"]).filter(|path| path.starts_with('/'));
     let system = rustix::process::geteuid().is_root();
     let base = named

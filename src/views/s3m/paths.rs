@@ -92,7 +92,7 @@ impl Views for DataSetViews {
     }
 
     fn input(&self, path: &str) -> Result<Option<Content>> {
-        if self.origin().fixed {
+        if self.origin().is_immutable {
             return Ok(None);
         }
         match self.place(path)? {

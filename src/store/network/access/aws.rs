@@ -64,30 +64,24 @@ fn credentials(variable: Environment, section: &Section) -> Result<Option<Creden
                 return Ok(Some(Credentials::new_with_token(id, secret, token)));
             }
             _ => {
-                return Err(Error::damaged(
-                    "AWS credentials",
-                    "the access key id and the secret access key must be given together",
-                ));
+                let cause = "the access key id and the secret access key must be given together";
+                return Err(Error::damaged("AWS credentials", cause));
             }
         }
     }
-    match INDIRECT.iter().find(|key| section.contains_key(**key)) {
-        Some(key) => Err(Error::damaged(
-            "AWS profile",
-            format!(
-                "{key} is not supported; set the variables that \
-                 `aws configure export-credentials --format env` prints"
-            ),
-        )),
-        None => Ok(None),
-    }
+    let Some(key) = INDIRECT.iter().find(|key| section.contains_key(**key)) else {
+        return Ok(None);
+    };
+    let advice = "set the variables that `aws configure export-credentials --format env` prints";
+    let cause = format!("{key} is not supported; {advice}");
+    Err(Error::damaged("AWS profile", cause))
 }
 
 /// The chosen profile's settings in the config file, under those in the credentials file.
 fn read_profile(variable: Environment) -> Result<Section> {
     let read = |named_by: &str, name: &str| -> Result<_> {
-        let usual = || Some(format!("{}/.aws/{name}", variable(&["HOME"])?));
-        let path = variable(&[named_by]).or_else(usual);
+        let default = || Some(format!("{}/.aws/{name}", variable(&["HOME"])?));
+        let path = variable(&[named_by]).or_else(default);
         path.map_or(Ok(HashMap::new()), |path| read_sections(&path))
     };
     let mut config = read("AWS_CONFIG_FILE", "config")?;
@@ -100,10 +94,8 @@ fn read_profile(variable: Environment) -> Result<Section> {
         credentials.remove(name),
     ];
     if name != "default" && found.iter().all(Option::is_none) {
-        return Err(Error::damaged(
-            format!("AWS profile {name}"),
-            "it is in neither the credentials file nor the config file",
-        ));
+        let cause = "it is in neither the credentials file nor the config file";
+        return Err(Error::damaged(format!("AWS profile {name}"), cause));
     }
     let mut section: Section = found.into_iter().flatten().flatten().collect();
     let services = section.get("services");
@@ -143,10 +135,8 @@ fn parse_sections(text: &str) -> HashMap<String, Section> {
             }
             if !value.is_empty() && !in_other_service {
                 let value = value.trim_matches(['"', '\'']).to_owned();
-                sections
-                    .entry(section.clone())
-                    .or_default()
-                    .insert(key, value);
+                let settings = sections.entry(section.clone()).or_default();
+                settings.insert(key, value);
             }
         }
     }
@@ -193,14 +183,14 @@ mod tests {
 
     #[test]
     fn what_cannot_be_used_is_named() {
-        for (variable, told) in [
+        for (variable, message) in [
             (("AWS_PROFILE", "mpas"), "AWS profile mpas"),
             (("AWS_PROFILE", "admin"), "role_arn is not supported"),
             (("AWS_ACCESS_KEY_ID", "A"), "must be given together"),
             (("AWS_ENDPOINT_URL", "localhost:9000"), "not an http"),
         ] {
             let error = load(&[variable]).err().unwrap().to_string();
-            assert!(error.contains(told), "{error}");
+            assert!(error.contains(message), "{error}");
         }
     }
 }

@@ -7,9 +7,8 @@ use rusty_s3::{S3Action, UrlStyle};
 use url::Url;
 
 use super::aws::Profile;
-use super::{Access, Outgoing};
-use crate::store::network::address::encode_component;
-use crate::store::network::http::{Ask, Refusal};
+use crate::format::text::url_component;
+use crate::store::network::http::{Access, Outgoing, Refusal, Request};
 use crate::store::network::variable;
 use crate::store::{Error, Result};
 
@@ -32,16 +31,16 @@ impl Bucket {
 }
 
 impl Access for Bucket {
-    fn request(&self, ask: &Ask) -> Result<Outgoing> {
+    fn request(&self, request: &Request) -> Result<Outgoing> {
         let (profile, generation) = self.state.lock().clone();
         let credentials = profile.credentials.as_ref();
         let url = locate(&self.name, &profile)?
-            .get_object(credentials, ask.path)
+            .get_object(credentials, request.path)
             .sign(SIGNATURE_LIFETIME);
         let secrets = url
             .query_pairs()
             .filter(|(name, _)| name.ends_with("Signature") || name.ends_with("Token"))
-            .flat_map(|(_, value)| [encode_component(&value), value.into_owned()])
+            .flat_map(|(_, value)| [url_component(&value), value.into_owned()])
             .collect();
         Ok(Outgoing {
             url,
@@ -85,25 +84,18 @@ fn locate(name: &str, profile: &Profile) -> Result<rusty_s3::Bucket> {
     let region = &profile.region;
     let refuse = |cause: &str| Error::damaged(format!("s3://{name}"), cause);
     // The region becomes part of a host name, and a server may have named it.
-    if !region
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || c == '-')
-    {
+    if region.contains(|c: char| !c.is_ascii_alphanumeric() && c != '-') {
         return Err(refuse("the region is not a region's name"));
     }
-    let domain = if region.starts_with("cn-") {
-        "amazonaws.com.cn"
-    } else {
-        "amazonaws.com"
-    };
+    let country = if region.starts_with("cn-") { ".cn" } else { "" };
     // Amazon's certificate covers only one label before `s3.`; other stores have no such names.
     let is_label = !name.contains(|c: char| c == '.' || c == '_' || c.is_ascii_uppercase());
     let style = match profile.endpoint {
         None if is_label => UrlStyle::VirtualHost,
         _ => UrlStyle::Path,
     };
-    let amazon = || format!("https://s3.{region}.{domain}").parse().ok();
-    (profile.endpoint.clone().or_else(amazon))
+    let amazon = format!("https://s3.{region}.amazonaws.com{country}");
+    (profile.endpoint.clone().or_else(|| amazon.parse().ok()))
         .and_then(|url| rusty_s3::Bucket::new(url, style, name.to_owned(), region.clone()).ok())
         .ok_or_else(|| refuse("the endpoint is not an http or https URL"))
 }

@@ -7,13 +7,10 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 use url::Url;
 
-use super::{Access, Outgoing};
-use crate::format::text;
+use crate::format::text::{self, url_component};
 use crate::limits;
-use crate::store::network::address::{
-    decode, encode, encode_component, is_grant, raw_pairs, token_pair,
-};
-use crate::store::network::http::{Ask, Expect, Refusal};
+use crate::store::network::address::{decode, encode, is_grant, raw_pairs, token_pair};
+use crate::store::network::http::{Access, Expect, Outgoing, Refusal, Request};
 use crate::store::network::variable;
 use crate::store::{Error, Result, Settings};
 
@@ -30,7 +27,7 @@ pub struct Web {
     token: Mutex<Token>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Token {
     text: Option<String>,
     /// The server does not read the header, as before ArcGIS 10.5.1 and behind some proxies.
@@ -54,35 +51,34 @@ impl Web {
             token_file: settings.token_file.clone(),
             token: Mutex::new(Token {
                 text,
-                in_query: false,
-                generation: 0,
+                ..Token::default()
             }),
         })
     }
 }
 
 impl Access for Web {
-    fn request(&self, ask: &Ask) -> Result<Outgoing> {
+    fn request(&self, request: &Request) -> Result<Outgoing> {
         let token = self.token.lock().clone();
         let mut url = self.url.clone();
         // A signed URL is sent letter for letter.
-        if ask.range.is_none() || ask.path != self.path {
-            url.set_path(&encode(ask.path));
+        if request.range.is_none() || request.path != self.path {
+            url.set_path(&encode(request.path));
         }
         let mut query: Vec<String> = raw_pairs(&self.url)
-            .filter(|(name, _)| *name != "f" || ask.range.is_some())
+            .filter(|(name, _)| *name != "f" || request.range.is_some())
             .filter(|(name, _)| *name != "token" || token.text.is_none())
             .map(|(_, pair)| pair.to_owned())
             .collect();
-        if matches!(ask.expect, Expect::Json | Expect::Symbol) {
+        if matches!(request.expect, Expect::Json | Expect::Symbol) {
             query.push("f=json".into());
         }
         let mut headers = Vec::from_iter(self.referer.clone().map(|referer| ("Referer", referer)));
         let mut secrets = secrets_in(&self.url);
         if let Some(text) = &token.text {
-            secrets.extend([text.clone(), encode_component(text)]);
+            secrets.extend([text.clone(), url_component(text)]);
             if token.in_query {
-                query.push(format!("token={}", encode_component(text)));
+                query.push(format!("token={}", url_component(text)));
             } else {
                 headers.push(("X-Esri-Authorization", format!("Bearer {text}")));
             }
@@ -104,7 +100,8 @@ impl Access for Web {
             _ if refusal.code == TOKEN_REQUIRED && token.text.is_some() && !token.in_query => {
                 token.in_query = true;
             }
-            Err(cause) => return Err(Error::Denied(cause.to_string())),
+            Err(Error::Damaged(why) | Error::Unavailable(why)) => return Err(Error::Denied(why)),
+            Err(denied) => return Err(denied),
             _ => return Ok(token.generation),
         }
         token.generation += 1;
@@ -151,10 +148,7 @@ fn read_token(file: &Path) -> Result<String> {
         .map_err(|cause| Error::io(&name, cause))?;
     if bytes.len() as u64 > limits::TOKEN_BYTES {
         let limit = limits::TOKEN_BYTES >> 10;
-        return Err(Error::damaged(
-            name,
-            format!("larger than the limit of {limit} KiB"),
-        ));
+        return Err(Error::past_limit(&name, "larger than", limit, "KiB"));
     }
     let text = text::decode(&bytes).map_err(|cause| Error::damaged(&name, cause))?;
     clean_token(&name, &text)
@@ -164,8 +158,8 @@ fn read_token(file: &Path) -> Result<String> {
 fn clean_token(name: &str, text: &str) -> Result<String> {
     // The parser's message is left out, as it may quote the token.
     let reply = match serde_json::from_str::<serde_json::Value>(text) {
-        Err(fault) if text.trim_start().starts_with(['{', '[', '"']) => {
-            let (line, column) = (fault.line(), fault.column());
+        Err(error) if text.trim_start().starts_with(['{', '[', '"']) => {
+            let (line, column) = (error.line(), error.column());
             let cause = format!("not valid JSON at line {line} column {column}");
             return Err(Error::damaged(name, cause));
         }

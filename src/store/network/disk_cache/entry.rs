@@ -8,72 +8,65 @@
 //! a file that was not wholly written is a miss.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::sync::Arc;
 
-use super::Key;
+use crc32fast::Hasher;
+
+use super::DiskKey;
 use crate::store::spool::Spool;
-use crate::store::{Bytes, Error, FileBlob, Result};
+use crate::store::{Bytes, FileBlob, Result, decode};
 
 const TRAILER_BYTES: u64 = 8;
 const NOTE_BYTES: u64 = 64 << 10;
 
 #[derive(Clone)]
-pub struct Entry {
+pub struct CacheEntry {
     pub body: Bytes,
     /// What its writer wants to know of the body.
     pub note: Vec<u8>,
 }
 
-impl Entry {
+impl CacheEntry {
     pub(super) fn stored_size(&self) -> u64 {
         self.body.size() + self.note.len() as u64 + TRAILER_BYTES
     }
 }
 
-pub(super) fn write(file: &File, key: &Key, entry: &Entry) -> io::Result<()> {
+pub(super) fn write(file: &File, key: &DiskKey, entry: &CacheEntry) -> io::Result<()> {
     let mut file = BufWriter::new(file);
-    let write = |piece: &[u8]| {
-        file.write_all(piece)
-            .map_err(|cause| Error::io("entry", cause))
-    };
-    entry.body.for_each_piece(write)?;
+    io::copy(&mut decode::buffered(&*entry.body), &mut file)?;
     file.write_all(&entry.note)?;
     file.write_all(&(entry.note.len() as u32).to_le_bytes())?;
     file.write_all(&checksum(key, entry)?.to_le_bytes())?;
     file.flush()
 }
 
-pub(super) fn read(file: File, key: &Key) -> Option<Entry> {
+pub(super) fn read(file: File, key: &DiskKey) -> Option<CacheEntry> {
     let whole: Bytes = Arc::new(FileBlob::new(file, "the cache").ok()?);
-    let number_at = |offset| {
-        let mut number = [0; 4];
-        whole.read_exact_at(offset, &mut number).ok()?;
-        Some(u32::from_le_bytes(number))
-    };
     let trailer_at = whole.size().checked_sub(TRAILER_BYTES)?;
-    let note_size = u64::from(number_at(trailer_at)?);
-    let claimed = number_at(trailer_at + 4)?;
+    let mut trailer = [0; TRAILER_BYTES as usize];
+    whole.read_exact_at(trailer_at, &mut trailer).ok()?;
+    let trailer = u64::from_le_bytes(trailer);
+    let (note_size, claimed) = (trailer & 0xffff_ffff, (trailer >> 32) as u32);
     let size = trailer_at.checked_sub(note_size)?;
     let mut note = vec![0; note_size.min(NOTE_BYTES) as usize];
     whole.read_exact_at(size, &mut note).ok()?;
     // A copy holds no file open, so any number of bodies can be in use.
     let mut body = Spool::default();
-    let mut stored =
-        BufReader::with_capacity(size.min(1 << 20) as usize, whole.range_reader(0, size));
-    io::copy(&mut stored, &mut body).ok()?;
+    io::copy(&mut decode::buffered(&*whole).take(size), &mut body).ok()?;
     let body = body.finish("the cache").ok()?;
-    let entry = Entry { body, note };
+    let entry = CacheEntry { body, note };
     (checksum(key, &entry).ok()? == claimed).then_some(entry)
 }
 
-fn checksum(key: &Key, entry: &Entry) -> Result<u32> {
-    let mut crc = crc32fast::Hasher::new();
+fn checksum(key: &DiskKey, entry: &CacheEntry) -> Result<u32> {
+    let mut crc = Hasher::new();
     crc.update(&key.0);
-    entry.body.for_each_piece(|piece| {
-        crc.update(piece);
-        Ok(())
-    })?;
+    crc.combine(&Hasher::new_with_initial_len(
+        entry.body.crc()?,
+        entry.body.size(),
+    ));
     crc.update(&entry.note);
     Ok(crc.finalize())
 }

@@ -16,32 +16,30 @@ pub const NAME: &str = "slpkfs-cache-1";
 /// An entry's mtime tells when it was last used, to within this.
 const USE_PRECISION: Duration = Duration::from_secs(60);
 
-pub struct Folder {
+pub struct CacheFolder {
     root: OwnedFd,
     pub label: String,
 }
 
-/// A file found by [`Folder::scan`].
-pub struct Found {
-    pub used: (i64, u64),
+/// A file found by [`CacheFolder::scan`].
+pub struct CacheFile {
+    pub last_used: (i64, u64),
     pub size: u64,
     pub path: String,
 }
 
-impl Folder {
+impl CacheFolder {
     pub fn open(directory: &Path) -> io::Result<Self> {
-        let me = rustix::process::geteuid().as_raw();
+        let own_uid = rustix::process::geteuid().as_raw();
         // A trailing slash would have `lstat` follow the link.
         let directory: PathBuf = directory.components().collect();
         for step in directory.ancestors() {
             if let Ok(found) = step.symlink_metadata()
                 && found.is_symlink()
-                && ![0, me].contains(&found.uid())
+                && ![0, own_uid].contains(&found.uid())
             {
-                let step = step.display();
-                return Err(io::Error::other(format!(
-                    "{step} is another user's symlink"
-                )));
+                let cause = format!("{} is another user's symlink", step.display());
+                return Err(io::Error::other(cause));
             }
         }
         let mut builder = DirBuilder::new();
@@ -53,16 +51,14 @@ impl Folder {
             other => other.into(),
         })?;
         let found = fs::fstat(&root)?;
-        if found.st_uid != me {
+        if found.st_uid != own_uid {
             return Err(io::Error::other(format!("{NAME} is another user's")));
         }
         if found.st_mode & 0o077 != 0 {
             fs::fchmod(&root, Mode::RWXU)?;
         }
-        Ok(Self {
-            root,
-            label: directory.display().to_string(),
-        })
+        let label = directory.display().to_string();
+        Ok(Self { root, label })
     }
 
     /// A file for locks and counts, made if need be.
@@ -102,7 +98,7 @@ impl Folder {
     }
 
     /// Every entry, and every partial one that a crash left behind.
-    pub fn scan(&self) -> io::Result<Vec<Found>> {
+    pub fn scan(&self) -> io::Result<Vec<CacheFile>> {
         let mut files = Vec::new();
         for shard in (0..=u8::MAX).map(|shard| format!("{shard:02x}")) {
             let folder = match open_at(&self.root, &shard, OFlags::DIRECTORY) {
@@ -114,8 +110,8 @@ impl Folder {
                 if !name.starts_with('.')
                     && let Ok(found) = fs::statat(&folder, &name, AtFlags::SYMLINK_NOFOLLOW)
                 {
-                    files.push(Found {
-                        used: (found.st_mtime as _, found.st_mtime_nsec as _),
+                    files.push(CacheFile {
+                        last_used: (found.st_mtime as _, found.st_mtime_nsec as _),
                         size: found.st_size as u64,
                         path: entry_path(&name),
                     });

@@ -18,15 +18,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use sha2::{Digest, Sha256};
 
-pub use entry::Entry;
-use folder::Folder;
-use usage::Usage;
+pub use entry::CacheEntry;
+use folder::CacheFolder;
 
 /// A digest, so that the cache's names tell nothing of URLs.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Key([u8; 32]);
+pub struct DiskKey([u8; 32]);
 
-impl Key {
+impl DiskKey {
     pub const ROOT: Self = Self([0; 32]);
 
     /// The key of `name` within this one.
@@ -40,46 +39,47 @@ impl Key {
     }
 }
 
-pub struct Cache {
-    folder: Folder,
+pub struct DiskCache {
+    folder: CacheFolder,
     /// `None` if the cache may grow without bound.
-    usage: Option<Usage>,
+    capacity: Option<u64>,
     warned: AtomicBool,
 }
 
-impl Cache {
+impl DiskCache {
     /// Opens the cache in `directory`, making both if need be.
     pub fn open(directory: &Path, capacity: Option<u64>) -> io::Result<Self> {
-        let folder = Folder::open(directory)?;
         let cache = Self {
-            usage: capacity.map(Usage::new),
-            folder,
+            folder: CacheFolder::open(directory)?,
+            capacity,
             warned: AtomicBool::new(false),
         };
         // The bound may be lower than it was for the last mount.
-        cache.tolerate(cache.make_room(0).map(drop));
+        cache.write_if_room(0, || Ok(()));
         Ok(cache)
     }
 
-    pub fn get(&self, key: &Key) -> Option<Entry> {
+    pub fn get(&self, key: &DiskKey) -> Option<CacheEntry> {
         let file = self.folder.open_entry(&key.file_name()).ok()?;
         entry::read(file, key)
     }
 
-    pub fn put(&self, key: &Key, entry: &Entry) {
-        self.tolerate(self.make_room(entry.stored_size()).and_then(|fits| {
-            if !fits {
-                return Ok(());
-            }
-            self.folder
-                .write_entry(&key.file_name(), |file| entry::write(file, key, entry))
-        }));
+    pub fn put(&self, key: &DiskKey, entry: &CacheEntry) {
+        let write = |file: &_| entry::write(file, key, entry);
+        self.write_if_room(entry.stored_size(), || {
+            self.folder.write_entry(&key.file_name(), write)
+        });
     }
 
-    fn make_room(&self, size: u64) -> io::Result<bool> {
-        match &self.usage {
-            Some(usage) => usage.reserve(&self.folder, size),
-            None => Ok(true),
+    /// A failure is only logged, and only the first time.
+    fn write_if_room(&self, size: u64, write: impl FnOnce() -> io::Result<()>) {
+        let reserve = |capacity| usage::reserve(&self.folder, size, capacity);
+        let fits = self.capacity.map_or(Ok(true), reserve);
+        if let Err(cause) = fits.and_then(|fits| if fits { write() } else { Ok(()) })
+            && !self.warned.swap(true, Ordering::Relaxed)
+        {
+            let label = &self.folder.label;
+            log::warn!("cannot write to the cache in {label}: {cause}");
         }
     }
 
@@ -87,17 +87,6 @@ impl Cache {
     pub fn remove(directory: &Path) -> io::Result<()> {
         std::fs::remove_dir_all(directory.join(folder::NAME))?;
         std::fs::remove_dir(directory)
-    }
-
-    fn tolerate(&self, result: io::Result<()>) {
-        if let Err(cause) = result
-            && !self.warned.swap(true, Ordering::Relaxed)
-        {
-            log::warn!(
-                "cannot write to the cache in {}: {cause}",
-                self.folder.label
-            );
-        }
     }
 }
 

@@ -4,10 +4,10 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
-use ureq::{Agent, Proxy};
+use ureq::{Agent, Proxy, ProxyProtocol};
 use url::Url;
 
-use super::{CONNECTIONS, Fault};
+use super::{CONNECTIONS, HttpError};
 use crate::store::network::variable;
 
 pub struct Agents {
@@ -27,20 +27,18 @@ impl Agents {
         }
     }
 
-    pub fn for_url(&self, url: &Url) -> Result<&Agent, Fault> {
+    pub fn for_url(&self, url: &Url) -> Result<&Agent, HttpError> {
         let secure = url.scheme() == "https";
         let direct = is_exempt(&self.no_proxy, url.host_str().unwrap_or_default());
         self.pools[usize::from(secure)][usize::from(direct)]
             .get_or_init(|| self.make(secure, direct))
             .as_ref()
-            .map_err(|cause| Fault::Lasting(cause.clone()))
+            .map_err(|cause| HttpError::Fatal(cause.clone()))
     }
 
     fn make(&self, secure: bool, direct: bool) -> Result<Agent, String> {
         let proxy = if direct { None } else { proxy(secure)? };
-        let proxy_is_secure = proxy
-            .as_ref()
-            .is_some_and(|proxy| proxy.uri().scheme_str() == Some("https"));
+        let proxy_is_secure = proxy.as_ref().map(Proxy::protocol) == Some(ProxyProtocol::Https);
         let timeout = Some(self.timeout);
         let mut config = Agent::config_builder()
             .user_agent(concat!("slpkfs/", env!("CARGO_PKG_VERSION")))
@@ -63,19 +61,14 @@ impl Agents {
 
 /// `ureq` would use one proxy for both schemes, whichever variable named it.
 fn proxy(secure: bool) -> Result<Option<Proxy>, String> {
-    let names = if secure {
-        ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"]
-    } else {
-        ["http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"]
-    };
-    let Some(named) = variable(&names) else {
+    let own = if secure { "https_proxy" } else { "http_proxy" };
+    let Some(named) = variable(&[own, &own.to_uppercase(), "all_proxy", "ALL_PROXY"]) else {
         return Ok(None);
     };
     match Proxy::new(&named) {
         Ok(proxy) if matches!(proxy.uri().scheme_str(), Some("http" | "https")) => Ok(Some(proxy)),
         _ => Err(format!(
-            "{} or all_proxy is not the URL of an HTTP proxy",
-            names[0]
+            "{own} or all_proxy is not the URL of an HTTP proxy"
         )),
     }
 }
@@ -116,13 +109,7 @@ mod tests {
     #[test]
     fn no_proxy_covers_subdomains_and_nothing_else() {
         let list = "localhost, .Corp.test,gis.test,::1";
-        for host in [
-            "localhost",
-            "a.corp.test",
-            "gis.test",
-            "b.gis.test",
-            "[::1]",
-        ] {
+        for host in "localhost a.corp.test gis.test b.gis.test [::1]".split(' ') {
             assert!(is_exempt(list, host), "{host}");
         }
         for host in ["arcgis.test", "corp.test.evil.test"] {

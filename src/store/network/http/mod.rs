@@ -1,7 +1,7 @@
 //! GET, done with care: a cap on concurrency, timeouts, retries and redirects.
 
 mod agents;
-mod fault;
+mod error;
 mod reply;
 
 use std::hash::{BuildHasher, RandomState};
@@ -12,13 +12,12 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 use url::Url;
 
-use super::access::{Access, Outgoing};
 use super::address::token_pair;
 use crate::format::text;
 use crate::limits;
 use crate::store::{Error, Result};
 use agents::Agents;
-pub use fault::{Expect, Fault, Refusal, inspect};
+pub use error::{Expect, HttpError, Refusal, inspect};
 pub use reply::{Reply, Validators};
 
 /// Requests that one source has under way at most.
@@ -29,11 +28,34 @@ const STALLED_ATTEMPTS: u32 = 2;
 const RENEWALS: u32 = 3;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 
-pub struct Ask<'a> {
+pub struct Request<'a> {
     /// Decoded, from the root of the host or bucket.
     pub path: &'a str,
     pub expect: Expect,
     pub range: Option<Range<u64>>,
+}
+
+pub trait Access: Send + Sync {
+    fn request(&self, request: &Request) -> Result<Outgoing>;
+
+    /// Reads the credentials again after a refusal, and gives their generation.
+    fn renew(&self, refusal: &Refusal) -> Result<u64>;
+
+    /// What to try when a refusal stands.
+    fn advice(&self) -> &'static str;
+
+    /// Names the host, with nothing that changes when credentials do.
+    fn identity(&self) -> String;
+}
+
+pub struct Outgoing {
+    pub url: Url,
+    /// Sent to the URL's own origin only.
+    pub headers: Vec<(&'static str, String)>,
+    /// What no message may quote.
+    pub secrets: Vec<String>,
+    /// Moves on whenever the credentials change, so a refused request knows if a new try differs.
+    pub generation: u64,
 }
 
 pub struct Client {
@@ -63,102 +85,99 @@ impl Client {
     pub fn get<T>(
         &self,
         label: &str,
-        ask: &Ask,
-        mut take: impl FnMut(Reply) -> std::result::Result<T, Fault>,
+        request: &Request,
+        mut take: impl FnMut(Reply) -> Result<T, HttpError>,
     ) -> Result<T> {
         let (mut failures, mut stalls, mut renewals) = (0, 0, 0);
         loop {
-            let outgoing = self.access.request(ask)?;
+            let outgoing = self.access.request(request)?;
             let slot = self.slots.take();
-            let fault = match self.follow(&outgoing, ask).and_then(&mut take) {
+            let error = match self.follow(&outgoing, request).and_then(&mut take) {
                 Ok(taken) => return Ok(taken),
-                Err(fault) => fault,
+                Err(error) => error,
             };
             drop(slot);
-            let told = |cause: &str| format!("{label}: {}", scrub(cause, &outgoing.secrets));
-            let (cause, wait) = match fault {
-                Fault::Missing => return Err(Error::NotFound),
-                Fault::Wrong(cause) => return Err(Error::Damaged(told(&cause))),
-                Fault::Lasting(cause) => return Err(Error::Unavailable(told(&cause))),
-                Fault::Refused(refusal) => {
+            let shown = |cause: &str| scrub(cause, &outgoing.secrets);
+            let (cause, wait) = match error {
+                HttpError::Missing => return Err(Error::NotFound),
+                HttpError::Invalid(cause) => return Err(Error::damaged(label, shown(&cause))),
+                HttpError::Fatal(cause) => return Err(Error::unavailable(label, shown(&cause))),
+                HttpError::Refused(refusal) => {
                     renewals += 1;
                     if renewals <= RENEWALS && self.access.renew(&refusal)? != outgoing.generation {
                         continue;
                     }
-                    let cause = format!("{}; {}", told(&refusal.cause), self.access.advice());
-                    return Err(if refusal.denies_access {
-                        Error::Denied(cause)
-                    } else {
-                        Error::Unavailable(cause)
+                    let cause = format!("{}; {}", shown(&refusal.cause), self.access.advice());
+                    return Err(match refusal.denies_access {
+                        true => Error::denied(label, cause),
+                        false => Error::unavailable(label, cause),
                     });
                 }
-                Fault::Stalled => {
+                HttpError::Stalled => {
                     stalls += 1;
                     let seconds = self.timeout.as_secs_f64();
-                    (format!("timed out after {seconds} s"), None)
+                    (format!("timed out after {seconds} s"), Duration::ZERO)
                 }
-                Fault::Passing { cause, wait } => (cause, wait),
+                HttpError::Transient { cause, wait } => (shown(&cause), wait),
             };
             failures += 1;
-            let cause = told(&cause);
+            let give_up = |why: String| Err(Error::unavailable(label, format!("{cause}{why}")));
             if failures == ATTEMPTS || stalls == STALLED_ATTEMPTS {
-                return Err(Error::Unavailable(format!("{cause} ({failures} attempts)")));
+                return give_up(format!(" ({failures} attempts)"));
             }
-            if let Some(wait) = wait.filter(|wait| *wait > limits::RETRY_AFTER) {
-                let seconds = wait.as_secs();
-                return Err(Error::Unavailable(format!(
-                    "{cause}; the server asks for a pause of {seconds} s"
-                )));
+            if wait > limits::RETRY_AFTER {
+                return give_up(format!(
+                    "; the server asks for a pause of {} s",
+                    wait.as_secs()
+                ));
             }
-            log::debug!("{cause}; trying again");
-            thread::sleep(wait.unwrap_or_default() + backoff(failures));
+            log::debug!("{label}: {cause}; trying again");
+            thread::sleep(wait + backoff(failures));
         }
     }
 
     /// One attempt, through its redirects.
-    fn follow(&self, outgoing: &Outgoing, ask: &Ask) -> std::result::Result<Reply, Fault> {
+    fn follow(&self, outgoing: &Outgoing, request: &Request) -> Result<Reply, HttpError> {
         let mut url = outgoing.url.clone();
-        let mut at_home = true;
+        let mut is_same_origin = true;
         for _ in 0..=limits::REDIRECTS {
-            let mut request = self.agents.for_url(&url)?.get(url.as_str());
-            request = match &ask.range {
-                Some(range) => request
+            let mut get = self.agents.for_url(&url)?.get(url.as_str());
+            get = match &request.range {
+                Some(range) => get
                     .header("Accept-Encoding", "identity")
                     .header("Range", format!("bytes={}-{}", range.start, range.end - 1)),
-                None => request.header("Accept-Encoding", "gzip"),
+                None => get.header("Accept-Encoding", "gzip"),
             };
-            for (name, value) in outgoing.headers.iter().filter(|_| at_home) {
-                request = request.header(*name, value);
+            for (name, value) in outgoing.headers.iter().filter(|_| is_same_origin) {
+                get = get.header(*name, value);
             }
-            let reply = Reply::new(request.call()?, self.timeout);
+            let mut reply = Reply::new(get.call()?, self.timeout);
             let Some(location) = reply.redirect() else {
                 return reply.successful();
             };
             let next = redirected(&url, location)?;
-            reply.discard();
+            // A connection can be used again only once its reply has been read.
+            reply.excerpt();
             // Once away, a redirect back is the other host's choice of what we ask for.
-            at_home &= shares_credentials(&url, &next);
-            url = if at_home {
-                with_credentials_of(&outgoing.url, next)
-            } else {
-                next
-            };
+            is_same_origin &= shares_credentials(&url, &next);
+            url = next;
+            if is_same_origin {
+                copy_credentials(&outgoing.url, &mut url);
+            }
         }
-        Err(Fault::Lasting(format!(
-            "more than the limit of {} redirects",
-            limits::REDIRECTS
-        )))
+        let cause = format!("more than the limit of {} redirects", limits::REDIRECTS);
+        Err(HttpError::Fatal(cause))
     }
 }
 
-fn redirected(from: &Url, location: &str) -> std::result::Result<Url, Fault> {
+fn redirected(from: &Url, location: &str) -> Result<Url, HttpError> {
     let mut to = from
         .join(location)
-        .map_err(|_| Fault::Lasting("redirected to something that is no URL".into()))?;
+        .map_err(|_| HttpError::Fatal("redirected to something that is no URL".into()))?;
     to.set_fragment(None);
     match (from.scheme(), to.scheme()) {
         (_, "https") | ("http", "http") => Ok(to),
-        (from, to) => Err(Fault::Lasting(format!(
+        (from, to) => Err(HttpError::Fatal(format!(
             "refused a redirect from {from} to {to}"
         ))),
     }
@@ -171,17 +190,14 @@ fn shares_credentials(from: &Url, to: &Url) -> bool {
 }
 
 /// A `Location` seldom repeats the password or the token that the URL had.
-fn with_credentials_of(first: &Url, mut next: Url) -> Url {
+fn copy_credentials(first: &Url, next: &mut Url) {
     // Neither fails for a URL that has a host.
     let _ = next.set_username(first.username());
     let _ = next.set_password(first.password());
-    if let (Some(token), None) = (token_pair(first), token_pair(&next)) {
-        let query = next
-            .query()
-            .map_or(String::new(), |query| format!("{query}&"));
-        next.set_query(Some(&(query + token)));
+    if let (Some(token), None) = (token_pair(first), token_pair(next)) {
+        let pairs: Vec<_> = next.query().into_iter().chain([token]).collect();
+        next.set_query(Some(&pairs.join("&")));
     }
-    next
 }
 
 /// Doubles with each failure, less up to half by chance, so that parallel requests spread out.
@@ -254,17 +270,16 @@ mod tests {
     }
 
     #[test]
-    fn the_urls_own_credentials_survive_a_redirect_at_home() {
+    fn the_urls_own_credentials_survive_a_redirect_within_its_origin() {
         let first = url("https://me:pw@a.test/x?token=t&f=json");
-        let next = with_credentials_of(&first, url("https://a.test/y?f=json"));
+        let mut next = url("https://a.test/y?f=json");
+        copy_credentials(&first, &mut next);
         assert_eq!(next, url("https://me:pw@a.test/y?f=json&token=t"));
     }
 
     #[test]
     fn a_quoted_secret_is_taken_out() {
-        assert_eq!(
-            scrub("bad token abc123\n", &["abc123".into()]),
-            "bad token …\\n"
-        );
+        let scrubbed = scrub("bad token abc123\n", &["abc123".into()]);
+        assert_eq!(scrubbed, "bad token …\\n");
     }
 }

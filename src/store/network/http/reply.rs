@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use ureq::Body;
 use ureq::http::Response;
 
-use super::fault::{Fault, Refusal, error_document};
+use super::error::{HttpError, error_document};
 
 /// How much is read of a body that is not content.
 const ERROR_BYTES: u64 = 64 << 10;
@@ -53,22 +53,22 @@ impl Reply {
     }
 
     pub fn validators(&self) -> Validators {
-        let modified = self.header("last-modified").and_then(|date| {
-            let time = httpdate::parse_http_date(date).ok()?;
-            Some(time.duration_since(SystemTime::UNIX_EPOCH).ok()?.as_secs())
-        });
+        let modified = self.time_until("last-modified", SystemTime::UNIX_EPOCH);
         Validators {
             etag: self.header("etag").map(str::to_owned),
-            modified,
+            modified: modified.map(|age| age.as_secs()),
         }
     }
 
     pub fn retry_after(&self) -> Option<Duration> {
-        let value = self.header("retry-after")?.trim();
-        value.parse().map(Duration::from_secs).ok().or_else(|| {
-            let date = httpdate::parse_http_date(value).ok()?;
-            date.duration_since(SystemTime::now()).ok()
-        })
+        let seconds = self.header("retry-after")?.trim().parse().ok();
+        (seconds.map(Duration::from_secs))
+            .or_else(|| self.time_until("retry-after", SystemTime::now()))
+    }
+
+    fn time_until(&self, date_header: &str, from: SystemTime) -> Option<Duration> {
+        let date = httpdate::parse_http_date(self.header(date_header)?.trim()).ok()?;
+        date.duration_since(from).ok()
     }
 
     /// Whether a body that was cut short would show as such.
@@ -81,11 +81,6 @@ impl Reply {
         self.header("location").filter(|_| redirects)
     }
 
-    /// Reads the body away, so that the connection can serve again.
-    pub(super) fn discard(mut self) {
-        self.excerpt();
-    }
-
     /// The start of a body that is not content, or as much of that as comes.
     pub fn excerpt(&mut self) -> Vec<u8> {
         let mut excerpt = Vec::new();
@@ -93,8 +88,8 @@ impl Reply {
         excerpt
     }
 
-    /// Itself if it carries content, else the fault that it tells of.
-    pub(super) fn successful(mut self) -> Result<Self, Fault> {
+    /// Itself if it carries content, else the error that it tells of.
+    pub(super) fn successful(mut self) -> Result<Self, HttpError> {
         let status = self.status();
         if matches!(status, 200 | 206 | 416) {
             return Ok(self);
@@ -110,25 +105,27 @@ impl Reply {
         let region = self.header("x-amz-bucket-region");
         let region = region.or(element(&text, "Region")).map(str::to_owned);
         let expired = matches!(s3_code, Some("ExpiredToken" | "InvalidToken"));
-        let fault = match (Fault::of_code(status, cause.clone()), error_document(&body)) {
-            (Fault::Missing, _) if s3_code == Some("NoSuchBucket") => Fault::Lasting(cause),
-            (Fault::Refused(_) | Fault::Lasting(_), Some(told @ Fault::Refused(_))) => told,
-            (Fault::Lasting(_), _) if expired || region.is_some() => Fault::Refused(Refusal {
-                cause,
-                code: status,
-                denies_access: expired,
-                region,
-            }),
-            (fault, _) => fault,
+        let error = match (
+            HttpError::of_code(status, cause.clone()),
+            error_document(&body),
+        ) {
+            (HttpError::Missing, _) if s3_code == Some("NoSuchBucket") => HttpError::Fatal(cause),
+            (HttpError::Refused(_) | HttpError::Fatal(_), Some(inner @ HttpError::Refused(_))) => {
+                inner
+            }
+            (HttpError::Fatal(_), _) if expired || region.is_some() => {
+                HttpError::refused(status, cause, expired, region)
+            }
+            (error, _) => error,
         };
-        Err(fault.after(self.retry_after()))
+        Err(error.after(self.retry_after()))
     }
 
     /// Copies the whole body, of at most `limit` bytes.
-    pub fn copy(&mut self, to: &mut impl Write, limit: u64) -> Result<(), Fault> {
+    pub fn copy(&mut self, to: &mut impl Write, limit: u64) -> Result<(), HttpError> {
         let too_large = || {
             let limit = limit.div_ceil(1 << 20);
-            Fault::Wrong(format!("larger than the limit of {limit} MiB for a reply"))
+            HttpError::Invalid(format!("larger than the limit of {limit} MiB for a reply"))
         };
         if self.response.body().content_length() > Some(limit) {
             return Err(too_large());
@@ -146,10 +143,10 @@ impl Reply {
                 return Err(too_large());
             }
             to.write_all(&buffer[..count])
-                .map_err(|cause| Fault::Lasting(format!("no room for the reply: {cause}")))?;
-            let earned = Duration::from_secs(received / LEAST_BYTES_A_SECOND);
-            if started.elapsed() > self.timeout.saturating_add(earned) {
-                return Err(Fault::Stalled);
+                .map_err(|cause| HttpError::Fatal(format!("no room for the reply: {cause}")))?;
+            let allowance = Duration::from_secs(received / LEAST_BYTES_A_SECOND);
+            if started.elapsed() > self.timeout.saturating_add(allowance) {
+                return Err(HttpError::Stalled);
             }
         }
     }

@@ -8,20 +8,20 @@ use serde_json::Value;
 use crate::format::json;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum HttpError {
     Missing,
     /// Other credentials may do better.
     Refused(Refusal),
     /// Worth another attempt, after `wait` if the server names one.
-    Passing {
+    Transient {
         cause: String,
-        wait: Option<Duration>,
+        wait: Duration,
     },
     Stalled,
     /// Not worth another attempt now.
-    Lasting(String),
+    Fatal(String),
     /// Not worth another attempt ever.
-    Wrong(String),
+    Invalid(String),
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -47,73 +47,75 @@ pub enum Expect {
     Any,
 }
 
-impl Fault {
-    pub fn passing(cause: impl Into<String>) -> Self {
-        Self::Passing {
-            cause: cause.into(),
-            wait: None,
-        }
+impl HttpError {
+    pub fn transient(cause: impl Into<String>) -> Self {
+        let (cause, wait) = (cause.into(), Duration::ZERO);
+        Self::Transient { cause, wait }
     }
 
-    /// The fault that an HTTP status, or Esri's code inside a body, stands for.
+    pub fn refused(code: u16, cause: String, denies_access: bool, region: Option<String>) -> Self {
+        Self::Refused(Refusal {
+            cause,
+            code,
+            denies_access,
+            region,
+        })
+    }
+
+    /// The error that an HTTP status, or Esri's code inside a body, stands for.
     pub fn of_code(code: u16, cause: String) -> Self {
         match code {
             404 | 410 => Self::Missing,
-            401 | 403 | 498 | 499 => Self::Refused(Refusal {
-                cause,
-                code,
-                denies_access: true,
-                region: None,
-            }),
-            408 | 425 | 429 | 500 | 502..=504 => Self::passing(cause),
-            _ => Self::Lasting(cause),
+            401 | 403 | 498 | 499 => Self::refused(code, cause, true, None),
+            408 | 425 | 429 | 500 | 502..=504 => Self::transient(cause),
+            _ => Self::Fatal(cause),
         }
     }
 
     /// With the pause that the reply's `Retry-After` asks for.
     pub fn after(mut self, retry_after: Option<Duration>) -> Self {
-        if let Self::Passing { wait, .. } = &mut self {
-            *wait = retry_after;
+        if let Self::Transient { wait, .. } = &mut self {
+            *wait = retry_after.unwrap_or_default();
         }
         self
     }
 }
 
-impl From<ureq::Error> for Fault {
+impl From<ureq::Error> for HttpError {
     fn from(error: ureq::Error) -> Self {
         use ureq::Error;
         match error {
             Error::Timeout(_) | Error::BodyStalled => Self::Stalled,
             Error::Io(cause) => cause.into(),
-            Error::Rustls(cause) => tls_fault(&cause),
-            Error::ConnectionFailed | Error::Protocol(_) => Self::passing(error.to_string()),
+            Error::Rustls(cause) => tls_error(&cause),
+            Error::ConnectionFailed | Error::Protocol(_) => Self::transient(error.to_string()),
             // Their own text would quote the URL or a header.
             Error::BadUri(_) | Error::Http(_) => {
-                Self::Lasting("the URL or a header cannot be sent over HTTP".into())
+                Self::Fatal("the URL or a header cannot be sent over HTTP".into())
             }
-            _ => Self::Lasting(error.to_string()),
+            _ => Self::Fatal(error.to_string()),
         }
     }
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for HttpError {
     fn from(error: io::Error) -> Self {
         if let Some(cause) = error.get_ref().and_then(|inner| inner.downcast_ref()) {
-            return tls_fault(cause);
+            return tls_error(cause);
         }
         match error.downcast::<ureq::Error>() {
             Ok(carried) => carried.into(),
             Err(error) => match error.kind() {
                 io::ErrorKind::TimedOut => Self::Stalled,
-                io::ErrorKind::UnexpectedEof => Self::passing("the reply was cut short"),
-                _ => Self::passing(error.to_string()),
+                io::ErrorKind::UnexpectedEof => Self::transient("the reply was cut short"),
+                _ => Self::transient(error.to_string()),
             },
         }
     }
 }
 
-fn tls_fault(cause: &rustls::Error) -> Fault {
-    Fault::Lasting(match cause {
+fn tls_error(cause: &rustls::Error) -> HttpError {
+    HttpError::Fatal(match cause {
         rustls::Error::InvalidCertificate(_) => {
             format!("{cause}; to trust a private authority, name its certificate in SSL_CERT_FILE")
         }
@@ -122,27 +124,21 @@ fn tls_fault(cause: &rustls::Error) -> Fault {
 }
 
 /// Checks the first bytes of a gunzipped body that came with a good status.
-pub fn inspect(head: &[u8], expect: Expect) -> Result<(), Fault> {
-    if let Some(fault) = error_document(head) {
-        return Err(fault);
+pub fn inspect(head: &[u8], expect: Expect) -> Result<(), HttpError> {
+    if let Some(error) = error_document(head) {
+        return Err(error);
     }
     let marks = |byte: &u8| byte.is_ascii_whitespace() || b"\0\xef\xbb\xbf\xfe\xff".contains(byte);
     let start = &head[head.iter().take_while(|byte| marks(byte)).count()..];
     // A buffer of 60 vertices starts with `<` too, but zeros follow.
-    let is_text = !head
-        .iter()
-        .any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
-    let is_markup = is_text && start.len() > 4 && start[0] == b'<';
+    let is_text = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
+    let is_markup = head.iter().all(is_text) && start.len() > 4 && start[0] == b'<';
     if is_markup && (expect != Expect::Any || is_web_page(start)) {
-        return Err(Fault::Refused(Refusal {
-            cause: "the server sent a web page, such as a login page, instead".into(),
-            code: 200,
-            denies_access: false,
-            region: None,
-        }));
+        let cause = "the server sent a web page, such as a login page, instead";
+        return Err(HttpError::refused(200, cause.into(), false, None));
     }
     if expect == Expect::Json && !matches!(start.first(), Some(b'{' | b'[')) {
-        return Err(Fault::passing("the reply is not JSON"));
+        return Err(HttpError::transient("the reply is not JSON"));
     }
     Ok(())
 }
@@ -155,7 +151,7 @@ fn is_web_page(markup: &[u8]) -> bool {
 }
 
 /// Esri's `{"error": {"code": …}}`, or the `{"status": "error"}` of its web adaptor.
-pub(super) fn error_document(body: &[u8]) -> Option<Fault> {
+pub(super) fn error_document(body: &[u8]) -> Option<HttpError> {
     memchr::memmem::find(body, b"\"error\"")?;
     let document: Value = json::parse(body).ok()?;
     let error = match &document["error"] {
@@ -169,8 +165,8 @@ pub(super) fn error_document(body: &[u8]) -> Option<Fault> {
         .unwrap_or("no reason given");
     let code = error["code"].to_string().trim_matches('"').parse::<u16>();
     Some(match code {
-        Ok(code) => Fault::of_code(code, format!("error {code}: {words}")),
-        Err(_) => Fault::Lasting(format!("error: {words}")),
+        Ok(code) => HttpError::of_code(code, format!("error {code}: {words}")),
+        Err(_) => HttpError::Fatal(format!("error: {words}")),
     })
 }
 
@@ -179,19 +175,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_error_inside_a_good_status_is_a_fault_on_any_key() {
-        let judge = |body: &str| inspect(body.as_bytes(), Expect::Binary).unwrap_err();
-        assert_eq!(judge(r#"{"error":{"code":404}}"#), Fault::Missing);
+    fn an_error_inside_a_good_status_is_found_on_any_key() {
+        let error_in = |body: &str| inspect(body.as_bytes(), Expect::Binary).unwrap_err();
+        assert_eq!(error_in(r#"{"error":{"code":404}}"#), HttpError::Missing);
         assert_eq!(
-            judge("\u{feff} {\"error\": {\"code\": \"429\", \"message\": \"Slow down\"}}"),
-            Fault::passing("error 429: Slow down")
+            error_in("\u{feff} {\"error\": {\"code\": \"429\", \"message\": \"Slow down\"}}"),
+            HttpError::transient("error 429: Slow down")
         );
         assert_eq!(
-            judge(r#"{"status":"error","messages":["No machine"]}"#),
-            Fault::Lasting("error: No machine".into())
+            error_in(r#"{"status":"error","messages":["No machine"]}"#),
+            HttpError::Fatal("error: No machine".into())
         );
         for (body, denied) in [(r#"{"error":{"code":498}}"#, true), ("\n<HTML>", false)] {
-            assert!(matches!(judge(body), Fault::Refused(r) if r.denies_access == denied));
+            assert!(matches!(error_in(body), HttpError::Refused(r) if r.denies_access == denied));
         }
     }
 
