@@ -16,11 +16,11 @@ use crate::source::folder::Folder;
 use crate::source::{Error, Result};
 use crate::store::Settings;
 
-/// The files that a catalog shows of its own, whose names no member can have.
+/// A catalog shows these two files of its own, so no member can have their names.
 pub const DOCUMENT: &str = "index.json";
 pub const PAGE: &str = "index.html";
 
-/// The files that are members, by extension. The first gets a name that several could have.
+/// Files with these extensions are members. The first gets a name that several could have.
 const FILES: [(&str, Shape); 4] = [
     ("slpk", Shape::Package),
     ("spk", Shape::Package),
@@ -28,6 +28,7 @@ const FILES: [(&str, Shape); 4] = [
     ("scp", Shape::Unknown),
 ];
 
+/// A folder whose packages and data sets are served side by side.
 pub struct Catalog {
     pub label: String,
     folder: PathBuf,
@@ -46,7 +47,7 @@ pub struct Member {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Service {
     Scene,
-    /// With the data set's own name, which is a part of its keys.
+    /// This holds the data set's own name, which is a part of its keys.
     S3m(String),
 }
 
@@ -59,7 +60,7 @@ enum Shape {
     S3mFolder,
 }
 
-/// Of a file, or of the file that makes a folder a data set.
+/// The identity and times of a file, or of the file that makes a folder a data set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 struct Stamp {
     file: (u64, u64),
@@ -69,7 +70,7 @@ struct Stamp {
 }
 
 impl Catalog {
-    /// `None` if the folder holds other things only. An empty one may be filled later.
+    /// Returns `None` if the folder holds other things only. An empty one may be filled later.
     pub fn open(folder: &Path, settings: &Settings) -> Result<Option<Self>> {
         let catalog = Self {
             label: folder.display().to_string(),
@@ -81,7 +82,7 @@ impl Catalog {
         Ok(is_one.then_some(catalog))
     }
 
-    /// All in the folder that is not hidden.
+    /// Returns all in the folder that is not hidden.
     fn paths(&self) -> Result<Vec<PathBuf>> {
         let fail = |cause| Error::io(&self.label, cause);
         let mut paths = Vec::new();
@@ -94,7 +95,7 @@ impl Catalog {
         Ok(paths)
     }
 
-    /// The members by name: the file's less its extension, or the whole where that is taken.
+    /// Returns the members by name. A name keeps its extension only where the shorter one is taken.
     pub fn members(&self) -> Result<BTreeMap<String, Member>> {
         let mut found: Vec<Member> = self.paths()?.into_iter().filter_map(Member::at).collect();
         found.sort_by(|a, b| (a.shape, &a.path).cmp(&(b.shape, &b.path)));
@@ -118,10 +119,8 @@ impl Catalog {
     pub fn open_member(&self, name: &str, member: &Member) -> Result<Opened> {
         let mut opened = super::source(&member.path, &self.settings)?;
         if member.has_changed() || matches!(opened, Opened::Catalog(_)) {
-            return Err(Error::unavailable(
-                member.path.display(),
-                "changed while it was being opened",
-            ));
+            let cause = "changed while it was being opened";
+            return Err(Error::unavailable(member.path.display(), cause));
         }
         if let Opened::Scene(scene) = &mut opened {
             scene.name = name.to_owned();
@@ -129,7 +128,7 @@ impl Catalog {
         Ok(opened)
     }
 
-    /// `None` for what is no data set, or only a part of one. A package is not opened for this.
+    /// Returns `None` for what is no data set, or only a part of one. A package is not opened.
     pub fn service(&self, member: &Member) -> Option<Service> {
         match member.shape {
             Shape::Package => ends_like_a_zip(&member.path).then_some(Service::Scene),
@@ -170,7 +169,7 @@ impl Member {
         Some(Self { path, shape, stamp })
     }
 
-    /// The names that it could have, the better first.
+    /// Returns the names that it could have, the better first.
     fn names(&self) -> [String; 2] {
         let whole = self.path.file_name();
         let is_bare_folder = self.shape >= Shape::Extracted && !has_extension(&self.path, "eslpk");
@@ -188,12 +187,12 @@ impl Member {
         self.stamp.mtime
     }
 
-    /// Whether it has been written to, replaced or removed.
+    /// Returns whether it has been written to, replaced or removed.
     pub fn has_changed(&self) -> bool {
         Self::at(self.path.clone()).as_ref() != Some(self)
     }
 
-    /// Whether the very file has other bytes now, so that what was opened of it is worthless.
+    /// Returns whether the same file has other bytes now, which spoils what was opened of it.
     pub fn is_overwritten(&self) -> bool {
         fs::metadata(&self.path).is_ok_and(|now| {
             let (now, then) = (Stamp::of(&now), self.stamp);
@@ -201,7 +200,7 @@ impl Member {
         })
     }
 
-    /// Whether it was last written to less than this long ago.
+    /// Returns whether it was last written to less than this long ago.
     pub fn is_younger_than(&self, age: Duration) -> bool {
         // A file server's clock may be ahead of ours.
         let apart = self.stamp.ctime.elapsed();
@@ -221,7 +220,7 @@ impl Stamp {
     }
 }
 
-/// What a folder is, and the file that says so.
+/// Returns what a folder is, and the metadata of the file that says so.
 fn folder_shape(folder: &Path) -> Option<(Shape, Metadata)> {
     let layer = ["json.gz", "json"].into_iter().find_map(|extension| {
         fs::metadata(folder.join(keys::LAYER_DOCUMENT).with_extension(extension)).ok()

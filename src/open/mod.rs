@@ -1,4 +1,8 @@
-//! From what the user named to a source of the right kind.
+//! Opens what the user named as a source of the right kind.
+//!
+//! [`source`] is the entry point, and tells local files and folders apart. `url` does the same for
+//! servers, `keyed` finds the layers in a copy of a mount, and [`catalog`] lists a folder of data
+//! sets.
 
 pub mod catalog;
 mod keyed;
@@ -27,6 +31,7 @@ use catalog::Catalog;
 const VOXEL: &str = "a Voxel layer, which is not supported; slpkfs reads 3DObject, IntegratedMesh, Point, PointCloud and Building layers";
 const MOUNT: &str = "a mount, whose files have REST keys for names; use its source (`findmnt -t fuse.slpkfs` lists those), or mount that with -o layout=files";
 
+/// What a path or a URL turned out to hold.
 pub enum Opened {
     Scene(Scene),
     S3m(DataSet),
@@ -34,7 +39,7 @@ pub enum Opened {
 }
 
 impl Opened {
-    /// The absolute path or the URL, with no credential in it.
+    /// Returns the absolute path or the URL, with no credential in it.
     pub fn label(&self) -> &str {
         match self {
             Self::Scene(scene) => &scene.label,
@@ -50,15 +55,10 @@ pub fn source(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
         return url::open(url, settings);
     }
     let given = Path::new(spec.as_ref());
-    let path = given
-        .canonicalize()
-        .map_err(|cause| Error::io(given.display(), cause))?;
-    let name = given
-        .file_stem()
-        .or(path.file_stem())
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into_owned();
+    let fail = |cause| Error::io(given.display(), cause);
+    let path = given.canonicalize().map_err(fail)?;
+    let stem = given.file_stem().or(path.file_stem()).unwrap_or_default();
+    let name = stem.to_string_lossy().into_owned();
     if path.is_dir() {
         return open_folder(&path, name, settings);
     }
@@ -146,7 +146,7 @@ fn package_in(path: &Path, charset: Charset) -> Result<Package> {
     Package::open(Arc::new(FileBlob::new(file, label)?), origin, root_rule)
 }
 
-/// What a zip holds, by the file that marked its root.
+/// Opens what a zip holds, going by the file that marked its root.
 pub fn from_package(package: Package, name: String) -> Result<Opened> {
     for warning in package.warnings() {
         log::warn!("{}: {warning}", package.origin().label);
@@ -157,12 +157,11 @@ pub fn from_package(package: Package, name: String) -> Result<Opened> {
     match &s3m::descriptions(&package)?[..] {
         [] => Err(no_layer(&package)),
         [description] => DataSet::open(Arc::new(package), description, name).map(Opened::S3m),
-        [first, second, ..] => Err(Error::damaged(
-            &package.origin().label,
-            format!(
-                "holds more than one data set ({first} and {second}); unzip it and mount that folder"
-            ),
-        )),
+        [first, second, ..] => {
+            let advice = "unzip it and mount that folder";
+            let cause = format!("holds more than one data set ({first} and {second}); {advice}");
+            Err(Error::damaged(&package.origin().label, cause))
+        }
     }
 }
 
@@ -180,16 +179,14 @@ fn no_layer(package: &Package) -> Error {
     Error::damaged(&package.origin().label, cause)
 }
 
-/// The files that mark the root of a zip's content.
+/// Returns the priority of a file that marks the root of a zip's content.
 pub fn root_rule(name: &str) -> Option<u8> {
-    let marks = [
-        is_layer_document(name),
-        names::is_scp(name),
-        name == names::CONFIG,
-    ];
-    (0..)
-        .zip(marks)
-        .find_map(|(priority, is_one)| is_one.then_some(priority))
+    match name {
+        _ if is_layer_document(name) => Some(0),
+        _ if names::is_scp(name) => Some(1),
+        names::CONFIG => Some(2),
+        _ => None,
+    }
 }
 
 fn is_layer_document(name: &str) -> bool {

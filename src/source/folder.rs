@@ -26,6 +26,7 @@ const SMALL_BYTES: u64 = 32 << 10;
 /// Timestamps are this coarse on some filesystems, so a younger listing may miss a change unseen.
 const MTIME_STEP: Duration = Duration::from_millis(20);
 
+/// A folder on disk as a source. No read leaves it, even through a link.
 pub struct Folder {
     root: OwnedFd,
     origin: Origin,
@@ -33,7 +34,7 @@ pub struct Folder {
 
 struct Item {
     child: Child,
-    /// Its name on disk, where cleaning changed it.
+    /// This is its name on disk, where cleaning changed it.
     real_name: Option<Vec<u8>>,
 }
 
@@ -68,7 +69,7 @@ impl Folder {
         }
     }
 
-    /// The file or folder of a cleaned name, and its path on disk.
+    /// Opens the file or folder of a cleaned name, and returns its path on disk too.
     fn open_cleaned(&self, name: &str) -> Result<(File, Vec<u8>)> {
         let fail = |cause: io::Error| match Errno::from_io_error(&cause) {
             Some(Errno::NOENT | Errno::NOTDIR) => Error::NotFound,
@@ -89,7 +90,7 @@ impl Folder {
         Ok((self.open_real(&path).map_err(fail)?, path))
     }
 
-    /// What a folder holds, sorted by stem, and its path on disk.
+    /// Returns what a folder holds, sorted by stem, and its path on disk.
     fn items(&self, folder: &str) -> Result<(Arc<[Item]>, Vec<u8>)> {
         if folder.matches('/').count() >= limits::NAME_DEPTH {
             let limit = limits::NAME_DEPTH as u64;
@@ -163,7 +164,7 @@ fn same_stem<'a>(items: &'a [Item], stem: &'a str) -> impl Iterator<Item = &'a I
         .take_while(move |item| keys::stem(&item.child.name) == stem)
 }
 
-/// What a file or folder with this name on disk is listed as.
+/// Returns the name under which a file or folder on disk is listed.
 pub fn shown_name(real: &[u8]) -> String {
     let text = std::str::from_utf8(real).map_or_else(|_| decode_name(real), str::to_owned);
     names::clean_component(&text).into_owned()
@@ -184,7 +185,7 @@ fn join_real(folder: &[u8], name: &[u8]) -> Vec<u8> {
     }
 }
 
-/// Changes whenever the file does.
+/// Returns a value that changes whenever the file does.
 fn identity(metadata: &std::fs::Metadata) -> impl Hash + Eq + use<> {
     (
         metadata.dev(),

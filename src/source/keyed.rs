@@ -11,13 +11,14 @@ use crate::format::media;
 const INDEX: &str = "index";
 pub const DOCUMENT_FILES: [&str; 2] = ["index.json", "index.json.gz"];
 
+/// A source that gives archive names to the files of a folder of REST keys.
 pub struct KeyedFolder(pub Folder);
 
 /// A child under its archive name, and its path in the folder.
 type Renamed = (Child, String);
 
 impl KeyedFolder {
-    /// The children of a folder, or those of one stem.
+    /// Returns the children of a folder, or those of one stem.
     fn children(&self, folder: &str, stem: Option<&str>) -> Result<Vec<Renamed>> {
         let document = keys::document_of(folder);
         let found = match stem {
@@ -52,11 +53,8 @@ impl KeyedFolder {
         let path = keys::join(folder, &child.name);
         let is_numbered = child.name.starts_with(|c: char| c.is_ascii_digit());
         let is_resource = is_numbered || matches!(&*child.name, "summary" | "root");
-        match (
-            child.kind,
-            keys::document_of(folder),
-            keys::document_of(&path),
-        ) {
+        let own_document = keys::document_of(&path);
+        match (child.kind, keys::document_of(folder), own_document) {
             (Kind::File, Some(document), _) if DOCUMENT_FILES.contains(&&*child.name) => {
                 let name = [document, &child.name[INDEX.len()..]].concat();
                 renamed.push((Child::new(name, Kind::File), path));
@@ -86,7 +84,7 @@ impl KeyedFolder {
         Ok(())
     }
 
-    /// The archive name, less `.gz`, for the resource of a key that is in `file`.
+    /// Returns the archive name, less `.gz`, for the resource of a key that is in `file`.
     fn as_resource(&self, key: &str, file: &str) -> Result<Option<Child>> {
         let head = match self.0.read(file, Form::Plain) {
             Ok(content) => content.bytes.head(media::HEAD_BYTES)?,

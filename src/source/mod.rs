@@ -1,4 +1,7 @@
 //! Where entries come from: a package, a folder or a service, all seen as folders of archive names.
+//!
+//! [`Source`] is the interface. [`package`] implements it for a zip, [`folder`] for an extracted
+//! one, and [`keyed`] for a copy of a mount. [`resources`] finds a source's entries by REST key.
 
 pub mod folder;
 pub mod keyed;
@@ -18,23 +21,23 @@ use crate::format::text::Charset;
 pub trait Source: Send + Sync {
     fn origin(&self) -> &Origin;
 
-    /// All that a folder holds, in any order, or an error: never a part.
+    /// Returns all that a folder holds, in any order. It fails rather than return a part.
     fn list(&self, folder: &str) -> Result<Vec<Child>>;
 
-    /// The files and folders in `folder` whose name up to its first dot is `stem`; none if there is
-    /// no such folder. Every lookup is one of these, so its cost must not grow with the folder.
+    /// Returns the children of `folder` whose name up to its first dot is `stem`, or none if there
+    /// is no such folder. Every lookup calls this, so its cost must not grow with the folder.
     fn with_stem(&self, folder: &str, stem: &str) -> Result<Vec<Child>>;
 
-    /// Those of [`Self::with_stem`] that a lookup of this very name needs. A source that can ask for
-    /// a name but not for a stem gives only what has the name.
+    /// Returns those of [`Self::with_stem`] that a lookup of this very name needs. A source that
+    /// can ask for a name but not for a stem gives only what has the name.
     fn namesakes(&self, folder: &str, name: &str) -> Result<Vec<Child>> {
         self.with_stem(folder, keys::stem(name))
     }
 
-    /// An entry's content, at its exact size. Asking again soon is cheap.
+    /// Returns an entry's content, at its exact size. Asking again soon is cheap.
     fn read(&self, name: &str, form: Form) -> Result<Content>;
 
-    /// How many folders a folder holds, where that is known without work.
+    /// Returns how many folders a folder holds, where that is known without work.
     fn subfolders(&self, _folder: &str) -> Option<u32> {
         None
     }
@@ -71,7 +74,8 @@ pub trait Source: Send + Sync {
         Ok(())
     }
 
-    /// As `walk`, with each file's stored bytes or the reason why they cannot be had.
+    /// Visits every file as `walk` does, with its stored bytes or the reason why they cannot be
+    /// had.
     fn stream(&self, visit: &mut dyn FnMut(&str, Result<Streamed>) -> Result<()>) -> Result<()> {
         self.walk(&mut |name, _| {
             let content = self.read(name, Form::Stored);
@@ -79,7 +83,7 @@ pub trait Source: Send + Sync {
         })
     }
 
-    /// The zip behind the source, if it is one.
+    /// Returns the source as a zip, if it is one.
     fn as_package(&self) -> Option<&package::Package> {
         None
     }
@@ -88,7 +92,7 @@ pub trait Source: Send + Sync {
 /// What a source is, as a whole.
 #[derive(Debug, Clone)]
 pub struct Origin {
-    /// The path or URL, with no credential in it.
+    /// This is the path or URL, with no credential in it.
     pub label: String,
     pub mtime: SystemTime,
     /// A read may wait on the network.
@@ -145,24 +149,27 @@ pub enum Scope<'a> {
     Keys(&'a [String]),
 }
 
+/// The state of a source between two edits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Revision {
     pub number: u64,
-    /// At least a second later than that of any earlier revision which was asked for.
+    /// This is at least a second later than that of any earlier revision which was asked for.
     pub mtime: SystemTime,
 }
 
+/// The two kinds of thing that a folder holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     File,
     Folder,
 }
 
+/// One name in a folder.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Child {
     pub name: String,
     pub kind: Kind,
-    /// A number that `Package::name_of` turns back into the name, from a source that has an index.
+    /// A source with an index gives a number that `Package::name_of` turns back into the name.
     pub id: Option<u32>,
 }
 
@@ -176,28 +183,30 @@ impl Child {
     }
 }
 
+/// The form in which an entry is read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Form {
-    /// As `unzip` would leave it.
+    /// The bytes are as `unzip` would leave them.
     Stored,
-    /// That, gunzipped if it is gzip.
+    /// The stored bytes are gunzipped if they are gzip.
     Plain,
 }
 
+/// An entry's bytes, with what `stat` needs to know of them.
 #[derive(Clone)]
 pub struct Content {
     pub bytes: Bytes,
     pub mtime: SystemTime,
-    /// Differs once the entry has been changed behind the mount's back.
+    /// This differs once another program has changed the entry.
     pub version: u64,
-    /// What was found on the way to [`Form::Plain`]; `Gzip::No` for [`Form::Stored`].
+    /// This is what was found on the way to [`Form::Plain`], and `Gzip::No` for [`Form::Stored`].
     pub gzip: Gzip,
 }
 
 /// Stored bytes on their way to be copied.
 pub struct Streamed {
     pub bytes: Bytes,
-    /// The CRC that the source claims for them, where it has not checked that itself.
+    /// The source claims this CRC for the bytes, and has not checked it.
     pub unchecked_crc: Option<u32>,
 }
 

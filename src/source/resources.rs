@@ -6,7 +6,7 @@ use super::{Child, Error, Form, Kind, Result, Source};
 use crate::format::{json, keys};
 use crate::limits;
 
-/// The file that takes the key among those of one folder and stem.
+/// Returns the file that takes the key among those of one folder and stem.
 pub fn winner<'a>(
     folder: &str,
     same_stem: impl IntoIterator<Item = &'a Child>,
@@ -19,7 +19,7 @@ pub fn winner<'a>(
         .map(|(_, child)| child)
 }
 
-/// The archive name of the resource at a key.
+/// Returns the archive name of the resource at a key.
 pub fn find(source: &dyn Source, key: &str) -> Result<String> {
     let own_document = keys::document_of(key).map(|document| (key, document));
     for (folder, stem) in own_document.into_iter().chain([keys::split(key)]) {
@@ -30,12 +30,12 @@ pub fn find(source: &dyn Source, key: &str) -> Result<String> {
     Err(Error::NotFound)
 }
 
-/// The JSON document at a key.
+/// Reads the JSON document at a key.
 pub fn read_json<T: DeserializeOwned>(source: &dyn Source, key: &str) -> Result<T> {
     parse_entry(source, &find(source, key)?)
 }
 
-/// The JSON document of an archive name.
+/// Reads the JSON document that has an archive name.
 pub fn parse_entry<T: DeserializeOwned>(source: &dyn Source, name: &str) -> Result<T> {
     let content = source.read(name, Form::Plain)?;
     let bytes = content.bytes.to_vec(name, limits::JSON_BYTES)?;

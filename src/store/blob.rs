@@ -10,33 +10,34 @@ use super::{Error, Result};
 
 /// A whole package, an entry's content or a view.
 pub trait Blob: Send + Sync {
-    /// The exact size.
+    /// Returns the exact size.
     fn size(&self) -> u64;
 
     /// Fills `buffer` with the right bytes or fails. The range must lie within the size.
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
 
-    /// As `read_exact_at` from the start, for telling formats apart: a checksum that would cost
-    /// a read of the whole may be left for later.
+    /// Reads the first bytes, for telling formats apart. A checksum that would cost a read of the
+    /// whole may be left for later.
     fn peek(&self, buffer: &mut [u8]) -> Result<()> {
         self.read_exact_at(0, buffer)
     }
 
-    /// The whole, if it is in memory.
+    /// Returns all the bytes, if they are in memory.
     fn as_slice(&self) -> Option<&[u8]> {
         None
     }
 
-    /// The local file that holds just these bytes, for copies within the kernel.
+    /// Returns the local file that holds just these bytes, for copies within the kernel.
     fn as_file(&self) -> Option<&File> {
         None
     }
 }
 
+/// A shared [`Blob`] of any kind.
 pub type Bytes = Arc<dyn Blob>;
 
 impl dyn Blob + '_ {
-    /// The whole in memory, refused if larger than `limit`. `name` is for the message.
+    /// Reads all the bytes into memory, unless there are more than `limit`. `name` is for messages.
     pub fn to_vec(&self, name: &str, limit: u64) -> Result<Vec<u8>> {
         if self.size() > limit {
             return Err(Error::past_limit(name, "larger than", limit >> 20, "MiB"));
@@ -46,7 +47,7 @@ impl dyn Blob + '_ {
         Ok(whole)
     }
 
-    /// Up to `count` leading bytes, by [`Blob::peek`].
+    /// Returns up to `count` leading bytes, by [`Blob::peek`].
     pub fn head(&self, count: usize) -> Result<Vec<u8>> {
         let mut head = vec![0; self.size().min(count as u64) as usize];
         self.peek(&mut head)?;

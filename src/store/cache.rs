@@ -20,7 +20,7 @@ const BUDGET: u64 = 128 << 20;
 /// The part of the budget that [`Priority::Low`] values may fill.
 const LOW_BUDGET: u64 = BUDGET / 8;
 const DISK_DISCOUNT: u64 = 128;
-/// The weight of the cache's own record of a value.
+/// The cache's own record of a value weighs this much.
 const RECORD_WEIGHT: u64 = 256;
 /// A value that would take over half the budget stays outside it, for this long after each use.
 /// It would otherwise be made again for each piece that is read of it.
@@ -38,13 +38,13 @@ impl Key {
         Self([SEEDS[0].hash_one(&identity), SEEDS[1].hash_one(&identity)])
     }
 
-    /// A key that no other call gives.
+    /// Returns a key that no other call gives.
     pub fn unique() -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Self::of(("unique", NEXT.fetch_add(1, Ordering::Relaxed)))
     }
 
-    /// The key of a numbered part of what this key names.
+    /// Returns the key of a numbered part of what this key names.
     pub fn part(self, number: u64) -> Self {
         Self([self.0[0], self.0[1].wrapping_add(number)])
     }
@@ -52,7 +52,7 @@ impl Key {
 
 /// A value that the cache can hold.
 pub trait Weighted: Clone + Send + Sync + 'static {
-    /// About how many bytes of memory it takes.
+    /// Returns about how many bytes of memory the value takes.
     fn weight(&self) -> u64;
 }
 
@@ -69,7 +69,7 @@ impl Weighted for Bytes {
     }
 }
 
-/// A listing, or a page of nodes. Each item is taken to own a few small allocations.
+/// Each item of a listing or a node page is taken to own a few small allocations.
 impl<T: Send + Sync + 'static> Weighted for Arc<[T]> {
     fn weight(&self) -> u64 {
         (self.len() * (size_of::<T>() + 64)) as u64
@@ -109,7 +109,7 @@ struct Cache {
 static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
 static MAKING: LazyLock<SingleFlight<Slot, Erased>> = LazyLock::new(SingleFlight::new);
 
-/// The value of this type that is kept under a key.
+/// Returns the value of this type that is kept under a key.
 pub fn get<T: Weighted>(key: Key) -> Option<T> {
     let found = CACHE.lock().get(&(key, TypeId::of::<T>()))?;
     Some(typed(&found.ok()?))
@@ -133,7 +133,7 @@ pub fn get_or_make<T: Weighted>(key: Key, make: impl FnOnce() -> Result<T>) -> R
     get_or_make_with_priority(key, || Ok((make()?, Some(Priority::Normal))))
 }
 
-/// As [`get_or_make`]. A value with no priority is not kept.
+/// Works as [`get_or_make`] does, but a value with no priority is not kept.
 pub fn get_or_make_with_priority<T: Weighted>(
     key: Key,
     make: impl FnOnce() -> Result<(T, Option<Priority>)>,
@@ -192,10 +192,11 @@ impl Cache {
     fn put(&mut self, slot: Slot, record: Record, priority: Priority) -> Vec<Record> {
         let replaced = self.queues().map(|queue| queue.remove(&slot));
         let mut evicted: Vec<_> = replaced.into_iter().flatten().collect();
-        let (now, queue) = match (record.weight, priority) {
-            (weight, _) if weight > BUDGET / 2 + RECORD_WEIGHT => (record.used, &mut self.oversize),
-            (weight, Priority::Low) if weight <= LOW_BUDGET / 2 => (record.used, &mut self.low),
-            _ => (record.used, &mut self.normal),
+        let now = record.used;
+        let queue = match priority {
+            _ if record.weight > BUDGET / 2 + RECORD_WEIGHT => &mut self.oversize,
+            Priority::Low if record.weight <= LOW_BUDGET / 2 => &mut self.low,
+            _ => &mut self.normal,
         };
         queue.weight += record.weight;
         queue.records.put(slot, record);

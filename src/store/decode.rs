@@ -19,7 +19,7 @@ use crate::limits;
 
 /// The kernel asks for at most this much in one read, so a larger file is read in pieces.
 const READ_BYTES: u64 = 128 << 10;
-/// How many of the large entries that were decoded last are remembered by key.
+/// The keys of this many of the large entries that were decoded last are kept.
 const REMEMBERED_KEYS: NonZero<usize> = NonZero::new(16_384).unwrap();
 /// Past this, output is only counted until it is known to be within the limit, so that a bomb
 /// does not fill the disk.
@@ -29,12 +29,13 @@ const UNPROVEN_BYTES: u64 = 512 << 20;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Gzip {
     No,
-    /// One member and nothing after it, which every HTTP client can inflate.
+    /// There is one member and nothing after it, which every HTTP client can inflate.
     Clean,
-    /// Several members, or bytes after the last.
+    /// There are several members, or bytes after the last.
     Loose,
 }
 
+/// Plain bytes, and how they were gzipped.
 pub type Decoded = (Bytes, Gzip);
 
 impl Weighted for Decoded {
@@ -48,7 +49,7 @@ pub fn cached(key: Key, make: impl FnOnce() -> Result<Bytes>) -> Result<Bytes> {
     cache::get_or_make_with_priority(key, || Ok(prioritize(key, make()?)))
 }
 
-/// The stored bytes, gunzipped if they are gzip. `stored` is called only if that is not at hand.
+/// Returns the stored bytes, gunzipped if they are gzip. `stored` is called only on a cache miss.
 pub fn plain(key: Key, name: &str, stored: impl FnOnce() -> Result<Bytes>) -> Result<Decoded> {
     cache::get_or_make_with_priority(key, || {
         let (bytes, gzip) = gunzip(name, stored()?)?;
@@ -72,7 +73,7 @@ fn prioritize(key: Key, bytes: Bytes) -> (Bytes, Option<Priority>) {
     (spool::move_to_disk(bytes), Some(Priority::Normal))
 }
 
-/// As [`plain`], for a caller that reads each entry once.
+/// Works as [`plain`] does without the cache, for a caller that reads each entry once.
 pub fn gunzip(name: &str, stored: Bytes) -> Result<Decoded> {
     if !gzip::has_magic(&stored.head(3)?) {
         return Ok((stored, Gzip::No));
@@ -82,14 +83,8 @@ pub fn gunzip(name: &str, stored: Bytes) -> Result<Decoded> {
         None => gzip::inflate(&mut buffered(&*stored), output),
     });
     match inflated {
-        Ok((spool, found)) => Ok((
-            spool.finish(name)?,
-            if found.clean {
-                Gzip::Clean
-            } else {
-                Gzip::Loose
-            },
-        )),
+        Ok((spool, found)) if found.clean => Ok((spool.finish(name)?, Gzip::Clean)),
+        Ok((spool, _)) => Ok((spool.finish(name)?, Gzip::Loose)),
         Err(gzip::Fault::Damaged { at_once: true, .. }) if keys::strip_gz(name).is_none() => {
             Ok((stored, Gzip::No))
         }
@@ -98,7 +93,7 @@ pub fn gunzip(name: &str, stored: Bytes) -> Result<Decoded> {
     }
 }
 
-/// `plain` as one gzip member.
+/// Compresses `plain` into one gzip member.
 pub fn gzip(name: &str, plain: &dyn Blob) -> Result<Bytes> {
     let mut spool = Spool::default();
     gzip::deflate(&mut buffered(plain), &mut spool).map_err(|cause| Error::io(name, cause))?;
@@ -129,7 +124,7 @@ pub fn within_limit<T, E>(
     }
 }
 
-/// An error met while writing to the output of [`within_limit`] or reading for it.
+/// Converts an error from writing to the output of [`within_limit`], or from reading for it.
 pub fn inflation_error(name: &str, cause: io::Error) -> Error {
     match cause.kind() {
         io::ErrorKind::FileTooLarge => past_limit(name),
@@ -199,12 +194,10 @@ mod tests {
     }
 
     #[test]
-    fn a_passing_fault_is_not_kept() {
+    fn a_transient_error_is_not_kept() {
         let key = Key::unique();
         assert!(plain(key, "0", || Err(Error::unavailable("0", "down"))).is_err());
-        assert_eq!(
-            whole(plain(key, "0", || Ok(Arc::new(b"up".to_vec()))).unwrap()),
-            b"up"
-        );
+        let again = plain(key, "0", || Ok(Arc::new(b"up".to_vec())));
+        assert_eq!(whole(again.unwrap()), b"up");
     }
 }

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::io;
 
-/// Why some bytes could not be had. The kind says whether asking again may help, and decides the
-/// errno. A message names the file and the cause, and never holds a credential.
+/// This says why some bytes could not be had. The kind says whether asking again may help, and
+/// decides the errno. A message names the file and the cause, and never holds a credential.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     /// The source was asked, and does not hold it.

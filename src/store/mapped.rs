@@ -12,6 +12,7 @@ use super::{Blob, Error, Result};
 /// The kernel maps the pages around one that is touched, up to an aligned block of this size.
 const FAULT_BYTES: usize = 2 << 20;
 
+/// A temporary file that is read through a read-only mapping.
 pub struct MappedFile(Mmap);
 
 impl MappedFile {

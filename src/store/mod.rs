@@ -1,4 +1,7 @@
 //! Bytes and where they are kept: files, temporary files, the cache, and servers.
+//!
+//! Everything is read as a [`Blob`] and fails with an [`Error`]. [`decode`] inflates blobs into a
+//! [`spool`], [`cache`] keeps the results, and [`network`] fetches blobs from servers.
 
 mod blob;
 pub mod cache;

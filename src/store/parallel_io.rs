@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{panic, thread};
 
-/// Fewer than a source's connections, so that a walk leaves some for reads of single files.
+/// There are fewer threads than connections, so that a walk leaves some for reads of single files.
 pub const THREADS: usize = 32;
 
 /// Maps on threads of its own, so that one caller's stalled request holds up no other caller, and

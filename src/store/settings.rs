@@ -19,11 +19,7 @@ pub struct Settings {
 }
 
 pub fn is_url(spec: &OsStr) -> bool {
-    let scheme = spec
-        .to_str()
-        .and_then(|text| text.split_once("://"))
-        .map(|(scheme, _)| scheme);
-    scheme.is_some_and(|scheme| {
-        !scheme.is_empty() && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())
-    })
+    let is_scheme = |it: &str| !it.is_empty() && it.bytes().all(|c| c.is_ascii_alphanumeric());
+    let parts = spec.to_str().and_then(|text| text.split_once("://"));
+    parts.is_some_and(|(scheme, _)| is_scheme(scheme))
 }

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use super::mapped::MappedFile;
 use super::{Bytes, Error, FileBlob, Result};
 
-/// The most that one spool holds in memory.
+/// One spool holds at most this much in memory.
 pub const MEMORY_BYTES: usize = 2 << 20;
 
-/// A private file with no name. `/var/tmp` comes before `/tmp`, which is often memory.
+/// Makes a private file with no name. `/var/tmp` comes before `/tmp`, which is often memory.
 pub fn temp_file() -> io::Result<File> {
     let chosen = std::env::var_os("TMPDIR").unwrap_or_else(|| "/var/tmp".into());
     tempfile::tempfile_in(&chosen)
@@ -19,13 +19,11 @@ pub fn temp_file() -> io::Result<File> {
 }
 
 fn explain(cause: io::Error) -> io::Error {
-    io::Error::new(
-        cause.kind(),
-        format!("cannot write a temporary file (TMPDIR says where): {cause}"),
-    )
+    let message = format!("cannot write a temporary file (TMPDIR says where): {cause}");
+    io::Error::new(cause.kind(), message)
 }
 
-/// The same bytes in a temporary file, if they are in memory and there is room on disk.
+/// Moves bytes to a temporary file, if they are in memory and there is room on disk.
 pub fn move_to_disk(bytes: Bytes) -> Bytes {
     let moved = bytes.as_slice().and_then(|held| {
         let mut file = temp_file().ok()?;
@@ -35,6 +33,7 @@ pub fn move_to_disk(bytes: Bytes) -> Bytes {
     moved.map_or(bytes, |mapped| Arc::new(mapped))
 }
 
+/// A writer whose output becomes [`Bytes`].
 #[derive(Default)]
 pub struct Spool {
     memory: Vec<u8>,
@@ -42,7 +41,7 @@ pub struct Spool {
 }
 
 impl Spool {
-    /// What was written. `name` is for messages.
+    /// Returns what was written. `name` is for messages.
     pub fn finish(mut self, name: &str) -> Result<Bytes> {
         self.flush().map_err(|cause| Error::io(name, cause))?;
         Ok(match self.file {

@@ -26,14 +26,14 @@ use crate::store::network::server::Server;
 #[derive(Debug, PartialEq, Eq)]
 pub struct DataSetPath {
     description_path: String,
-    /// What the description is called among the data set's files.
+    /// The description has this name among the data set's files.
     description_file: String,
-    /// The path that the other files are below.
+    /// The other files are below this path.
     files: String,
 }
 
 impl DataSetPath {
-    /// `None` if the path is no data set's.
+    /// Returns `None` if the path is no data set's.
     pub fn parse(path: &str) -> Option<Self> {
         let (folder, file) = keys::split(path);
         let is_service =
@@ -95,9 +95,9 @@ struct RemoteDataSet {
     cache: ResourceCache,
     paths: DataSetPath,
     roots: BTreeSet<String>,
-    /// The roots that have been surveyed. It is held for as long as a survey runs.
+    /// These roots have been surveyed. The lock is held for as long as a survey runs.
     surveyed: Mutex<HashSet<String>>,
-    /// The files that the surveys have found.
+    /// The surveys have found these files.
     found: RwLock<BTreeSet<String>>,
 }
 
@@ -130,7 +130,7 @@ impl RemoteDataSet {
     }
 }
 
-/// The paths that lie anywhere below a folder.
+/// Returns the paths that lie anywhere below a folder.
 fn below<'a>(
     paths: &'a BTreeSet<String>,
     folder: &str,

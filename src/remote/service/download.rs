@@ -13,14 +13,17 @@ use crate::store::network::disk_cache::DiskCache;
 use crate::store::network::server::Server;
 use crate::store::{Settings, is_url};
 
+/// A layer that is being fetched for `slpkfs pack`.
 pub struct Download {
     layer: ServiceSource,
-    /// Beside the package, whose disk must have room for it anyway, and not bound by `cache_size`.
+    /// The store lies beside the package, whose disk must have room anyway. `cache_size` does not
+    /// apply.
     pub store: PathBuf,
 }
 
 impl Download {
-    /// Opens the layer at a URL for a download to `output`; `None` if `spec` is no service's URL.
+    /// Opens the layer at a URL for a download to `output`. Returns `None` if `spec` is no
+    /// service's URL.
     pub fn open(spec: &OsStr, settings: &Settings, output: &Path) -> Result<Option<Self>> {
         let Some(url) = spec.to_str().filter(|_| is_url(spec)) else {
             return Ok(None);

@@ -12,26 +12,28 @@ use crate::format::natural;
 use crate::source::{Error, Optional, Result};
 use crate::store::parallel_io;
 
-/// Told the name of the stage, and how many of how many steps are done.
+/// A callback that is told the name of the stage, and how many of how many steps are done.
 pub type Progress<'a> = &'a (dyn Fn(&'static str, u64, u64) + Sync);
 
+/// All that a layer's documents lead to, whether or not it could be fetched.
 #[derive(Default)]
 pub struct Inventory {
-    /// In the order of a package.
+    /// The entries are in the order of a package.
     pub entries: Vec<Entry>,
-    /// Keys that the server does not have, and that clients do without.
+    /// The server does not have these keys, and clients do without them.
     pub dangling: Vec<String>,
-    /// Keys that the server does not have, and that clients need.
+    /// The server does not have these keys, and clients need them.
     pub holes: Vec<String>,
-    /// Why other keys could not be fetched.
+    /// These errors say why other keys could not be fetched.
     pub failures: Vec<Error>,
     /// It gave up before it had tried everything.
     pub abandoned: bool,
 }
 
+/// A resource that was fetched, with the name that it has in a package.
 pub struct Entry {
     pub key: String,
-    /// Of the body as the server sent it.
+    /// This is the size of the body as the server sent it.
     pub size: u64,
     pub name: String,
 }
@@ -41,7 +43,7 @@ type Surveyed = (Arc<Part>, Arc<Survey>);
 struct Collector<'a> {
     layer: &'a ServiceLayer,
     progress: Progress<'a>,
-    /// By the layer's keys, not a sublayer's.
+    /// These are the layer's keys, not a sublayer's.
     links: Links,
     found: Inventory,
 }
@@ -162,7 +164,7 @@ impl Collector<'_> {
         }
     }
 
-    /// For each item: `None` on a failure, which is noted, and `Some(None)` if it is not there.
+    /// An item gives `None` on a failure, which is noted, and `Some(None)` if it is not there.
     fn try_each<T: Sync, U: Send>(
         &mut self,
         stage: &'static str,

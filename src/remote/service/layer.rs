@@ -30,7 +30,7 @@ impl ServiceLayer {
         Ok(layer)
     }
 
-    /// The layer or sublayer that a path lies in, and the path within it.
+    /// Returns the layer or sublayer that a path lies in, and the path within it.
     pub fn locate<'a>(&self, path: &'a str) -> Result<(Arc<Part>, &'a str)> {
         let within = keys::within_layer(path);
         let base = path[..path.len() - within.len()].trim_end_matches('/');

@@ -12,6 +12,7 @@ use crate::source::{Error, Optional, Result};
 /// Keys within a layer or sublayer, each with the strongest reason to think that it exists.
 pub type Links = BTreeMap<String, Claim>;
 
+/// The reason to think that a key exists, from the weakest to the strongest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
     /// Layers often have it, and nothing names it.
@@ -31,12 +32,12 @@ pub fn add(links: &mut Links, key: String, claim: Claim) {
 #[derive(Default)]
 pub struct NodeLinks {
     pub links: Links,
-    /// The folders that its document names as children.
+    /// Its document names these folders as children.
     pub children: Vec<String>,
 }
 
 impl ServiceLayer {
-    /// [`Error::NotFound`] if neither the survey nor a document says that the folder exists.
+    /// Fails with [`Error::NotFound`] if neither the survey nor a document has the folder.
     pub(super) fn node_links(
         &self,
         part: &Part,
@@ -88,7 +89,7 @@ impl ServiceLayer {
         Ok(found)
     }
 
-    /// The node's 1.6 document, if it has one.
+    /// Returns the node's 1.6 document, if it has one.
     fn node_document(&self, part: &Part, folder: &str) -> Result<Option<Node>> {
         if part.document.kind() == LayerType::PointCloud {
             return Ok(None);
@@ -100,7 +101,7 @@ impl ServiceLayer {
         node.optional()
     }
 
-    /// The keys under `statistics/` or `resources/`.
+    /// Returns the keys under `statistics/` or `resources/`.
     pub(super) fn other_links(&self, part: &Part, top: &str) -> Result<Links> {
         match top {
             "statistics" => {
@@ -117,7 +118,7 @@ impl ServiceLayer {
     }
 }
 
-/// The folder of the root among the 1.6 documents, which node pages do not name.
+/// Returns the folder of the root among the 1.6 documents, which node pages do not name.
 pub fn root_folder(part: &Part) -> Option<String> {
     let kind = part.document.kind();
     let has_documents = !matches!(kind, LayerType::PointCloud | LayerType::Building);

@@ -153,7 +153,8 @@ impl ServiceLayer {
         Ok(folders(names))
     }
 
-    /// The children of `folder` that the links lead to or through, all or those of one stem.
+    /// Returns the children of `folder` that the links lead to or through, all or those of one
+    /// stem.
     fn linked_children(
         &self,
         part: &Part,

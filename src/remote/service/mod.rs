@@ -1,4 +1,8 @@
-//! A scene service as a [`Scene`]. It has no listings, so what exists follows from its documents.
+//! A scene service as a set of layers. It has no listings, so its documents say what exists.
+//!
+//! `resources` fetches by key, `survey` walks the nodes, and `layer` keeps the surveys. `links` and
+//! `lookup` work out what a folder holds, and `inventory` what the whole layer does. `source` joins
+//! them into a `Source`, which `download` copies.
 
 mod download;
 mod inventory;
@@ -30,13 +34,13 @@ use source::ServiceSource;
 /// The place in a service that a URL's path names.
 #[derive(Debug, PartialEq, Eq)]
 pub struct ServicePath {
-    /// The path of the service's root.
+    /// This is the path of the service's root.
     root: String,
     layer: Option<u64>,
 }
 
 impl ServicePath {
-    /// `None` if the path is no service's. Whatever follows the layer's id is ignored.
+    /// Returns `None` if the path is no service's. Whatever follows the layer's id is ignored.
     pub fn parse(path: &str) -> Option<Self> {
         let mut parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
         parts.pop_if(|last| *last == INDEX);
@@ -58,7 +62,7 @@ impl ServicePath {
         })
     }
 
-    /// The folder that the service is published under.
+    /// Returns the folder that the service is published under.
     fn name(&self) -> &str {
         let mut parts = self.root.rsplit('/');
         let name = parts.find(|part| !part.eq_ignore_ascii_case("SceneServer"));
@@ -80,7 +84,7 @@ pub fn open(server: Server, place: &ServicePath) -> Result<Scene> {
     })
 }
 
-/// The service's name, and its layers by id.
+/// Returns the service's name, and its layers by id.
 fn open_layers(server: Server, place: &ServicePath) -> Result<(String, Vec<(u64, ServiceSource)>)> {
     let server = Arc::new(server);
     // A folder made by a converter has no service document.

@@ -63,7 +63,7 @@ impl Resources {
         self.cache.get(&path, expect)
     }
 
-    /// The resource at a key, decoded.
+    /// Fetches the resource at a key, and decodes it.
     pub fn decode<T>(
         &self,
         key: &str,
@@ -79,7 +79,7 @@ impl Resources {
         address.label_of(&keys::join(&self.root, key))
     }
 
-    /// The archive name and the body at a key. The name depends on the content, as a texture's does.
+    /// Returns the archive name and the body at a key. A texture's name depends on its content.
     pub fn entry(&self, key: &str) -> Result<(String, Body)> {
         let body = self.get(key)?;
         let name = keys::archive_name(key, &body.plain.head(media::HEAD_BYTES)?);
@@ -105,7 +105,7 @@ impl Resources {
     }
 }
 
-/// The gzip is the server's own where it sent one.
+/// Returns a body as a package would store it. The gzip is the server's own where it sent one.
 pub fn stored(name: &str, body: Body) -> Result<Bytes> {
     match (keys::strip_gz(name), body.gzip) {
         (None, _) => Ok(body.plain),

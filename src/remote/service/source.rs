@@ -51,7 +51,7 @@ impl ServiceSource {
         Ok(inventory)
     }
 
-    /// All that the server has of the layer, or the first reason why that is not known.
+    /// Returns all that the server has of the layer, or the first reason why that is not known.
     fn complete_inventory(&self) -> Result<Arc<Inventory>> {
         let inventory = self.inventory(&|_, _, _| ())?;
         match inventory.failures.first() {

@@ -16,7 +16,7 @@ pub const FAILURES_IN_A_ROW: usize = 64;
 
 /// The layer, or a Building's sublayer.
 pub struct Part {
-    /// Its key in the layer.
+    /// This is its key in the layer.
     pub base: String,
     pub document: Layer,
     /// Only a survey with no failures is kept.
@@ -24,16 +24,18 @@ pub struct Part {
     surveying: SingleFlight<(), Arc<Survey>>,
 }
 
+/// The pages and node folders that one walk found.
 #[derive(Default)]
 pub struct Survey {
-    /// The keys within each folder. Most folders have the same ones, which are held once.
+    /// Each folder maps to the keys within it. Most folders have the same ones, which are held
+    /// once.
     pub folders: BTreeMap<Box<str>, Arc<[Box<str>]>>,
     pub pages: BTreeSet<String>,
-    /// The keys of documents that are linked to and that the server does not have.
+    /// These documents are linked to, and the server does not have them.
     pub missing: BTreeSet<String>,
-    /// The keys that empty nodes name, which writers leave out.
+    /// Empty nodes name these keys, and writers leave them out.
     pub optional: HashSet<String>,
-    /// What may hide more nodes, by its key.
+    /// These keys could not be read, and may hide more nodes.
     pub failures: BTreeMap<String, Error>,
     shapes: HashSet<Arc<[Box<str>]>>,
 }
@@ -48,24 +50,24 @@ impl Part {
         }
     }
 
-    /// The layer's key for one of this part's.
+    /// Returns the layer's key for one of this part's.
     pub fn key(&self, key: &str) -> String {
         keys::join(&self.base, key)
     }
 
-    /// Each sublayer's key, and whether it is declared to be empty.
+    /// Returns each sublayer's key, and whether it is declared to be empty.
     pub fn sublayer_keys(&self) -> impl Iterator<Item = (String, bool)> {
         let sublayers = self.document.sublayers().into_iter();
         let of_building = sublayers.filter(|_| self.base.is_empty());
         of_building.map(|entry| (format!("sublayers/{}", entry.id), entry.is_empty))
     }
 
-    /// The survey, if a listing has paid for it.
+    /// Returns the survey, if a listing has already made it.
     pub fn surveyed(&self) -> Option<&Survey> {
         self.survey.get().map(|survey| &**survey)
     }
 
-    /// A survey that lacks nothing, or the first error that it met.
+    /// Returns a survey that lacks nothing, or the first error that it met.
     pub fn survey(&self, resources: &Arc<Resources>) -> Result<Arc<Survey>> {
         let survey = self.survey_as_far_as_possible(resources)?;
         match survey.failures.values().next() {
@@ -147,7 +149,7 @@ impl Survey {
     }
 }
 
-/// The folder under `nodes/` that a key lies in, and the rest of the key.
+/// Returns the folder under `nodes/` that a key lies in, and the rest of the key.
 fn split_node_key(key: &str) -> Option<(&str, &str)> {
     key.strip_prefix("nodes/")?.split_once('/')
 }

@@ -14,23 +14,24 @@ use crate::limits;
 /// A folder that the archiver put around the content.
 #[derive(Debug, Default)]
 pub struct Wrapper {
-    /// Its cleaned name and a slash.
+    /// The prefix is its cleaned name and a slash.
     pub prefix: String,
-    /// The names within it, which nothing from outside may take.
+    /// These names are within it, so nothing from outside may take them.
     pub taken: HashSet<String>,
 }
 
+/// An index that is being built, one name at a time.
 pub struct Builder {
     wrapper: Option<Wrapper>,
     names: Names,
     folders: Vec<Link>,
     folder_table: FolderTable,
     files: Vec<Link>,
-    /// The numbers of the records that are no file, or are hidden.
+    /// The records of these numbers are no file, or are hidden.
     skipped: Vec<usize>,
-    /// The folders of the last entry. Entries come in runs, so most share most of them.
+    /// This is the name of the last entry. Entries come in runs, so most share its folders.
     last_path: String,
-    /// For each of those: where it ends in `last_path`, with its slash, and its position.
+    /// Each of its folders has here its end in `last_path`, with its slash, and its position.
     last_folders: Vec<(usize, u32)>,
 }
 
@@ -176,7 +177,7 @@ struct FolderTable {
     hasher: foldhash::fast::RandomState,
 }
 
-/// Positions of folders, with 0 for none.
+/// Both fields are positions of folders, with 0 for none.
 #[derive(Default, Clone, Copy)]
 struct Chain {
     newest_child: u32,
@@ -225,7 +226,7 @@ impl FolderTable {
     }
 }
 
-/// A counting sort of everything but the root by its parent.
+/// Groups everything but the root by its parent, with a counting sort.
 fn group_by_folder(folders: &[Link], files: &[Link]) -> (Vec<Id>, Vec<u32>) {
     let mut starts = vec![0u32; folders.len() + 1];
     for link in folders[1..].iter().chain(files) {

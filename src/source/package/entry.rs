@@ -12,10 +12,11 @@ use crate::store::decode::{self, Key};
 
 /// An entry up to this size is read with its header in one go, as that costs no more than a peek.
 const SMALL_BYTES: u64 = 32 << 10;
-/// Room for a header's extra field and a wrapping folder's name.
+/// This leaves room for a header's extra field and a wrapping folder's name.
 const HEADER_SLACK: usize = 96;
 const BLOCK_BYTES: usize = 32 << 10;
 
+/// One file of a package, ready to be read.
 pub struct Entry<'a> {
     pub package: &'a Bytes,
     pub location: Location,

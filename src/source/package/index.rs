@@ -33,10 +33,10 @@ impl Id {
     }
 }
 
-/// Where something hangs in the tree.
+/// The name and the folder of a file or folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Link {
-    /// The position of its folder.
+    /// This is the position of its folder.
     pub parent: u32,
     pub name: u32,
 }
@@ -69,6 +69,7 @@ impl Location {
     }
 }
 
+/// What the zip directory shows to be wrong with an entry, in the order of the warnings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Condition {
     Sound,
@@ -84,7 +85,7 @@ pub enum Condition {
 }
 
 impl Condition {
-    /// What a user is told of an entry in this condition.
+    /// Returns what a user is told of an entry in this condition.
     pub fn cause(self) -> &'static str {
         match self {
             Self::Sound => "sound",
@@ -101,17 +102,18 @@ impl Condition {
     }
 }
 
+/// The tree of a package's names, and where each file's bytes are.
 pub struct Index {
     pub names: Names,
-    /// By name; see [`Names::ranks`].
+    /// Each name has its rank here; see [`Names::ranks`].
     pub ranks: Vec<u32>,
     pub folders: Vec<Link>,
-    /// In the order of the zip directory, as is `locations`.
+    /// Files are in the order of the zip directory, as are `locations`.
     pub files: Vec<Link>,
     pub locations: Vec<Location>,
-    /// Grouped by folder, and within it by [`Self::order`].
+    /// Children are grouped by folder, and sorted within it by [`Self::order`].
     pub children: Vec<Id>,
-    /// Where each folder's children start, and one more for the end.
+    /// Each folder's children start at its number here, and one more number marks the end.
     pub starts: Vec<u32>,
 }
 
@@ -123,7 +125,7 @@ impl Index {
         }
     }
 
-    /// The last component.
+    /// Returns the last component of the name.
     pub fn name(&self, id: Id) -> &str {
         self.link(id).map_or("", |link| self.names.get(link.name))
     }

@@ -1,4 +1,7 @@
 //! A zip as a source, whether its bytes come from a file or over the network.
+//!
+//! `opening` finds the zip directory, `scanning` reads it, and `builder` makes the `index` of it. A
+//! read finds its location in the index, and `entry` unpacks and checks the bytes.
 
 mod builder;
 mod entry;
@@ -27,6 +30,7 @@ use crate::format::zip::directory::{Directory, Record};
 use crate::format::zip::names::CodePage;
 use crate::store::decode::{self, Key};
 
+/// An open zip, with the index of its entries.
 pub struct Package {
     bytes: Bytes,
     directory: Directory<BlobReader>,
@@ -61,13 +65,13 @@ impl Package {
         Ok(package)
     }
 
-    /// The name of the file that marked the root, if any did.
+    /// Returns the name of the file that marked the root, if any did.
     pub fn marker(&self) -> Option<&str> {
         self.marker.map(|id| self.index.name(id))
     }
 
-    /// The same for two packages just when they hold the same entries in the same order. Staged
-    /// edits record it, so it must not change from one release to the next.
+    /// The identity is the same for two packages just when they hold the same entries in the same
+    /// order. Staged edits record it, so it must not change from one release to the next.
     pub fn identity(&self) -> String {
         let mut digest = Md5::new();
         let mut record = Vec::new();
@@ -97,14 +101,14 @@ impl Package {
             .map(|_| (self.index.path(id), id.kind()))
     }
 
-    /// The [`Child::id`] of the folder that holds something, unless that is the root.
+    /// Returns the [`Child::id`] of the folder that holds something, unless that is the root.
     pub fn folder_of(&self, id: u32) -> Option<u32> {
         Some(Id::folder(self.index.link(Id(id))?.parent))
             .filter(|&folder| folder != Id::ROOT)
             .map(|folder| folder.0)
     }
 
-    /// The zip itself.
+    /// Returns the bytes of the zip itself.
     pub fn bytes(&self) -> &Bytes {
         &self.bytes
     }
@@ -125,7 +129,7 @@ impl Package {
             .stored()
     }
 
-    /// The name of a record as text, before any cleaning.
+    /// Returns the name of a record as text, before any cleaning.
     pub fn decode_name<'a>(&self, record: &Record<'a>) -> Cow<'a, str> {
         match (record.unicode_name, str::from_utf8(record.name)) {
             (Some(name), _) | (None, Ok(name)) => name.into(),
@@ -133,7 +137,7 @@ impl Package {
         }
     }
 
-    /// What a user should know of the zip's oddities, a line for each kind.
+    /// Returns what a user should know of the zip's oddities, a line for each kind.
     pub fn warnings(&self) -> Vec<String> {
         let mut found = BTreeMap::new();
         for (position, location) in (0..).zip(&self.index.locations) {

@@ -7,6 +7,7 @@ use hashbrown::HashTable;
 
 use crate::format::{keys, natural};
 
+/// A table of name components, each known by a number.
 #[derive(Default)]
 pub struct Names {
     text: String,
@@ -43,8 +44,8 @@ impl Names {
         })
     }
 
-    /// Each name's place in an order that keeps the names of one stem together, and is close
-    /// enough to that of a listing that sorting one is nearly free.
+    /// Returns each name's place in an order that keeps the names of one stem together, and is
+    /// close enough to that of a listing that sorting one is nearly free.
     pub fn ranks(&self) -> Vec<u32> {
         // Most stems are numbers, which are compared without a look at their text.
         let number = |stem: &str| stem.parse::<u32>().ok().filter(|_| !stem.starts_with('+'));

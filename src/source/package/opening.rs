@@ -23,7 +23,7 @@ pub fn locate(bytes: &Bytes, label: &str) -> Result<Directory<BlobReader>> {
     })
 }
 
-/// What a file with no zip directory is instead.
+/// Says what a file with no zip directory is instead.
 fn describe_non_zip(head: &[u8]) -> &'static str {
     let text =
         text::decode(&head[..head.len() & !1]).unwrap_or_else(|_| String::from_utf8_lossy(head));
@@ -51,7 +51,7 @@ fn describe_non_zip(head: &[u8]) -> &'static str {
     }
 }
 
-/// The index, rooted where `rule` says, the file that marked the root, and the names' code page.
+/// Returns the index, rooted where `rule` says, the file that marked the root, and the code page.
 pub fn build_index(
     directory: &Directory<BlobReader>,
     label: &str,
@@ -77,7 +77,7 @@ pub fn build_index(
     Ok((index, marker, code_page))
 }
 
-/// The shallowest file of the best priority.
+/// Finds the shallowest file of the best priority.
 fn find_marker(index: &Index, label: &str, rule: RootRule) -> Result<Option<Id>> {
     let priorities: Vec<Option<u8>> = (0..index.names.count())
         .map(|name| rule(index.names.get(name)))

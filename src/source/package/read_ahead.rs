@@ -1,4 +1,4 @@
-//! Every entry of a package in its stored order, from few large reads.
+//! Read-ahead, so that a pass over a package's entries takes few large reads.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ const WINDOW_BYTES: usize = 1 << 20;
 /// A package that keeps the bytes after the last small read at hand.
 pub struct ReadAhead {
     package: Bytes,
-    /// An offset and the bytes from there on.
+    /// The window is an offset and the bytes from there on.
     window: Mutex<(u64, Vec<u8>)>,
 }
 

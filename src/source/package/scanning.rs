@@ -43,7 +43,7 @@ impl Batch {
     }
 }
 
-/// Also gives the code page that the names speak for.
+/// Builds the index, and returns with it the code page that the names appear to be in.
 pub fn scan(
     directory: &Directory<BlobReader>,
     label: &str,

@@ -6,26 +6,28 @@ use url::Url;
 use crate::format::text;
 use crate::store::{Error, Result};
 
-/// Query parameters that grant access and do not say which object is meant: Esri's token, and the
-/// signed URLs of S3, CloudFront, Google Cloud Storage and Azure.
+/// These query parameters grant access and do not say which object is meant. They are Esri's token
+/// and the signatures of S3, CloudFront, Google Cloud Storage and Azure.
 const GRANT_PREFIXES: [&str; 3] = ["x-amz-", "x-goog-", "sk"];
 const GRANT_NAMES: &str = "token signature expires awsaccesskeyid googleaccessid key-pair-id policy sig se sp spr sr st sv";
 
+/// A parsed URL. It has no `Debug`, since it may hold credentials.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Address {
     pub host: Host,
-    /// The decoded path, or the key in a bucket, with no slash at either end.
+    /// This is the decoded path, or the key in a bucket, with no slash at either end.
     pub path: String,
 }
 
+/// The web server or bucket that a URL names.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Host {
-    /// The URL as it was given, with its credentials.
+    /// This is the URL as it was given, with its credentials.
     Web(Url),
     Bucket(String),
 }
 
-/// A URL less its user, password, query and fragment, whether or not it is well formed.
+/// Removes the user, password, query and fragment from a URL, whether or not it is well formed.
 fn redact(spec: &str) -> String {
     let (scheme, rest) = spec.trim().split_once("://").unwrap_or(("", spec));
     let rest = rest.split(['?', '#']).next().unwrap_or(rest);
@@ -65,7 +67,7 @@ impl Address {
         })
     }
 
-    /// The URL of a path on this host, fit to be shown.
+    /// Returns the URL of a path on this host, with no credential in it.
     pub fn label_of(&self, path: &str) -> String {
         match &self.host {
             Host::Web(url) => format!("{}/{}", url.origin().ascii_serialization(), encode(path)),
@@ -77,7 +79,7 @@ impl Address {
         self.label_of(&self.path)
     }
 
-    /// Whether the URL itself holds a password, a token or a signature.
+    /// Returns whether the URL itself holds a password, a token or a signature.
     pub fn holds_secret(&self) -> bool {
         let Host::Web(url) = &self.host else {
             return false;
@@ -90,7 +92,7 @@ impl Address {
     }
 }
 
-/// The `name=value` pairs of a query as they were written, since a signature covers their spelling.
+/// Returns the `name=value` pairs of a query as written, since a signature covers their spelling.
 pub fn raw_pairs(url: &Url) -> impl Iterator<Item = (&str, &str)> {
     let pairs = url.query().unwrap_or("").split('&');
     pairs
@@ -98,7 +100,7 @@ pub fn raw_pairs(url: &Url) -> impl Iterator<Item = (&str, &str)> {
         .map(|pair| (pair.split_once('=').map_or(pair, |(name, _)| name), pair))
 }
 
-/// Esri's `token=…`, if the query has it.
+/// Returns Esri's `token=…`, if the query has it.
 pub fn token_pair(url: &Url) -> Option<&str> {
     raw_pairs(url).find_map(|(name, pair)| (name == "token").then_some(pair))
 }

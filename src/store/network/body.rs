@@ -12,13 +12,14 @@ use crate::limits;
 use crate::store::spool::Spool;
 use crate::store::{Bytes, Cause, Error, Gzip, Optional, Result, decode};
 
-/// Enough to hold any error document.
+/// This many bytes hold any error document.
 const INSPECTED_BYTES: usize = 16 << 10;
 
+/// The content of one resource, and what the server said of its version.
 #[derive(Clone)]
 pub struct Body {
     pub plain: Bytes,
-    /// The same as one gzip member, if it came so.
+    /// This holds the same content as one gzip member, if it came so.
     pub gzip: Option<Bytes>,
     pub validators: Validators,
 }
@@ -81,7 +82,7 @@ impl Body {
         })
     }
 
-    /// The answer that the cache holds, if any.
+    /// Returns the answer that the disk cache holds, if any.
     pub fn cache_get(server: &Server, key: &DiskKey) -> Option<Result<Self>> {
         let (stored, note) = server.cache_get(key)?;
         let (plain, gzip, validators) = match note {
@@ -100,7 +101,7 @@ impl Body {
     }
 }
 
-/// The body, and whether anything vouches that it is whole.
+/// Returns the body, and whether a length or a check shows that it is whole.
 fn receive(mut reply: Reply, expect: Expect) -> Result<(Body, bool), HttpError> {
     let failed = |error: Error| match error.detail().map(|detail| &detail.cause) {
         Some(Cause::PastLimit { .. }) => HttpError::Invalid(error.to_string()),

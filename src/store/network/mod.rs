@@ -1,4 +1,8 @@
 //! Bytes from a web server or an object store.
+//!
+//! A [`server::Server`] joins an [`address`], its credentials, an [`http`] client and the
+//! [`disk_cache`]. A package is read from it in [`blocks`], and a service through a
+//! [`resource_cache`].
 
 mod access;
 pub mod address;
@@ -13,7 +17,7 @@ pub mod server;
 pub const GONE: &str = "it is no longer there";
 const CHANGED: &str = "it has changed on the server since it was opened; mount or pack it again";
 
-/// The first of these environment variables that is set and not empty.
+/// Returns the first of these environment variables that is set and not empty.
 fn variable(names: &[&str]) -> Option<String> {
     let mut values = names.iter().filter_map(|name| std::env::var(name).ok());
     values.find(|value| !value.is_empty())

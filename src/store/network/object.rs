@@ -11,12 +11,13 @@ use super::http::{Expect, HttpError, Reply, Request, Validators, inspect};
 use super::server::Server;
 use crate::store::{Optional, Result};
 
+/// A file on a server. Reads fail once it is no longer the version that was opened.
 pub struct Object {
     pub server: Server,
     version: Version,
 }
 
-/// Also what the cache keeps, to tell an offline mount which blocks are the latest.
+/// The disk cache keeps this too, so that an offline mount knows which blocks are the latest.
 #[derive(Serialize, Deserialize)]
 struct Version {
     size: u64,
@@ -48,8 +49,8 @@ impl Object {
         stated.unwrap_or(self.version.opened)
     }
 
-    /// The parent of the cache's keys for this version. Where the server gives nothing to tell
-    /// versions by, each opening is one.
+    /// Returns the parent of the cache's keys for this version. Where the server gives nothing to
+    /// tell versions by, each opening counts as a version.
     pub fn key(&self) -> DiskKey {
         let opened = self.version.opened.duration_since(SystemTime::UNIX_EPOCH);
         let name = self.version.validators.version();
@@ -58,7 +59,7 @@ impl Object {
         object.child(format!("{} {name}", self.size()))
     }
 
-    /// Exactly these bytes of this version.
+    /// Fetches exactly these bytes of this version.
     pub fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let changed = || HttpError::Fatal(super::CHANGED.into());
         let take = |mut reply: Reply| {
@@ -112,7 +113,7 @@ fn read_version(mut reply: Reply) -> Result<Version, HttpError> {
     })
 }
 
-/// The range that a reply holds, and the size of the whole.
+/// Returns the range that a reply holds, and the size of the whole object.
 fn content_range(reply: &mut Reply) -> Result<(Range<u64>, u64), HttpError> {
     if reply.status() == 200 {
         let retry_after = reply.retry_after();

@@ -15,26 +15,27 @@ use crate::store::cache::{self, Weighted};
 use crate::store::single_flight::SingleFlight;
 use crate::store::{Error, Optional, Result};
 
-/// Long enough for the steps of one lookup to ask only once.
+/// An absence is kept long enough for the steps of one lookup to ask only once.
 const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
-/// For how long the document is taken to be unchanged.
+/// The document is taken to be unchanged for this long.
 const RECHECK_AFTER: Duration = Duration::from_secs(60);
 
-/// What must stay the same in a document for the resources below it to be the same.
+/// Returns what must stay the same in a document for the resources below it to be the same.
 pub type VersionOf = fn(&Body) -> String;
 
+/// One version of a document, and the resources that belong to that version.
 pub struct ResourceCache {
     pub server: Arc<Server>,
-    /// The document as it was when the site was opened.
+    /// This is the document as it was when it was first fetched.
     pub document: Body,
-    /// The document's URL, fit to be shown.
+    /// This is the document's URL, with no credential in it.
     pub label: String,
     document_path: String,
     expect: Expect,
     version_of: VersionOf,
     last_check: Mutex<Instant>,
     changed: AtomicBool,
-    /// Differs for each version of the document, so the cache never serves an older one's bodies.
+    /// The key differs for each version of the document, so an older one's bodies are never served.
     key: DiskKey,
     fetches: SingleFlight<DiskKey, Body>,
 }
@@ -56,7 +57,7 @@ impl Weighted for Answer {
     }
 }
 
-/// What a path holds now: it is always asked for, and the cache answers only offline.
+/// Returns what a path holds now. The server is always asked, and the cache answers only offline.
 pub fn current(server: &Server, path: &str, expect: Expect) -> Result<Body> {
     let key = server.key_of(path);
     if server.offline {
@@ -90,7 +91,7 @@ impl ResourceCache {
         })
     }
 
-    /// The body at a decoded path, which starts from the root of the host or bucket.
+    /// Returns the body at a decoded path, which starts from the root of the host or bucket.
     pub fn get(&self, path: &str, expect: Expect) -> Result<Body> {
         if path == self.document_path {
             return Ok(self.document.clone());

@@ -1,4 +1,4 @@
-//! A host or bucket, with the client that asks it and the caches that remember its answers.
+//! A host or bucket, with the client that asks it and the caches that keep its answers.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,6 +16,7 @@ use crate::store::{Bytes, Error, Result, Settings};
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_CACHE_BYTES: u64 = 2 << 30;
 
+/// The host or bucket of one source. Every request for that source goes through it.
 pub struct Server {
     pub address: Address,
     pub offline: bool,
@@ -60,7 +61,8 @@ impl Server {
         self.caches.insert(0, store);
     }
 
-    /// The cache's key for what a path holds now, and the parent of the keys of each version.
+    /// Returns the cache's key for what a path holds now, which is the parent of each version's
+    /// keys.
     pub fn key_of(&self, path: &str) -> DiskKey {
         self.key.child(path)
     }
@@ -114,7 +116,8 @@ fn open_cache(settings: &Settings) -> Result<Option<DiskCache>> {
         .map_err(|cause| Error::unavailable(format!("cache {}", directory.display()), cause))
 }
 
-/// Root's is the system's, since a mount from fstab has no home and `sudo` may keep another's.
+/// Root uses the system's cache, since a mount from fstab has no home and `sudo` may keep
+/// another's.
 fn default_directory() -> Option<PathBuf> {
     let named = variable(&["XDG_CACHE_HOME"]).filter(|path| path.starts_with('/'));
     let system = rustix::process::geteuid().is_root();

@@ -9,7 +9,7 @@ use url::Url;
 use crate::format::text;
 use crate::store::{Error, Result};
 
-/// Settings that have the AWS tools run a program or call another service.
+/// These settings have the AWS tools run a program or call another service.
 const INDIRECT: [&str; 4] = [
     "role_arn",
     "credential_process",
@@ -17,6 +17,7 @@ const INDIRECT: [&str; 4] = [
     "sso_start_url",
 ];
 
+/// The AWS settings that a request needs.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Profile {
     /// Without them, requests go unsigned, as a public bucket allows.
@@ -77,7 +78,7 @@ fn credentials(variable: Environment, section: &Section) -> Result<Option<Creden
     Err(Error::damaged("AWS profile", cause))
 }
 
-/// The chosen profile's settings in the config file, under those in the credentials file.
+/// Reads the chosen profile's settings. The credentials file overrides the config file.
 fn read_profile(variable: Environment) -> Result<Section> {
     let read = |named_by: &str, name: &str| -> Result<_> {
         let default = || Some(format!("{}/.aws/{name}", variable(&["HOME"])?));

@@ -15,9 +15,10 @@ use crate::store::{Error, Result};
 /// Each attempt is signed anew; this only allows for a clock that is off.
 const SIGNATURE_LIFETIME: Duration = Duration::from_secs(15 * 60);
 
+/// Access to a bucket through signed URLs.
 pub struct Bucket {
     name: String,
-    /// The profile, and its generation.
+    /// This holds the profile and its generation.
     state: Mutex<(Profile, u64)>,
 }
 

@@ -1,4 +1,4 @@
-//! Turns a path into a request that carries the right credentials.
+//! Credentials for a request: `web` adds Esri's token, and `bucket` signs with an `aws` profile.
 
 mod aws;
 mod bucket;

@@ -15,11 +15,12 @@ use crate::store::network::variable;
 use crate::store::{Error, Result, Settings};
 
 const TOKEN_VARIABLE: &str = "SLPKFS_TOKEN";
-/// Esri's code for a request that had no token.
+/// Esri answers with this code to a request that had no token.
 const TOKEN_REQUIRED: u16 = 499;
 
+/// Access to a web server, with a token if there is one.
 pub struct Web {
-    /// As it was given. `ureq` sends its user and password as Basic authentication.
+    /// The URL is as it was given. `ureq` sends its user and password as Basic authentication.
     url: Url,
     path: String,
     referer: Option<String>,
@@ -128,7 +129,7 @@ impl Access for Web {
     }
 }
 
-/// The password, and each value in the query that is long enough to be a secret.
+/// Returns the password, and each value in the query that is long enough to be a secret.
 fn secrets_in(url: &Url) -> Vec<String> {
     let values = raw_pairs(url).filter_map(|(name, pair)| {
         let (_, value) = pair.split_once('=')?;
@@ -154,7 +155,7 @@ fn read_token(file: &Path) -> Result<String> {
     clean_token(&name, &text)
 }
 
-/// The token alone, or the JSON that `generateToken` and `oauth2/token` answer with.
+/// Accepts the token alone, or the JSON that `generateToken` and `oauth2/token` answer with.
 fn clean_token(name: &str, text: &str) -> Result<String> {
     // The parser's message is left out, as it may quote the token.
     let reply = match serde_json::from_str::<serde_json::Value>(text) {

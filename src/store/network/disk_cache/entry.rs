@@ -20,10 +20,11 @@ use crate::store::{Bytes, FileBlob, Result, decode};
 const TRAILER_BYTES: u64 = 8;
 const NOTE_BYTES: u64 = 64 << 10;
 
+/// The content of one file of the cache.
 #[derive(Clone)]
 pub struct CacheEntry {
     pub body: Bytes,
-    /// What its writer wants to know of the body.
+    /// The note holds what its writer needs to know of the body.
     pub note: Vec<u8>,
 }
 

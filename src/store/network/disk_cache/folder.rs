@@ -16,6 +16,7 @@ pub const NAME: &str = "slpkfs-cache-1";
 /// An entry's mtime tells when it was last used, to within this.
 const USE_PRECISION: Duration = Duration::from_secs(60);
 
+/// The open folder of a disk cache.
 pub struct CacheFolder {
     root: OwnedFd,
     pub label: String,
@@ -61,7 +62,7 @@ impl CacheFolder {
         Ok(Self { root, label })
     }
 
-    /// A file for locks and counts, made if need be.
+    /// Opens a file for locks and counts, and makes it if need be.
     pub fn open_control(&self, name: &str) -> io::Result<File> {
         Ok(open_at(&self.root, name, OFlags::RDWR | OFlags::CREATE)?.into())
     }
@@ -97,7 +98,7 @@ impl CacheFolder {
             .inspect_err(|_| self.remove(&partial))
     }
 
-    /// Every entry, and every partial one that a crash left behind.
+    /// Lists every entry, and every partial one that a crash left behind.
     pub fn scan(&self) -> io::Result<Vec<CacheFile>> {
         let mut files = Vec::new();
         for shard in (0..=u8::MAX).map(|shard| format!("{shard:02x}")) {

@@ -28,7 +28,7 @@ pub struct DiskKey([u8; 32]);
 impl DiskKey {
     pub const ROOT: Self = Self([0; 32]);
 
-    /// The key of `name` within this one.
+    /// Returns the key of `name` within this one.
     pub fn child(&self, name: impl AsRef<[u8]>) -> Self {
         let digest = Sha256::new().chain_update(self.0).chain_update(name);
         Self(digest.finalize().into())
@@ -39,9 +39,10 @@ impl DiskKey {
     }
 }
 
+/// A folder of fetched bodies and blocks, which outlives the mount.
 pub struct DiskCache {
     folder: CacheFolder,
-    /// `None` if the cache may grow without bound.
+    /// The capacity is `None` if the cache may grow without bound.
     capacity: Option<u64>,
     warned: AtomicBool,
 }

@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 
 use super::folder::CacheFolder;
 
-/// What a filesystem rounds a file up to.
+/// A filesystem rounds a file's size up to a multiple of this.
 const BLOCK_BYTES: u64 = 4096;
 const COUNT_DIGITS: usize = 20;
 

@@ -10,10 +10,11 @@ use url::Url;
 use super::{CONNECTIONS, HttpError};
 use crate::store::network::variable;
 
+/// The connection pools of one client.
 pub struct Agents {
     timeout: Duration,
-    /// By whether the URL is `https`, then by whether it goes round the proxy. Each is made when
-    /// first needed, so plain HTTP never loads the certificate roots.
+    /// Pools are indexed by whether the URL is `https`, then by whether it bypasses the proxy. Each
+    /// is made when first needed, so plain HTTP never loads the certificate roots.
     pools: [[OnceLock<Result<Agent, String>>; 2]; 2],
     no_proxy: String,
 }

@@ -7,43 +7,45 @@ use serde_json::Value;
 
 use crate::format::json;
 
+/// The failure of one attempt. Its kind decides whether the client tries again.
 #[derive(Debug, PartialEq, Eq)]
 pub enum HttpError {
     Missing,
     /// Other credentials may do better.
     Refused(Refusal),
-    /// Worth another attempt, after `wait` if the server names one.
+    /// Another attempt may succeed, after `wait` if the server names one.
     Transient {
         cause: String,
         wait: Duration,
     },
     Stalled,
-    /// Not worth another attempt now.
+    /// Another attempt would fail now, but may succeed later.
     Fatal(String),
-    /// Not worth another attempt ever.
+    /// The content is wrong or past a limit, so no attempt will succeed.
     Invalid(String),
 }
 
+/// A server's refusal of a request's credentials.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Refusal {
     pub cause: String,
     pub code: u16,
     /// The server said so in as many words. A login page does not.
     pub denies_access: bool,
-    /// Where S3 says that the bucket is.
+    /// S3 says that the bucket is in this region.
     pub region: Option<String>,
 }
 
 /// What a body should be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Expect {
-    /// A JSON resource of a scene service, which is asked for with `f=json`.
+    /// The body is a JSON resource of a scene service, which is asked for with `f=json`.
     Json,
-    /// A style or a model. It is asked for as JSON, and may be anything but markup.
+    /// The body is a style or a model. It is asked for as JSON, and may be anything but markup.
     Symbol,
-    /// Anything but markup.
+    /// The body may be anything but markup.
     Binary,
-    /// Anything but a web page.
+    /// The body may be anything but a web page.
     Any,
 }
 
@@ -62,7 +64,7 @@ impl HttpError {
         })
     }
 
-    /// The error that an HTTP status, or Esri's code inside a body, stands for.
+    /// Returns the error that an HTTP status, or Esri's code inside a body, stands for.
     pub fn of_code(code: u16, cause: String) -> Self {
         match code {
             404 | 410 => Self::Missing,
@@ -72,7 +74,7 @@ impl HttpError {
         }
     }
 
-    /// With the pause that the reply's `Retry-After` asks for.
+    /// Adds the pause that the reply's `Retry-After` asks for.
     pub fn after(mut self, retry_after: Option<Duration>) -> Self {
         if let Self::Transient { wait, .. } = &mut self {
             *wait = retry_after.unwrap_or_default();
@@ -150,7 +152,7 @@ fn is_web_page(markup: &[u8]) -> bool {
         .any(|tag| memchr::memmem::find(&markup, tag.as_bytes()).is_some())
 }
 
-/// Esri's `{"error": {"code": …}}`, or the `{"status": "error"}` of its web adaptor.
+/// Recognizes Esri's `{"error": {"code": …}}`, and the `{"status": "error"}` of its web adaptor.
 pub(super) fn error_document(body: &[u8]) -> Option<HttpError> {
     memchr::memmem::find(body, b"\"error\"")?;
     let document: Value = json::parse(body).ok()?;

@@ -1,4 +1,7 @@
-//! GET, done with care: a cap on concurrency, timeouts, retries and redirects.
+//! An HTTP client for GET, with a cap on concurrency, timeouts, retries and redirects.
+//!
+//! [`Client::get`] runs the attempts. `agents` holds the connections, `reply` reads a response, and
+//! `error` decides whether a failure is worth another attempt.
 
 mod agents;
 mod error;
@@ -20,7 +23,7 @@ use agents::Agents;
 pub use error::{Expect, HttpError, Refusal, inspect};
 pub use reply::{Reply, Validators};
 
-/// Requests that one source has under way at most.
+/// One source has at most this many requests under way.
 pub const CONNECTIONS: usize = 48;
 const ATTEMPTS: u32 = 5;
 /// Each of these costs a whole timeout.
@@ -28,36 +31,40 @@ const STALLED_ATTEMPTS: u32 = 2;
 const RENEWALS: u32 = 3;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 
+/// A request for one resource, or for a range of it.
 pub struct Request<'a> {
-    /// Decoded, from the root of the host or bucket.
+    /// The path is decoded, and starts from the root of the host or bucket.
     pub path: &'a str,
     pub expect: Expect,
     pub range: Option<Range<u64>>,
 }
 
+/// The way in which one kind of host is addressed and given credentials.
 pub trait Access: Send + Sync {
     fn request(&self, request: &Request) -> Result<Outgoing>;
 
     /// Reads the credentials again after a refusal, and gives their generation.
     fn renew(&self, refusal: &Refusal) -> Result<u64>;
 
-    /// What to try when a refusal stands.
+    /// Returns what the user should try when a refusal stands.
     fn advice(&self) -> &'static str;
 
     /// Names the host, with nothing that changes when credentials do.
     fn identity(&self) -> String;
 }
 
+/// A request as it is sent, with its credentials.
 pub struct Outgoing {
     pub url: Url,
-    /// Sent to the URL's own origin only.
+    /// These are sent to the URL's own origin only.
     pub headers: Vec<(&'static str, String)>,
-    /// What no message may quote.
+    /// No message may quote these.
     pub secrets: Vec<String>,
-    /// Moves on whenever the credentials change, so a refused request knows if a new try differs.
+    /// This grows whenever the credentials change, so a refused request knows if a new try differs.
     pub generation: u64,
 }
 
+/// The HTTP client of one source.
 pub struct Client {
     access: Box<dyn Access>,
     agents: Agents,
@@ -136,7 +143,7 @@ impl Client {
         }
     }
 
-    /// One attempt, through its redirects.
+    /// Makes one attempt, and follows its redirects.
     fn follow(&self, outgoing: &Outgoing, request: &Request) -> Result<Reply, HttpError> {
         let mut url = outgoing.url.clone();
         let mut is_same_origin = true;
@@ -183,7 +190,7 @@ fn redirected(from: &Url, location: &str) -> Result<Url, HttpError> {
     }
 }
 
-/// The same origin, or its own upgrade from port 80 to 443.
+/// Credentials stay within one origin, and follow its upgrade from port 80 to 443.
 fn shares_credentials(from: &Url, to: &Url) -> bool {
     from.origin() == to.origin()
         || (from.host() == to.host() && from.port().is_none() && to.port().is_none())
@@ -200,13 +207,13 @@ fn copy_credentials(first: &Url, next: &mut Url) {
     }
 }
 
-/// Doubles with each failure, less up to half by chance, so that parallel requests spread out.
+/// The pause doubles with each failure, less up to half by chance, so that requests spread out.
 fn backoff(failures: u32) -> Duration {
     let chance = RandomState::new().hash_one(()) % 1000;
     (FIRST_BACKOFF * 2u32.pow(failures - 1)).mul_f64(1.0 - chance as f64 / 2000.0)
 }
 
-/// A server's words, fit for a log: servers do quote the token that they refuse.
+/// Makes a server's words fit for a log, since servers do quote the token that they refuse.
 fn scrub(cause: &str, secrets: &[String]) -> String {
     const SHOWN_CHARACTERS: usize = 400;
     let secrets = secrets.iter().filter(|secret| !secret.is_empty());

@@ -9,11 +9,12 @@ use ureq::http::Response;
 
 use super::error::{HttpError, error_document};
 
-/// How much is read of a body that is not content.
+/// At most this much is read of a body that is not content.
 const ERROR_BYTES: u64 = 64 << 10;
 /// A body that trickles more slowly than this counts as stalled.
 const LEAST_BYTES_A_SECOND: u64 = 1024;
 
+/// A response whose body has not been read yet.
 pub struct Reply {
     response: Response<Body>,
     timeout: Duration,
@@ -23,12 +24,12 @@ pub struct Reply {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Validators {
     pub etag: Option<String>,
-    /// Seconds since 1970.
+    /// The time is in seconds since 1970.
     pub modified: Option<u64>,
 }
 
 impl Validators {
-    /// Differs between versions; `None` if the server gives nothing to tell them by.
+    /// Returns a text that differs between versions, or `None` if the server gives no validator.
     pub fn version(&self) -> Option<String> {
         let modified = || Some(self.modified?.to_string());
         self.etag.clone().or_else(modified)
@@ -71,7 +72,7 @@ impl Reply {
         date.duration_since(from).ok()
     }
 
-    /// Whether a body that was cut short would show as such.
+    /// Returns whether a body that was cut short would show as such.
     pub fn is_framed(&self) -> bool {
         self.header("content-length").is_some() || self.header("transfer-encoding").is_some()
     }
@@ -81,14 +82,14 @@ impl Reply {
         self.header("location").filter(|_| redirects)
     }
 
-    /// The start of a body that is not content, or as much of that as comes.
+    /// Reads the start of a body that is not content, or as much of that as comes.
     pub fn excerpt(&mut self) -> Vec<u8> {
         let mut excerpt = Vec::new();
         let _ = self.copy(&mut excerpt, ERROR_BYTES);
         excerpt
     }
 
-    /// Itself if it carries content, else the error that it tells of.
+    /// Returns the reply if it carries content, and otherwise the error that it reports.
     pub(super) fn successful(mut self) -> Result<Self, HttpError> {
         let status = self.status();
         if matches!(status, 200 | 206 | 416) {
@@ -152,7 +153,7 @@ impl Reply {
     }
 }
 
-/// The text of an element of S3's error document. The rest of it can quote the signature.
+/// Returns the text of one element of S3's error document. The rest can quote the signature.
 fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
     let (_, rest) = xml.split_once(&format!("<{name}>"))?;
     Some(rest.split_once('<')?.0)
