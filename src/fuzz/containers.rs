@@ -2,18 +2,16 @@
 
 use std::io::{Cursor, Read, Write};
 use std::sync::Arc;
-use std::time::UNIX_EPOCH;
 
 use zip::CompressionMethod;
 use zip::write::SimpleFileOptions;
 
 use super::Target;
-use crate::format::zip::writer::Writer;
+use super::package::{open, write};
 use crate::format::{gzip, keys};
-use crate::open;
 use crate::scene::Scene;
-use crate::source::package::{Package, verify_crc};
-use crate::source::{self, Form, Kind, Origin, Source};
+use crate::source::package::verify_crc;
+use crate::source::{self, Form, Kind, Source};
 
 pub const ZIP: Target = Target {
     name: "zip",
@@ -26,19 +24,6 @@ pub const GZIP: Target = Target {
     run: read_gzip,
     seeds: gzips,
 };
-
-pub fn open(zip: Vec<u8>) -> source::Result<Package> {
-    let origin = Origin::local("fuzz.slpk", UNIX_EPOCH, true);
-    Package::open(Arc::new(zip), origin, open::root_rule)
-}
-
-pub fn write<'a>(entries: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
-    let mut writer = Writer::new(Vec::new());
-    for (name, stored) in entries {
-        writer.add(name, crc32fast::hash(stored), stored).unwrap();
-    }
-    writer.finish().unwrap()
-}
 
 /// No name leaves the tree, each is found where it is listed, and both ways to read it agree.
 fn read_zip(input: &[u8]) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indicatif::ProgressBar;
 
-use super::{Target, containers};
+use super::{Target, package};
 use crate::demo::Sample;
 use crate::format::keys;
 use crate::open::Opened;
@@ -30,7 +30,7 @@ fn run(input: &[u8]) {
         let end = memchr::memchr(b'\n', entry).filter(|end| *end < 200)?;
         Some((str::from_utf8(&entry[..end]).ok()?, &entry[end + 1..]))
     });
-    let package = containers::open(containers::write(entries));
+    let package = package::open(package::write(entries));
     if let Some(package) = package.ok().filter(|package| package.marker().is_some()) {
         let scene = Scene::of_layer("fuzz".into(), Arc::new(package)).unwrap();
         check(scene.clone());

@@ -6,6 +6,7 @@
 mod buffers;
 mod containers;
 mod layer;
+mod package;
 mod s3m;
 mod text;
 
