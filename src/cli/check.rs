@@ -1,13 +1,15 @@
-//! `slpkfs check`.
+//! `slpkfs check`: validates a source and prints the findings.
 
 use std::ffi::OsString;
 
 use serde_json::json;
 
+use super::failure::{Failure, Outcome, print};
 use super::options::OptionArguments;
-use super::{Failure, Outcome, print, progress};
+use super::progress;
 use crate::check;
 
+/// The arguments of `slpkfs check`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// Anything that can be mounted: a package, a folder or a URL

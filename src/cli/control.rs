@@ -12,10 +12,12 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::failure::{Failure, Outcome};
 use super::status::Status;
-use super::{Failure, Outcome, mounts};
 use crate::staging::{CommitOptions, Committed};
+use crate::store::mounts;
 
+/// What a command asks of a daemon.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
     Status,
@@ -28,10 +30,11 @@ pub enum Request {
         /// Files may stay open.
         lazily: bool,
     },
-    /// After the detaching: the daemon answers only if it is still mounted somewhere else.
+    /// The caller has detached the mount. The daemon answers only if it is mounted elsewhere too.
     Left,
 }
 
+/// What a daemon answers. Any number of `Progress` replies may come before the last.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Reply {
     Progress(u64, u64),
@@ -41,11 +44,12 @@ pub enum Reply {
     StillMounted,
 }
 
+/// One end of a connection between a command and a daemon.
 pub struct Channel {
     stream: BufReader<UnixStream>,
 }
 
-/// `slpkfs/<device>/<process>/<random>`.
+/// Listens on the socket `slpkfs/<device>/<process>/<random>`.
 pub fn listen(device: &str) -> io::Result<UnixListener> {
     let name = format!(
         "slpkfs/{device}/{}/{:016x}",
@@ -56,7 +60,7 @@ pub fn listen(device: &str) -> io::Result<UnixListener> {
 }
 
 impl Channel {
-    /// `None` for a caller who is neither the daemon's user nor root.
+    /// Returns `None` for a caller who is neither the daemon's user nor root.
     pub fn accept(stream: UnixStream) -> Option<Self> {
         let caller = rustix::net::sockopt::socket_peercred(&stream).ok()?.uid;
         (caller.is_root() || caller == rustix::process::geteuid()).then(|| Self {
@@ -64,7 +68,7 @@ impl Channel {
         })
     }
 
-    /// `None` if the mount's daemon is dead, or in another network namespace.
+    /// Returns `None` if the mount's daemon is dead, or in another network namespace.
     pub fn to_mount(mounted: &mounts::Mounted) -> Outcome<Option<Self>> {
         let me = rustix::process::geteuid();
         if !me.is_root() && me.as_raw() != mounted.owner {
@@ -111,7 +115,7 @@ impl Channel {
         }
     }
 
-    /// `None` once the other end has gone.
+    /// Returns `None` once the other end has gone.
     pub fn receive<T: DeserializeOwned>(&mut self) -> Option<T> {
         let mut line = Vec::new();
         self.stream
@@ -185,7 +189,7 @@ fn candidates(
         .map(|(_, name)| name.to_owned())
         .collect();
     names.into_iter().filter_map(|name| {
-        // Without waiting, as a stranger's socket of such a name may never accept.
+        // The call must not wait, as a stranger's socket of such a name may never accept.
         use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
         let socket = rustix::net::socket_with(
             AddressFamily::UNIX,

@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Failure, Outcome, mount, print, shell_word};
+use super::failure::{Failure, Outcome, print, shell_word};
+use super::mount;
 use crate::demo::Sample;
 use crate::pack;
 
+/// The arguments of `slpkfs demo`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// What to make
+    /// With --save, write a layer of another type or version instead of the town
     #[arg(long, value_name = "KIND", default_value = "town", requires = "save")]
     sample: Sample,
     /// Only write the package to FILE, and mount nothing
@@ -36,7 +38,7 @@ fn mount_town() -> Outcome {
     std::fs::create_dir(&point).map_err(|cause| Failure::at(&point, cause))?;
     mount::mount(&package, &point, &[])?;
 
-    // As it was called, since after `cargo run` it is not on the PATH.
+    // The program is named as it was called, since after `cargo run` it is not on the PATH.
     let slpkfs = shell_word(std::env::args_os().next().unwrap_or_default());
     let [package, point, folder] = [package, point, folder.keep()].map(shell_word);
     print(format_args!(

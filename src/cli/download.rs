@@ -2,11 +2,12 @@
 
 use std::fmt::Display;
 
-use super::{Failure, Outcome, progress};
+use super::failure::{Failure, Outcome};
+use super::progress;
 use crate::remote::{Download, Inventory};
 use crate::source::Source;
 
-/// Warnings that are shown one by one.
+/// This many warnings are shown one by one, and the rest are counted.
 const SHOWN_WARNINGS: usize = 20;
 
 /// Fetches the layer, and has `write` make the package unless a request failed.

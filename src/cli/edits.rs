@@ -3,14 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use super::control::{Channel, Request};
-use super::mounts::{self, Mounted};
+use super::failure::{Failure, Outcome, print, shell_word};
 use super::options::{MountOptions, OptionArguments};
+use super::progress;
 use super::status::Status;
-use super::{Failure, Outcome, print, progress, shell_word};
 use crate::open::{self, Opened};
 use crate::staging::{CommitOptions, Committed, Stage, StagingPaths};
+use crate::store::mounts::{self, Mounted};
 use crate::{check, store};
 
+/// The arguments that name a mount or a package with staged edits.
 #[derive(Debug, clap::Args)]
 pub struct Subject {
     /// A mounted directory, or a package
@@ -20,6 +22,7 @@ pub struct Subject {
     options: OptionArguments,
 }
 
+/// The arguments of `slpkfs status`.
 #[derive(Debug, clap::Args)]
 pub struct StatusArguments {
     #[command(flatten)]
@@ -29,6 +32,7 @@ pub struct StatusArguments {
     json: bool,
 }
 
+/// The arguments of `slpkfs commit`.
 #[derive(Debug, clap::Args)]
 pub struct CommitArguments {
     #[command(flatten)]
@@ -41,7 +45,7 @@ pub struct CommitArguments {
     output: Option<PathBuf>,
 }
 
-/// Who has the edits.
+/// Where the staged edits are: with a running daemon, or only on disk.
 enum Keeper {
     Daemon(Channel, Option<Mounted>),
     Disk(StagingPaths, Box<MountOptions>),
@@ -99,7 +103,7 @@ impl Subject {
     }
 }
 
-/// The stage of edits that no daemon has, if there are any.
+/// Opens the stage of edits that no daemon has, if there are any.
 fn open_stage(place: &StagingPaths, options: &MountOptions) -> Outcome<Option<Stage>> {
     let Some(spec) = place.staged_source()? else {
         return Ok(None);
@@ -121,7 +125,7 @@ fn open_stage(place: &StagingPaths, options: &MountOptions) -> Outcome<Option<St
 pub fn status(arguments: StatusArguments) -> Outcome {
     let status = match arguments.subject.keeper()? {
         Keeper::Daemon(mut daemon, _) => match daemon.status() {
-            // It was on its way out, and has finished.
+            // The daemon was about to exit, and has now done so.
             Err(_) if mounts::around(&arguments.subject.path).is_none() => {
                 match arguments.subject.keeper()? {
                     Keeper::Disk(place, options) => status_on_disk(&place, &options)?,

@@ -8,14 +8,17 @@ use serde::{Deserialize, Serialize};
 use crate::format::text::printable;
 use crate::{pack, source, staging};
 
+/// Why a command failed, in words for its user.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
-    /// Names the file and the cause, and where it can, what to do next. Empty if all is said.
+    /// The message names the file, the cause and, where it can, what to do next. It is empty if
+    /// the command has already said all.
     pub message: String,
     /// The command line was wrong, rather than the work.
     pub is_usage: bool,
 }
 
+/// The result of a command, or of a step of one.
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 /// The exit codes for wrong usage and for failed work.
@@ -30,7 +33,7 @@ impl Codes {
         usage: 2,
         failure: 1,
     };
-    /// As mount(8) and umount(8) document them.
+    /// mount(8) and umount(8) document these codes.
     pub const HELPER: Self = Self {
         usage: 1,
         failure: 32,
@@ -98,7 +101,7 @@ pub fn print(text: impl Display) -> Outcome {
     }
 }
 
-/// A path as one word of a command that the user may paste.
+/// Quotes a path as one word of a command that the user may paste.
 pub fn shell_word(path: impl AsRef<std::path::Path>) -> String {
     let text = path.as_ref().to_string_lossy();
     if text

@@ -3,13 +3,15 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use super::daemon::Order;
-use super::unmount::{self, Manner};
-use super::{Failure, Outcome, mount};
+use super::daemon::MountRequest;
+use super::failure::{Failure, Outcome};
+use super::unmount::{self, UnmountOptions};
+use super::{mount, options};
 
 /// Mount a scene layer; run by `mount -t slpkfs`
 #[derive(Debug, clap::Parser)]
 #[command(name = "mount.slpkfs", version, args_override_self = true)]
+#[command(after_long_help = options::help())]
 pub struct Mount {
     /// A package, a folder, an S3M data set, or the URL of one or of a scene service
     source: OsString,
@@ -78,15 +80,15 @@ pub fn mount(mut arguments: Mount) -> Outcome {
     arguments
         .options
         .extend(arguments.read_only.then(|| "ro".to_owned()));
-    let order = Order {
+    let request = MountRequest {
         source: arguments.source,
         options: arguments.options,
         sloppy: arguments.sloppy,
     };
     if arguments.dry_run {
-        return mount::check(&order, &arguments.directory).map(drop);
+        return mount::check(&request, &arguments.directory).map(drop);
     }
-    mount::start(&order, &arguments.directory)?;
+    mount::start(&request, &arguments.directory)?;
     if arguments.common.verbose {
         log::info!("mounted on {}", arguments.directory.display());
     }
@@ -95,9 +97,9 @@ pub fn mount(mut arguments: Mount) -> Outcome {
 
 pub fn unmount(arguments: Unmount) -> Outcome {
     arguments.common.refuse_namespace()?;
-    unmount::unmount_with(
+    unmount::unmount(
         &arguments.directory,
-        Manner {
+        UnmountOptions {
             discard: false,
             lazily: arguments.lazily,
         },

@@ -1,12 +1,12 @@
-//! `slpkfs info`.
+//! `slpkfs info`: prints the summary of a source.
 
 use std::ffi::OsString;
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 
+use super::failure::{Failure, Outcome, print};
 use super::options::OptionArguments;
-use super::{Failure, Outcome, print};
 use crate::format::text::printable;
 use crate::open::{self, Opened};
 use crate::views::i3s::summary::{LayerSummary, Resources, Summary};
@@ -17,6 +17,7 @@ const LISTED: usize = 16;
 const WIDTH: usize = 100;
 const LABEL_WIDTH: usize = 16;
 
+/// The arguments of `slpkfs info`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// A package, an extracted package, an S3M data set, or the URL of one or of a scene service
@@ -176,7 +177,7 @@ fn tallies(text: &mut String, resources: Option<&Resources>) {
     }
 }
 
-/// A label and its items, wrapped. Nothing if there are none.
+/// Adds a label and its wrapped items, unless there are none.
 fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = String>) {
     let mut items: Vec<String> = items.into_iter().filter(|item| !item.is_empty()).collect();
     if items.len() > LISTED {
@@ -228,7 +229,7 @@ fn domain(field: &str, domain: &Value) -> Vec<String> {
     items
 }
 
-/// Its codes, or the name in its WKT.
+/// Lists the codes of a spatial reference, or else the name in its WKT.
 fn crs(reference: &Value) -> Vec<String> {
     let code = |latest: &str, first: &str| reference.get(latest).or(reference.get(first));
     let horizontal = code("latestWkid", "wkid").map(|code| format!("wkid {code}"));

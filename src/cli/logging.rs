@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use log::{Level, Record};
 
-use super::{Failure, Outcome};
+use super::failure::{Failure, Outcome};
 use crate::format::text::printable;
 
 static FILE: OnceLock<File> = OnceLock::new();
@@ -68,7 +68,7 @@ pub fn also_to(path: &Path) -> Outcome {
     Ok(())
 }
 
-/// From now on there is no terminal, for panics either.
+/// Stops writing to the terminal, and sends panics to the log too.
 pub fn detach() {
     DETACHED.store(true, Ordering::Relaxed);
     std::panic::set_hook(Box::new(|panic| {
@@ -76,7 +76,8 @@ pub fn detach() {
     }));
 }
 
-/// RFC 3164, with the facility `daemon`. A full socket drops the line rather than stall a request.
+/// Sends a line as RFC 3164 says, with the facility `daemon`. A full socket drops the line rather
+/// than stall a request.
 fn to_syslog(record: &Record<'_>, message: &str) {
     let severity = match record.level() {
         Level::Error => 3,

@@ -1,6 +1,12 @@
 //! Commands, the mount and umount helpers, options, and starting the daemon.
+//!
+//! [`run`] chooses between `commands` and `helpers`. Each command has a file of its own name,
+//! except that `edits` has `status`, `commit` and `discard`. `mount` starts the `daemon`, which other
+//! commands reach through `control`. `options` defines what `-o` takes, and `failure` turns an error
+//! into a message and an exit code.
 
 mod check;
+mod commands;
 mod control;
 mod daemon;
 mod demo;
@@ -10,8 +16,9 @@ mod failure;
 mod helpers;
 mod info;
 mod logging;
+#[cfg(test)]
+mod manual;
 mod mount;
-mod mounts;
 mod nginx;
 pub mod options;
 mod pack;
@@ -27,55 +34,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use failure::{Codes, Failure, Outcome, print, shell_word};
-
-/// Mount I3S scene layers and S3M data sets as directory trees
-#[derive(Debug, Parser)]
-#[command(name = "slpkfs", version, max_term_width = 100)]
-enum Command {
-    /// Mount a source, and return when its tree can be read
-    Mount(mount::Arguments),
-    /// Save the staged edits, then unmount
-    #[command(alias = "umount")]
-    Unmount(unmount::Arguments),
-    /// List the staged edits
-    Status(edits::StatusArguments),
-    /// Save the staged edits in the package
-    Commit(edits::CommitArguments),
-    /// Drop the staged edits
-    Discard(edits::Subject),
-    /// Say what a source is, on one screen
-    Info(info::Arguments),
-    /// Validate a source; exit 1 if it has errors
-    Check(check::Arguments),
-    /// Write any I3S source as a clean package: repair, download or archive it
-    Pack(pack::Arguments),
-    /// Print an nginx configuration that serves a mount
-    Nginx(nginx::Arguments),
-    /// Serve a source with nginx until Ctrl-C, and print its URLs
-    Serve(serve::Arguments),
-    /// Make a small town as a package, mount it, and show what to try
-    Demo(demo::Arguments),
-    /// Install the mount helpers, manual pages and completions
-    Setup(setup::Arguments),
-}
-
-fn dispatch(command: Command) -> Outcome {
-    match command {
-        Command::Mount(arguments) => mount::run(arguments),
-        Command::Unmount(arguments) => unmount::run(arguments),
-        Command::Status(arguments) => edits::status(arguments),
-        Command::Commit(arguments) => edits::commit(arguments),
-        Command::Discard(subject) => edits::discard(subject),
-        Command::Info(arguments) => info::run(arguments),
-        Command::Check(arguments) => check::run(arguments),
-        Command::Pack(arguments) => pack::run(arguments),
-        Command::Nginx(arguments) => nginx::run(arguments),
-        Command::Serve(arguments) => serve::run(arguments),
-        Command::Demo(arguments) => demo::run(arguments),
-        Command::Setup(arguments) => setup::run(arguments),
-    }
-}
+use failure::{Codes, Outcome};
 
 /// The name that the binary was called by says whether it is a helper.
 pub fn run() -> ExitCode {
@@ -92,7 +51,7 @@ pub fn run() -> ExitCode {
         (_, [_, flag, directory]) if flag == mount::DAEMON => {
             exit_code(mount::run_detached(Path::new(directory)), Codes::COMMAND)
         }
-        _ => parse_and(Codes::COMMAND, dispatch),
+        _ => parse_and(Codes::COMMAND, commands::dispatch),
     }
 }
 

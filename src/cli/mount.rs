@@ -6,14 +6,16 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::daemon::{self, Order};
+use super::daemon::{self, MountRequest};
+use super::failure::{Failure, Outcome};
+use super::logging;
 use super::options::{MountOptions, OptionArguments};
-use super::{Failure, Outcome, logging, mounts};
-use crate::store;
+use crate::store::{self, mounts};
 
 /// The first argument of a detached daemon.
 pub const DAEMON: &str = "--daemon";
 
+/// The arguments of `slpkfs mount`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// A package, a folder, an S3M data set, or the URL of one or of a scene service
@@ -30,21 +32,21 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    let order = Order {
+    let request = MountRequest {
         source: arguments.source,
         options: arguments.options.lists,
         sloppy: false,
     };
     match arguments.foreground {
-        true => daemon::run(&order, &check(&order, &arguments.directory)?, || ()),
-        false => start(&order, &arguments.directory),
+        true => daemon::run(&request, &check(&request, &arguments.directory)?, || ()),
+        false => start(&request, &arguments.directory),
     }
 }
 
 /// Mounts in the background.
 pub fn mount(source: impl AsRef<OsStr>, directory: &Path, options: &[String]) -> Outcome {
     start(
-        &Order {
+        &MountRequest {
             source: source.as_ref().to_owned(),
             options: options.to_vec(),
             sloppy: false,
@@ -54,8 +56,8 @@ pub fn mount(source: impl AsRef<OsStr>, directory: &Path, options: &[String]) ->
 }
 
 /// Catches the usual mistakes, and gives the directory with its links resolved.
-pub fn check(order: &Order, directory: &Path) -> Outcome<PathBuf> {
-    MountOptions::parse(&order.options, order.sloppy)?;
+pub fn check(request: &MountRequest, directory: &Path) -> Outcome<PathBuf> {
+    MountOptions::parse(&request.options, request.sloppy)?;
     if store::is_url(directory.as_os_str()) {
         return Err(Failure::usage(
             "the source comes first and the directory second",
@@ -76,7 +78,7 @@ pub fn check(order: &Order, directory: &Path) -> Outcome<PathBuf> {
         (Ok(found), _) if found.is_dir() => directory
             .canonicalize()
             .map_err(|cause| Failure::at(directory, cause)),
-        (Ok(_), _) if Path::new(&order.source).is_dir() => Err(Failure::at(
+        (Ok(_), _) if Path::new(&request.source).is_dir() => Err(Failure::at(
             directory,
             "not a directory; the source comes first and the directory second",
         )),
@@ -89,8 +91,8 @@ pub fn check(order: &Order, directory: &Path) -> Outcome<PathBuf> {
     }
 }
 
-pub fn start(order: &Order, directory: &Path) -> Outcome {
-    let directory = check(order, directory)?;
+pub fn start(request: &MountRequest, directory: &Path) -> Outcome {
+    let directory = check(request, directory)?;
     let cannot_start = |cause| Failure::new(format_args!("cannot start the daemon: {cause}"));
     let mut daemon = Command::new(std::env::current_exe().map_err(cannot_start)?)
         .arg0("slpkfs")
@@ -101,8 +103,8 @@ pub fn start(order: &Order, directory: &Path) -> Outcome {
         .spawn()
         .map_err(cannot_start)?;
     let mut answer = String::new();
-    if let (Some(orders), Some(answers)) = (daemon.stdin.take(), daemon.stdout.take()) {
-        let _ = serde_json::to_writer(orders, order);
+    if let (Some(requests), Some(answers)) = (daemon.stdin.take(), daemon.stdout.take()) {
+        let _ = serde_json::to_writer(requests, request);
         let _ = BufReader::new(answers).read_line(&mut answer);
     }
     let outcome = serde_json::from_str::<Outcome>(&answer);
@@ -119,8 +121,8 @@ pub fn start(order: &Order, directory: &Path) -> Outcome {
     Ok(())
 }
 
-/// The other side of [`start`]. Until it answers, it shares its caller's terminal: warnings show
-/// there, and Ctrl-C stops it.
+/// Runs the daemon that [`start`] spawns. Until it answers, it shares its caller's terminal:
+/// warnings show there, and Ctrl-C stops it.
 pub fn run_detached(directory: &Path) -> Outcome {
     let answer = |outcome: &Outcome| {
         drop(writeln!(
@@ -129,10 +131,10 @@ pub fn run_detached(directory: &Path) -> Outcome {
             serde_json::json!(outcome)
         ))
     };
-    let order: Order = serde_json::from_reader(std::io::stdin())
+    let request: MountRequest = serde_json::from_reader(std::io::stdin())
         .map_err(|_| Failure::usage("use `slpkfs mount`"))?;
     let mut is_ready = false;
-    let outcome = daemon::run(&order, directory, || {
+    let outcome = daemon::run(&request, directory, || {
         is_ready = true;
         let _ = rustix::process::setsid();
         logging::detach();

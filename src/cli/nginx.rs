@@ -6,14 +6,15 @@ use std::path::{Path, PathBuf};
 
 use rustix::process::geteuid;
 
-use super::mounts::{self, Mounted};
-use super::{Failure, Outcome, print};
+use super::failure::{Failure, Outcome, print};
 use crate::serve::access::{Sharing, User};
 use crate::serve::{self, Site, config};
+use crate::store::mounts::{self, Mounted};
 
 pub const DEFAULT_ADDRESS: SocketAddr =
     SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 8080));
 
+/// The arguments of `slpkfs nginx`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// The directory that a source or a catalog is mounted on
@@ -102,7 +103,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         let process = config::Process {
             user: user.as_ref(),
             files: &runtime_folder().join(format!("slpkfs-nginx-{}", arguments.listen.port())),
-            attended: false,
+            logs_to_stderr: false,
         };
         text = config::standalone(&text, &process)?;
     }

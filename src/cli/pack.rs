@@ -1,18 +1,20 @@
-//! `slpkfs pack`.
+//! `slpkfs pack`: writes a source as a new package.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use indicatif::HumanBytes;
 
+use super::failure::{Failure, Outcome, print};
 use super::options::OptionArguments;
-use super::{Failure, Outcome, download, print, progress};
+use super::{download, progress};
 use crate::open::{self, Opened};
 use crate::pack::{self, Existing};
 use crate::remote::Download;
 use crate::source::Source;
 use crate::staging::StagingPaths;
 
+/// The arguments of `slpkfs pack`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// A package, an extracted package, or the URL of a package or a scene service

@@ -2,7 +2,7 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// For `total` things.
+/// Makes a bar that counts up to `total`.
 pub fn count_bar(label: &str, total: u64) -> ProgressBar {
     bar(
         label,
@@ -11,7 +11,7 @@ pub fn count_bar(label: &str, total: u64) -> ProgressBar {
     )
 }
 
-/// Hears of bytes written out of a total. The bar appears at the first call.
+/// Makes a callback that takes the bytes written and their total. Its first call shows the bar.
 pub fn bytes_reporter(label: &'static str) -> impl Fn(u64, u64) + Sync {
     let shown = std::sync::OnceLock::new();
     move |done, total| {

@@ -10,12 +10,15 @@ use std::path::Path;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::Signals;
 
+use super::failure::{Failure, Outcome, print};
 use super::nginx::{Content, DEFAULT_ADDRESS};
 use super::options::OptionArguments;
-use super::{Failure, Outcome, mount, mounts, print, unmount};
+use super::{mount, unmount};
 use crate::serve::{Nginx, Site, config};
+use crate::store::mounts;
 use crate::tree::Layout;
 
+/// The arguments of `slpkfs serve`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// A package, a folder of packages, or any other source that can be mounted
@@ -36,7 +39,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     }
     let program = Nginx::program()?;
     let address = free_address(arguments.listen)?;
-    // Caught from before there is anything to leave behind.
+    // Signals are caught from before there is anything to clean up.
     let mut signals =
         Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGCHLD]).map_err(Failure::new)?;
     let folder = tempfile::Builder::new()
@@ -113,5 +116,5 @@ fn release(point: &Path) -> Outcome {
     if mounts::at(point).is_none() {
         return Ok(());
     }
-    unmount::unmount(point).or_else(|_| super::system::detach(point, true))
+    unmount::unmount(point, Default::default()).or_else(|_| super::system::detach(point, true))
 }

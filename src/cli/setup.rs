@@ -5,17 +5,17 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::{Command, Failure, Outcome, print, shell_word};
+use super::failure::{Failure, Outcome, print, shell_word};
 
 const COMMAND_PAGE: &str = include_str!("../../man/slpkfs.1");
-pub const HELPER_PAGE: &str = include_str!("../../man/mount.slpkfs.8");
+const HELPER_PAGE: &str = include_str!("../../man/mount.slpkfs.8");
 
 /// A comment that ends each file of ours, by which later versions know it too.
 const MARK: &str = "Written by slpkfs setup.\n";
 
+/// The arguments of `slpkfs setup`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// Remove what setup installed
@@ -32,24 +32,24 @@ pub struct Arguments {
 }
 
 enum Item {
-    /// To this program. mount(8) looks for helpers in `/sbin`, and not along the `PATH`.
+    /// A link to this program. mount(8) looks for helpers in `/sbin`, and not along the `PATH`.
     Link,
     Text(String),
 }
 
-fn items() -> [(&'static str, Item); 12] {
+fn items(command: &clap::Command) -> [(&'static str, Item); 12] {
     let page = |text: &str| Item::Text(format!("{text}.\\\" {MARK}"));
     let alias = || page(".so man8/mount.slpkfs.8\n");
     let completions = |shell: Shell| {
         let mut script = Vec::new();
-        clap_complete::generate(shell, &mut Command::command(), "slpkfs", &mut script);
+        clap_complete::generate(shell, &mut command.clone(), "slpkfs", &mut script);
         Item::Text(format!("{}# {MARK}", String::from_utf8_lossy(&script)))
     };
     [
         ("sbin/mount.slpkfs", Item::Link),
         ("sbin/umount.slpkfs", Item::Link),
         ("sbin/umount.fuse.slpkfs", Item::Link),
-        // What `mount -o remount` runs, to be told that there is no such thing.
+        // `mount -o remount` runs this one, which answers that it is not supported.
         ("sbin/mount.fuse.slpkfs", Item::Link),
         ("usr/local/share/man/man1/slpkfs.1", page(COMMAND_PAGE)),
         ("usr/local/share/man/man8/mount.slpkfs.8", page(HELPER_PAGE)),
@@ -78,7 +78,8 @@ enum Found {
     Foreign,
 }
 
-pub fn run(arguments: Arguments) -> Outcome {
+/// Installs or removes the files. The completions are made from `command`.
+pub fn run(arguments: Arguments, command: clap::Command) -> Outcome {
     let program = std::env::current_exe().map_err(|cause| Failure::at("/proc/self/exe", cause))?;
     let explain = |path: &Path, cause: io::Error| match cause.kind() {
         ErrorKind::PermissionDenied => {
@@ -91,7 +92,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         _ => Failure::at(path, cause),
     };
     let mut plan = Vec::new();
-    for (name, item) in items() {
+    for (name, item) in items(&command) {
         let path = arguments.root.join(name);
         let found = inspect(&path, &program).map_err(|cause| explain(&path, cause))?;
         if found == Found::Foreign && !arguments.undo {
@@ -136,7 +137,7 @@ fn inspect(path: &Path, program: &Path) -> io::Result<Found> {
     Ok(if is_ours { Found::Ours } else { Found::Foreign })
 }
 
-/// By a rename, so that an interrupted setup leaves no half file that would pass for a foreign one.
+/// Installs by a rename, since half a file from an interrupted setup would pass for a foreign one.
 fn install(path: &Path, item: &Item, program: &Path) -> io::Result<()> {
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
@@ -157,48 +158,5 @@ fn warn_if_replaceable(program: &Path) {
              on a shared machine, copy it to /usr/local/bin and run setup from there",
             program.display()
         );
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The flags that a stretch of a page describes, each as the tag of a paragraph.
-    fn described_flags(text: &str) -> Vec<String> {
-        let tags = text
-            .split(".TP\n")
-            .skip(1)
-            .filter_map(|paragraph| paragraph.lines().next());
-        let tags: Vec<_> = tags.map(|tag| tag.replace("\\-", "-")).collect();
-        let words = tags.iter().flat_map(|tag| tag.split([' ', '"', ',']));
-        let mut flags: Vec<_> = words
-            .filter(|word| word.starts_with("--"))
-            .map(str::to_owned)
-            .collect();
-        flags.sort();
-        flags
-    }
-
-    #[test]
-    fn the_manual_has_exactly_the_commands_and_their_flags() {
-        let slpkfs = Command::command();
-        let sections: Vec<_> = COMMAND_PAGE.split(".SS slpkfs ").skip(1).collect();
-        assert_eq!(sections.len(), slpkfs.get_subcommands().count());
-        for command in slpkfs.get_subcommands() {
-            let name = command.get_name();
-            let section = sections
-                .iter()
-                .find(|text| text.split_whitespace().next() == Some(name));
-            let section = section.unwrap_or_else(|| panic!("man/slpkfs.1 lacks {name}"));
-            let longs = command.get_arguments().filter_map(|flag| flag.get_long());
-            // Several commands have `-o`, which is described once.
-            let mut flags: Vec<_> = longs
-                .filter(|&long| long != "options")
-                .map(|long| format!("--{long}"))
-                .collect();
-            flags.sort();
-            assert_eq!(described_flags(section), flags, "{name} in man/slpkfs.1");
-        }
     }
 }

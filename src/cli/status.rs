@@ -4,11 +4,11 @@ use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 
-use super::Outcome;
+use super::failure::Outcome;
 use crate::format::text::printable;
 use crate::staging::{Edit, EditKind, Stage};
 
-/// Its JSON is the output of `--json`.
+/// The state of a mount or package and its staged edits. Its JSON is the output of `--json`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Status {
@@ -34,7 +34,7 @@ impl Status {
 
     pub fn add_edits(&mut self, stage: &Stage) -> Outcome {
         self.edits = stage.edits()?;
-        // A commit holds the rest until it is done.
+        // A running commit holds the lock that the other fields need.
         if !self.committing {
             self.conflict = !self.edits.is_empty() && stage.is_in_conflict();
             self.target = stage.target().map(|path| path.display().to_string());

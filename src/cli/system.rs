@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::mounts::TYPE;
-use super::{Failure, Outcome};
+use super::failure::{Failure, Outcome};
+use crate::store::mounts::TYPE;
 
 fn is_root() -> bool {
     rustix::process::geteuid().is_root()

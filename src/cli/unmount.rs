@@ -7,10 +7,12 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::process::PidfdFlags;
 
 use super::control::{Channel, Request};
-use super::mounts::{self, Mounted};
-use super::{Failure, Outcome, edits, system};
+use super::failure::{Failure, Outcome};
+use super::{edits, system};
 use crate::staging::{EditOptions, StagingPaths};
+use crate::store::mounts::{self, Mounted};
 
+/// The arguments of `slpkfs unmount`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// The directory that it is mounted on
@@ -21,33 +23,30 @@ pub struct Arguments {
     discard: bool,
 }
 
+/// How to unmount.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Manner {
+pub struct UnmountOptions {
     pub discard: bool,
-    /// Detach even if it is busy, and do not wait for the daemon.
+    /// The mount is detached even if it is busy, and nobody waits for the daemon.
     pub lazily: bool,
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    unmount_with(
+    unmount(
         &arguments.directory,
-        Manner {
+        UnmountOptions {
             discard: arguments.discard,
             lazily: false,
         },
     )
 }
 
-pub fn unmount(directory: &Path) -> Outcome {
-    unmount_with(directory, Manner::default())
-}
-
-pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
+pub fn unmount(directory: &Path, options: UnmountOptions) -> Outcome {
     let mounted = find(directory)?;
     // `slpkfs unmount .` should not fail for being inside the mount itself.
     let _ = std::env::set_current_dir("/");
     let Some(mut daemon) = Channel::to_mount(&mounted)? else {
-        return without_daemon(&mounted, manner);
+        return without_daemon(&mounted, options);
     };
     let process = daemon
         .process()
@@ -55,8 +54,8 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
     edits::write_back(&mounted);
     let committed = daemon
         .ask(&Request::Leave {
-            discard: manner.discard,
-            lazily: manner.lazily,
+            discard: options.discard,
+            lazily: options.lazily,
         })
         .map_err(|failure| {
             Failure::new(format_args!(
@@ -67,7 +66,7 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
         })?;
     match committed {
         Some(committed) => edits::log_commit(&committed),
-        None if manner.discard || manner.lazily => {}
+        None if options.discard || options.lazily => {}
         None => {
             let target = daemon
                 .status()
@@ -78,15 +77,15 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
             }
         }
     }
-    system::detach(&mounted.directory, manner.lazily)?;
+    system::detach(&mounted.directory, options.lazily)?;
     // A bind mount, or the copy of this one in another namespace, keeps the daemon serving.
-    let last = if manner.lazily {
+    let last = if options.lazily {
         Ok(None)
     } else {
         daemon.ask_unless_mounted(&Request::Left)
     };
     if matches!(last, Ok(None)) {
-        return if manner.discard {
+        return if options.discard {
             daemon.ask(&Request::Discard).map(drop)
         } else {
             Ok(())
@@ -106,7 +105,7 @@ pub fn unmount_with(directory: &Path, manner: Manner) -> Outcome {
     Ok(())
 }
 
-/// The mount on a directory, or of a source.
+/// Finds the mount on a directory, or else suggests the one that was meant.
 fn find(given: &Path) -> Outcome<Mounted> {
     mounts::at(given).ok_or_else(|| {
         let resolved = given.canonicalize().unwrap_or_default();
@@ -129,7 +128,7 @@ fn find(given: &Path) -> Outcome<Mounted> {
     })
 }
 
-fn without_daemon(mounted: &Mounted, manner: Manner) -> Outcome {
+fn without_daemon(mounted: &Mounted, options: UnmountOptions) -> Outcome {
     let shown = mounted.directory.display();
     let is_dead = rustix::fs::statfs(&mounted.directory)
         .is_err_and(|cause| std::io::Error::from(cause).kind() == ErrorKind::NotConnected);
@@ -138,18 +137,18 @@ fn without_daemon(mounted: &Mounted, manner: Manner) -> Outcome {
             "cannot reach the daemon of {shown}, which may be in another network namespace; after `fusermount3 -u {shown}` it saves the edits by itself"
         )));
     }
-    system::detach(&mounted.directory, manner.lazily || is_dead)?;
+    system::detach(&mounted.directory, options.lazily || is_dead)?;
     if is_dead {
         log::warn!("the daemon of {shown} had died; the mount point is cleared");
         if !mounted.read_only {
-            after_death(Path::new(&mounted.source), manner.discard)?;
+            handle_left_edits(Path::new(&mounted.source), options.discard)?;
         }
     }
     Ok(())
 }
 
 /// Says what a dead daemon has left staged, or drops it. Only the usual place is known.
-fn after_death(package: &Path, discard: bool) -> Outcome {
+fn handle_left_edits(package: &Path, discard: bool) -> Outcome {
     let place = StagingPaths::choose(Some(package), &EditOptions::default())
         .ok()
         .flatten();

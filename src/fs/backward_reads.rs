@@ -3,7 +3,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::Filesystem;
+use super::filesystem::Filesystem;
 
 const PRECEDING_BYTES: u64 = 256 << 10;
 

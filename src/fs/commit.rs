@@ -1,6 +1,6 @@
 //! Commit and discard under a live mount.
 
-use super::Filesystem;
+use super::filesystem::Filesystem;
 use crate::pack::Progress;
 use crate::staging::{self, CommitOptions, Committed, Stage};
 use crate::tree::Editor;
@@ -86,7 +86,7 @@ impl Filesystem {
             };
             match self.snapshot(inode) {
                 Ok(snapshot) => {
-                    *file.lock() = super::files::OpenFile {
+                    *file.lock() = super::open_file::OpenFile {
                         snapshot,
                         draft: None,
                     }
@@ -103,7 +103,7 @@ impl Filesystem {
     }
 
     /// Has the kernel ask again for all that it knows, after a commit or a discard. It may write
-    /// pages back meanwhile, so no lock is count.
+    /// pages back meanwhile, so no lock is held.
     pub fn refresh_kernel(&self) {
         let Some(kernel) = self.kernel.get() else {
             return;

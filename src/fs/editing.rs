@@ -4,8 +4,10 @@
 
 use parking_lot::RwLockReadGuard;
 
-use super::files::OpenFile;
-use super::{Attributes, Errno, Filesystem, Result};
+use super::attributes::Attributes;
+use super::error::{Errno, Result};
+use super::filesystem::Filesystem;
+use super::open_file::OpenFile;
 use crate::format::keys;
 use crate::staging::{self, Draft};
 use crate::tree::Editor;
@@ -38,7 +40,7 @@ impl Filesystem {
         }
     }
 
-    /// As [`Self::open`]. A synthesized file is refused here rather than at the first write.
+    /// Opens as [`Self::open`] does, but refuses to write a synthesized file before the first write.
     pub fn open_with(&self, inode: u64, writes: bool, truncates: bool) -> Result<bool> {
         if (writes || truncates)
             && !self

@@ -1,59 +1,13 @@
-//! Open files. Each keeps its content whatever becomes of its name.
+//! Opens, reads and closes files.
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::{Errno, Filesystem, Result};
-use crate::source::Bytes;
-use crate::staging::Draft;
-use crate::tree::{Body, Lifetime, Snapshot};
-
-/// The state that all the descriptors of one inode share.
-pub struct OpenFile {
-    /// The file as it was at the open, or at the last save, commit or discard.
-    pub snapshot: Snapshot,
-    /// The first write makes the draft.
-    pub draft: Option<Draft>,
-}
-
-pub type SharedFile = Arc<Mutex<OpenFile>>;
-
-/// An open file, and how often it is open.
-pub struct OpenCount {
-    pub file: SharedFile,
-    opens: usize,
-    /// How many of the opens may write.
-    pub writers: usize,
-}
-
-impl OpenFile {
-    pub fn current(&mut self) -> Snapshot {
-        let mut snapshot = self.snapshot.clone();
-        if let (Some(draft), Body::File { bytes, .. }) = (&mut self.draft, &mut snapshot.body) {
-            (*bytes, snapshot.mtime) = (draft.bytes(), draft.observe_mtime());
-        }
-        snapshot
-    }
-
-    pub fn is_emptied(&self) -> bool {
-        let is_empty = |bytes: Result<Bytes>| bytes.is_ok_and(|bytes| bytes.size() == 0);
-        is_empty(self.bytes()) && !is_empty(bytes_of(&self.snapshot))
-    }
-
-    pub fn bytes(&self) -> Result<Bytes> {
-        self.draft
-            .as_ref()
-            .map_or_else(|| bytes_of(&self.snapshot), |draft| Ok(draft.bytes()))
-    }
-}
-
-fn bytes_of(snapshot: &Snapshot) -> Result<Bytes> {
-    match &snapshot.body {
-        Body::File { bytes, .. } => Ok(bytes.clone()),
-        _ => Err(Errno(libc::EISDIR)),
-    }
-}
+use super::error::{Errno, Result};
+use super::filesystem::Filesystem;
+use super::open_file::{OpenCount, OpenFile, SharedFile, bytes_of};
+use crate::tree::{Lifetime, Snapshot};
 
 impl Filesystem {
     pub(super) fn open_file(&self, inode: u64) -> Option<SharedFile> {

@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use parking_lot::RwLockWriteGuard;
 
+use super::attributes::Attributes;
+use super::error::{Errno, Result};
+use super::filesystem::Filesystem;
 use super::inodes::{self, Located, ROOT};
-use super::{Attributes, Errno, Filesystem, Result};
 use crate::source::Optional;
 use crate::tree::{Handle, Snapshot};
 

@@ -58,7 +58,7 @@ pub fn numbered(id: Option<u64>) -> Option<u64> {
     id.map(|id| FIRST_NUMBERED + id)
 }
 
-/// The inverse of [`numbered`].
+/// Returns the id that [`numbered`] made an inode from.
 pub fn id_of(inode: u64) -> Option<u64> {
     (FIRST_NUMBERED..FIRST_HASHED)
         .contains(&inode)

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use super::attributes::Attributes;
+use super::error::{Errno, Result};
+use super::filesystem::Filesystem;
 use super::inodes::{self, ROOT};
-use super::{Attributes, Errno, Filesystem, Result};
 use crate::format::natural;
 use crate::store::cache;
 use crate::tree::{FileKind, Listed};

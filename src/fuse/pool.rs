@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-const MOST_THREADS: usize = 256;
-const IDLE_LIFE: Duration = Duration::from_secs(10);
+const MAX_THREADS: usize = 256;
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -30,7 +30,7 @@ impl Pool {
     pub fn run(self: &Arc<Self>, job: Job) {
         let mut state = self.state.lock();
         state.jobs.push_back(job);
-        if state.jobs.len() <= state.idle || state.threads >= MOST_THREADS {
+        if state.jobs.len() <= state.idle || state.threads >= MAX_THREADS {
             self.has_work.notify_one();
             return;
         }
@@ -57,7 +57,7 @@ impl Pool {
                 continue;
             }
             state.idle += 1;
-            let waited = self.has_work.wait_for(&mut state, IDLE_LIFE);
+            let waited = self.has_work.wait_for(&mut state, IDLE_TIMEOUT);
             state.idle -= 1;
             if waited.timed_out() && state.jobs.is_empty() {
                 state.threads -= 1;

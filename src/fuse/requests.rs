@@ -37,8 +37,8 @@ impl fuser::Filesystem for Requests {
         let _ = config.add_capabilities(wanted & offered);
         if self.fs.is_immutable() {
             // Without `AUTO`, a walk is a twentieth faster but a long listing takes seven times as long.
-            let plus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
-            let _ = config.add_capabilities(plus);
+            let readdirplus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
+            let _ = config.add_capabilities(readdirplus);
         }
         // Read-ahead requests count as background ones, and a slow file must not use them all up.
         let _ = config.set_max_background(256);

@@ -14,7 +14,7 @@ use crate::format::zip::{directory, names};
 use crate::scene::s3m;
 use crate::source::folder::Folder;
 use crate::source::{Error, Result};
-use crate::store::Settings;
+use crate::store::{Settings, mounts};
 
 /// A catalog shows these two files of its own, so no member can have their names.
 pub const DOCUMENT: &str = "index.json";
@@ -242,12 +242,9 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 }
 
 pub(super) fn is_own_mount(folder: &rustix::fs::Statx) -> bool {
-    let device = format!("{}:{}", folder.stx_dev_major, folder.stx_dev_minor);
     let is_root = rustix::fs::StatxAttributes::MOUNT_ROOT;
     folder.stx_attributes.contains(is_root)
-        && String::from_utf8_lossy(&fs::read("/proc/self/mountinfo").unwrap_or_default())
-            .lines()
-            .any(|it| it.split(' ').nth(2) == Some(&device) && it.contains(" - fuse.slpkfs "))
+        && mounts::has_device(folder.stx_dev_major, folder.stx_dev_minor)
 }
 
 /// A zip's directory comes last, so a package that is still being copied has none.

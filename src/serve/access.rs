@@ -17,7 +17,7 @@ pub struct User {
     gids: Vec<u32>,
 }
 
-/// Whom FUSE lets into a directory, before its mode bits have their say.
+/// Whom FUSE lets into a directory, before its mode bits are checked.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sharing {
     Only(u32),
@@ -26,13 +26,13 @@ pub enum Sharing {
 }
 
 impl User {
-    /// The one that the system's nginx names, or else nginx's default.
+    /// Finds the user that the system's nginx names, or else nginx's default.
     pub fn of_system_nginx() -> Option<Self> {
         let config = fs::read_to_string(SYSTEM_CONFIG).unwrap_or_default();
         Self::find(configured_user(&config).unwrap_or("nobody"))
     }
 
-    /// By name or number. `id` is asked, since it knows every source of accounts.
+    /// Finds a user by name or number. It asks `id`, which knows every source of accounts.
     pub fn find(account: &str) -> Option<Self> {
         let id = |what| {
             let output = Command::new("id")
@@ -50,7 +50,7 @@ impl User {
         })
     }
 
-    /// Why this user cannot read a directory's files, and what to do about it.
+    /// Says why this user cannot read a directory's files, and what to do about it.
     pub fn obstacle(&self, directory: &Path, sharing: Sharing) -> Option<String> {
         let lacks = |path: &Path, wanted| fs::metadata(path).is_ok_and(|it| !self.may(&it, wanted));
         let closed = |path: &Path| {

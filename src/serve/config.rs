@@ -4,9 +4,10 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use super::access::User;
+use super::error::Result;
 use super::routes::{self, Routes};
+use super::site::{Kind, Site};
 use super::syntax::{self, Writer};
-use super::{Kind, Result, Site};
 
 /// Where ArcGIS Server and its web adaptor keep their services.
 const PREFIX: &str = "(?:/arcgis)?/rest/services";
@@ -48,7 +49,7 @@ const MISSING: &str = r#"types { }
 default_type application/json;
 return 404 '{"error":{"code":404,"message":"Not found","details":[]}}\n';"#;
 
-/// A block for nginx's `http` context. `host` is trusted to be a host name.
+/// Writes a block for nginx's `http` context. `host` is trusted to be a host name.
 pub fn server(site: &Site, listen: SocketAddr, host: Option<&str>) -> Result<String> {
     let root = syntax::unexpanded(&site.root)?;
     let cesium = site.cesium.as_deref().map(syntax::unexpanded).transpose()?;
@@ -113,11 +114,11 @@ pub struct Process<'a> {
     pub user: Option<&'a User>,
     /// nginx's own files are this path with an extension each.
     pub files: &'a Path,
-    /// Whether errors go to standard error instead of a file.
-    pub attended: bool,
+    /// Errors go to standard error instead of a file.
+    pub logs_to_stderr: bool,
 }
 
-/// A whole file for `nginx -c`, which touches nothing of the system's own nginx.
+/// Writes a whole file for `nginx -c`, which touches nothing of the system's own nginx.
 pub fn standalone(server: &str, process: &Process) -> Result<String> {
     let file = |extension| syntax::quoted(&process.files.with_added_extension(extension));
     let mut out = Writer::default();
@@ -126,7 +127,7 @@ pub fn standalone(server: &str, process: &Process) -> Result<String> {
     }
     out.lines("worker_processes auto;");
     out.lines(format!("pid {};", file("pid")?));
-    let log = if process.attended {
+    let log = if process.logs_to_stderr {
         "stderr".to_owned()
     } else {
         file("log")?

@@ -1,24 +1,16 @@
 //! Stock nginx in front of a mount: its configuration, what it needs of the mount, its process.
+//!
+//! [`Site`] finds what a directory holds. `config` writes its `server` block, with the locations
+//! from `routes`. `access` says why nginx could not read it, and [`Nginx`] runs a private one.
 
 pub mod access;
 pub mod config;
+mod error;
 mod process;
 mod routes;
 mod site;
 mod syntax;
 
+pub use error::Error;
 pub use process::Nginx;
-pub use site::{Kind, Site};
-
-/// Why a mount cannot be served, and what to do about it.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-impl Error {
-    fn about(path: &std::path::Path, cause: impl std::fmt::Display) -> Self {
-        Self(format!("{}: {cause}", path.display()))
-    }
-}
-
-pub type Result<T> = std::result::Result<T, Error>;
+pub use site::Site;

@@ -9,16 +9,17 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, geteuid, kill_process};
 
 use super::access::User;
-use super::{Error, Result, config};
+use super::config;
+use super::error::{Error, Result};
 
 /// An ordinary user's `PATH` lacks these.
 const SYSTEM_FOLDERS: [&str; 3] = ["/usr/sbin", "/usr/local/sbin", "/usr/local/nginx/sbin"];
 
-/// Stops when dropped.
+/// A running nginx, which stops when this is dropped.
 pub struct Nginx(Child);
 
 impl Nginx {
-    /// Where nginx is installed.
+    /// Finds where nginx is installed.
     pub fn program() -> Result<PathBuf> {
         env::split_paths(&env::var_os("PATH").unwrap_or_default())
             .chain(SYSTEM_FOLDERS.map(PathBuf::from))
@@ -41,7 +42,7 @@ impl Nginx {
         let process = config::Process {
             user: root.as_ref(),
             files: &files,
-            attended: true,
+            logs_to_stderr: true,
         };
         let path = files.with_extension("conf");
         fs::write(&path, config::standalone(server, &process)?)
@@ -53,7 +54,7 @@ impl Nginx {
             .spawn()
             .map_err(|cause| Error::about(program, cause))?;
         let mut nginx = Self(child);
-        // It writes this file after it has bound its port.
+        // nginx writes this file after it has bound its port.
         while !files.with_extension("pid").exists() {
             if !nginx.is_running() {
                 return Err(Error("nginx did not start".into()));

@@ -8,7 +8,7 @@ use crate::format::media::{self, Media};
 use crate::tree::{realspace, texture_aliases};
 use crate::views::viewer;
 
-/// For a key that may be a directory, which nginx would otherwise redirect.
+/// This rule serves a key that may be a directory, which nginx would otherwise redirect.
 const INDEX: &str = "rewrite ^ $uri/index.json break;";
 
 /// The format that the standard's name for a texture suggests. The first match counts.
@@ -139,7 +139,7 @@ impl Routes<'_> {
     }
 }
 
-/// The types of a package's own files. HTML and SVG are left out, so that none can run a script.
+/// Lists the types of a package's own files. HTML and SVG are left out, so none can run a script.
 pub fn entry_types() -> String {
     let textures = texture_aliases::FORMATS.map(texture_aliases::extension);
     types(["json", "txt"].into_iter().chain(textures))

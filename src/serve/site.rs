@@ -6,22 +6,23 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::{Error, Result};
+use super::error::{Error, Result};
 use crate::format::json;
 use crate::format::text::url_component;
 use crate::tree::realspace;
 
 /// A mount in the `rest` layout, or a copy of one.
 pub struct Site {
-    /// Absolute.
+    /// The path is absolute.
     pub root: PathBuf,
     pub kind: Kind,
     /// The folder of `Cesium.js`, where the viewer is not to use the CDN.
     pub cesium: Option<PathBuf>,
-    /// Whether to serve the views that are work to make.
+    /// The views that take work to make are served too.
     pub all_views: bool,
 }
 
+/// How many data sets a site has.
 pub enum Kind {
     /// One data set, whose tree is served under `/<name>/`.
     Single { name: String },
@@ -62,7 +63,7 @@ impl Site {
         Ok(())
     }
 
-    /// The path of the page to open in a browser, if there is one.
+    /// Returns the path of the page to open in a browser, if there is one.
     pub fn page(&self) -> Option<String> {
         let (file, url) = match &self.kind {
             Kind::Single { name } => (
@@ -74,7 +75,7 @@ impl Site {
         self.root.join(file).exists().then_some(url)
     }
 
-    /// What a user is told: a label and a path for the page and for what clients start from.
+    /// Lists a label and a path for the page, and for each URL that clients start from.
     pub fn addresses(&self) -> Result<Vec<(&'static str, String)>> {
         let page = self.page().map(|path| ("Viewer", path));
         let for_clients = match &self.kind {
@@ -120,7 +121,7 @@ impl Kind {
     }
 }
 
-/// The name of the S3M data set in a mount, if it holds one.
+/// Returns the name of the S3M data set in a mount, if it holds one.
 fn s3m_name(root: &Path) -> Option<String> {
     let only = fs::read_dir(root.join(realspace::DATAS))
         .ok()?
@@ -129,7 +130,7 @@ fn s3m_name(root: &Path) -> Option<String> {
     only.file_name().into_string().ok()
 }
 
-/// A name that can be one component of a URL's path.
+/// Refuses a name that cannot be one component of a URL's path.
 fn checked(name: String) -> Result<String> {
     if matches!(name.as_str(), "" | "." | "..") || name.contains(['/', '\0']) {
         return Err(Error(format!(

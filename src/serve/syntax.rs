@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Error, Result};
+use super::error::{Error, Result};
 use crate::format::text;
 
 /// nginx has no escape for `$`. This variable holds one, since `geo` takes its values literally.
@@ -35,7 +35,7 @@ impl Writer {
         self.lines("}");
     }
 
-    /// A block of lines.
+    /// Adds a block that holds only lines.
     pub fn plain_block(&mut self, head: impl AsRef<str>, body: impl AsRef<str>) {
         self.block(head, |out| out.lines(body));
     }
@@ -45,7 +45,7 @@ impl Writer {
     }
 }
 
-/// A path for a directive that knows no variables.
+/// Quotes a path for a directive that knows no variables.
 pub fn quoted(path: &Path) -> Result<String> {
     let text = path
         .to_str()
@@ -60,19 +60,19 @@ pub fn quoted(path: &Path) -> Result<String> {
     ))
 }
 
-/// A path for a directive that expands variables. See [`dollar_definition`].
+/// Quotes a path for a directive that expands variables. See [`dollar_definition`].
 pub fn unexpanded(path: &Path) -> Result<String> {
     Ok(quoted(path)?.replace('$', &format!("${{{DOLLAR}}}")))
 }
 
-/// What must stand in the `http` block for a `server` block that holds an [`unexpanded`] `$`.
+/// Returns what the `http` block needs if a `server` block holds an [`unexpanded`] `$`.
 pub fn dollar_definition(server: &str) -> Option<String> {
     server
         .contains(&format!("${{{DOLLAR}}}"))
         .then(|| format!("geo ${DOLLAR} {{ default \"$\"; }}\n"))
 }
 
-/// A regular expression that matches just this text.
+/// Makes a regular expression that matches just this text.
 pub fn literal_pattern(text: &str) -> String {
     text::hex_escaped(text, b"-_", "\\x")
 }

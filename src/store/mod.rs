@@ -8,6 +8,7 @@ pub mod cache;
 pub mod decode;
 mod error;
 mod mapped;
+pub mod mounts;
 pub mod network;
 pub mod parallel_io;
 pub mod recent;

@@ -62,7 +62,7 @@ impl Editor {
         within.filter(is_entry).ok_or(Error::Synthesized)
     }
 
-    /// As `within`, for a new path. It refuses one that a package would not give back unchanged.
+    /// Does what `within` does, but refuses a new path that a package would not give back unchanged.
     fn new_path<'a>(&self, path: &'a str) -> Result<&'a str> {
         let within = self.within(path)?;
         check_name(within)?;

@@ -12,7 +12,7 @@ use crate::scene::s3m::DataSet;
 /// This directory holds one for each data set.
 pub const DATAS: &str = "rest/realspace/datas";
 
-/// The URL, from a server's root, of the description of a data set that is served under `service`.
+/// Returns the URL, from a server's root, of the description of a data set under `service`.
 pub fn config_url(service: &str, data_set: &str) -> String {
     format!(
         "{}/{DATAS}/{}/config",

@@ -73,7 +73,7 @@ fn document(layers: &Layers, wrap: impl Fn(Vec<Value>) -> Value + Send + Sync + 
     })
 }
 
-/// Also returns when the last of them changed.
+/// Returns the documents of the layers, and when the last of them changed.
 fn layer_documents(layers: &Layers) -> Result<(Vec<Value>, SystemTime)> {
     let (mut documents, mut mtime) = (Vec::new(), SystemTime::UNIX_EPOCH);
     for (id, entries) in layers.iter() {

@@ -81,3 +81,14 @@ fn the_transcripts_are_what_the_commands_print() {
         assert_eq!(Vec::from_iter(seen.lines()), printed, "{page}");
     }
 }
+
+#[test]
+fn the_manual_pages_render_without_warnings() {
+    for (page, word) in [("slpkfs.1", "--foreground"), ("mount.slpkfs.8", "noviews")] {
+        let outcome = shell(r#"LC_ALL=C MANWIDTH=80 man --warnings -l "$1""#)
+            .arg(root().join("man").join(page))
+            .run();
+        assert_eq!(outcome.stderr, "", "{page}");
+        assert!(outcome.stdout.contains(word), "{page} lacks {word}");
+    }
+}

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::cli::control::Channel;
+use crate::cli::failure::{Failure, Outcome};
 use crate::cli::options::MountOptions;
-use crate::cli::{Failure, Outcome};
 use crate::fs::{Filesystem, MountAttributes};
 use crate::open::{self, Opened};
 use crate::scene::Scene;
@@ -16,8 +16,9 @@ use crate::{pack, store, tree};
 
 /// How long a daemon whose mount was detached gets to start its commit. After a lazy unmount it
 /// does not, for as long as files are open.
-const PATIENCE: Duration = Duration::from_secs(5);
+const COMMIT_START_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// A filesystem that is ready to be mounted.
 pub struct Assembled {
     pub fs: Filesystem,
     pub label: String,
@@ -117,7 +118,8 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
     })
 }
 
-/// The stage; none for a source that plainly cannot be written; or the reason worth telling.
+/// Opens the stage. It gives `None` for a source that plainly cannot be written, and the inner
+/// error for a reason to mount read-only that the user should hear.
 fn stage(
     scene: &Scene,
     place: StagingPaths,
@@ -177,7 +179,7 @@ fn await_commit_under_way(place: &StagingPaths) {
             Some(status) if status.mount_point.is_some() => return,
             Some(status) if status.committing => since = Instant::now(),
             None if holder.mount_point.is_none() => since = Instant::now(),
-            _ if since.elapsed() > PATIENCE => return,
+            _ if since.elapsed() > COMMIT_START_TIMEOUT => return,
             _ => {}
         }
         if !std::mem::replace(&mut told, true) {

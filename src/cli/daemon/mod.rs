@@ -1,4 +1,6 @@
 //! The process that serves a mount, from opening the source to its exit.
+//!
+//! `assemble` makes the filesystem, [`run`] mounts it and waits, and `serving` answers commands.
 
 mod assemble;
 mod serving;
@@ -14,9 +16,11 @@ use serde::{Deserialize, Serialize};
 use serving::Daemon;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+use super::failure::{Failure, Outcome};
 use super::options::MountOptions;
-use super::{Failure, Outcome, control, logging, mounts, system};
+use super::{control, logging, system};
 use crate::fuse;
+use crate::store::mounts;
 
 /// After a signal, how long programs get to finish with the files that they have open.
 const GRACE: Duration = Duration::from_secs(2);
@@ -24,7 +28,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// What to mount. It reaches a detached daemon through a pipe, since a URL may hold a token and
 /// a command line is public.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Order {
+pub struct MountRequest {
     pub source: OsString,
     pub options: Vec<String>,
     pub sloppy: bool,
@@ -36,15 +40,15 @@ enum Event {
 }
 
 /// Serves until the mount is gone. `ready` is called once the tree can be read.
-pub fn run(order: &Order, directory: &Path, ready: impl FnOnce()) -> Outcome {
-    let options = MountOptions::parse(&order.options, order.sloppy)?;
+pub fn run(request: &MountRequest, directory: &Path, ready: impl FnOnce()) -> Outcome {
+    let options = MountOptions::parse(&request.options, request.sloppy)?;
     options.log.as_deref().map_or(Ok(()), logging::also_to)?;
     raise_open_file_limit();
     let Assembled {
         fs,
         label,
         read_only_because,
-    } = assemble(&order.source, directory, &options)?;
+    } = assemble(&request.source, directory, &options)?;
     let fs = Arc::new(fs);
 
     let (events, event) = mpsc::channel();
@@ -65,7 +69,7 @@ pub fn run(order: &Order, directory: &Path, ready: impl FnOnce()) -> Outcome {
             .try_for_each(|_| events.send(Event::Signal))
     });
     system::register_helper(&label, directory);
-    // Or the daemon would keep its caller's filesystem from being unmounted.
+    // The daemon's working directory would keep its caller's filesystem from being unmounted.
     let _ = std::env::set_current_dir("/");
     ready();
 

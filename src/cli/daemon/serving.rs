@@ -9,15 +9,17 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use crate::cli::control::{Channel, Reply, Request};
-use crate::cli::mounts::{self, Mounted};
+use crate::cli::failure::{Failure, Outcome};
 use crate::cli::status::Status;
-use crate::cli::{Failure, Outcome, edits, system};
+use crate::cli::{edits, system};
 use crate::format::text::printable;
 use crate::fs::Filesystem;
 use crate::staging::{CommitOptions, Committed};
+use crate::store::mounts::{self, Mounted};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
+/// The state that the threads of the control channel share.
 pub struct Daemon {
     fs: Arc<Filesystem>,
     mounted: Mounted,
@@ -48,7 +50,7 @@ impl Daemon {
                 .filter_map(|stream| Channel::accept(stream.ok()?))
             {
                 let daemon = shared.clone();
-                std::thread::spawn(move || daemon.converse(channel));
+                std::thread::spawn(move || daemon.answer_requests(channel));
             }
         });
         daemon
@@ -58,7 +60,7 @@ impl Daemon {
         !self.fs.is_disconnected() && mounts::all().contains(&self.mounted)
     }
 
-    fn converse(&self, mut channel: Channel) {
+    fn answer_requests(&self, mut channel: Channel) {
         let caller = std::thread::current().id();
         while let Some(request) = channel.receive() {
             let outcome = match request {
@@ -79,8 +81,8 @@ impl Daemon {
                             &format!("{file} is being written"),
                         )),
                     };
-                    if let (Ok(_), Ok(twin)) = (&committed, channel.try_clone()) {
-                        self.leaving.lock().insert(caller, (twin, discard));
+                    if let (Ok(_), Ok(copy)) = (&committed, channel.try_clone()) {
+                        self.leaving.lock().insert(caller, (copy, discard));
                     }
                     committed.map(Reply::Done)
                 }

@@ -138,7 +138,7 @@ impl InMember {
     }
 
     /// Returns the member's own handle for this directory, if that takes no work.
-    fn at_hand(&self) -> Option<Handle> {
+    fn ready_handle(&self) -> Option<Handle> {
         let root = self.members.open_root(&self.name)?;
         Some(
             self.resolved
@@ -193,13 +193,13 @@ impl Directory for InMember {
     }
 
     fn absence_lifetime(&self) -> Lifetime {
-        match self.at_hand() {
+        match self.ready_handle() {
             Some(Handle::Directory(directory)) => directory.absence_lifetime(),
             _ => Lifetime::Brief,
         }
     }
 
     fn is_slow(&self, name: &str) -> bool {
-        !matches!(self.at_hand(), Some(Handle::Directory(it)) if !it.is_slow(name))
+        !matches!(self.ready_handle(), Some(Handle::Directory(it)) if !it.is_slow(name))
     }
 }

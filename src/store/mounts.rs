@@ -1,4 +1,4 @@
-//! The kernel's table of mounts.
+//! The slpkfs mounts in the kernel's table of mounts.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -8,20 +8,23 @@ use rustix::fs::{major, minor};
 
 pub const TYPE: &str = "fuse.slpkfs";
 
+/// One slpkfs mount, as the kernel lists it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Mounted {
     pub directory: PathBuf,
     pub source: String,
-    /// `major:minor`, which is the same in every mount namespace.
+    /// The device as `major:minor`, which is the same in every mount namespace.
     pub device: String,
     /// The user who mounted it.
     pub owner: u32,
     pub read_only: bool,
     pub allow_other: bool,
+    /// It is a bind mount of a directory below the root.
+    is_subtree: bool,
 }
 
 impl Mounted {
-    /// Whether a file of this path would be in the mount, by whatever way it is reached.
+    /// Says whether a file of this path would be in the mount, by whatever way it is reached.
     pub fn holds(&self, path: &Path) -> bool {
         let nearest = path
             .ancestors()
@@ -31,8 +34,18 @@ impl Mounted {
     }
 }
 
-/// Every slpkfs mount, the oldest first.
+/// Lists the mounts of whole trees, the oldest first.
 pub fn all() -> Vec<Mounted> {
+    read().into_iter().filter(|it| !it.is_subtree).collect()
+}
+
+/// Says whether a device is that of any slpkfs mount.
+pub fn has_device(major: u32, minor: u32) -> bool {
+    let device = format!("{major}:{minor}");
+    read().iter().any(|mounted| mounted.device == device)
+}
+
+fn read() -> Vec<Mounted> {
     let table = std::fs::read("/proc/self/mountinfo").unwrap_or_default();
     table
         .split(|&byte| byte == b'\n')
@@ -40,7 +53,7 @@ pub fn all() -> Vec<Mounted> {
         .collect()
 }
 
-/// The mount whose root is `directory`. Its daemon is not asked, as it may be dead, stopped, or
+/// Finds the mount whose root is `directory`. Its daemon is not asked, as it may be dead, stopped, or
 /// the caller itself.
 pub fn at(directory: &Path) -> Option<Mounted> {
     let all = all();
@@ -64,16 +77,17 @@ pub fn at(directory: &Path) -> Option<Mounted> {
         .or_else(|| find(directory.canonicalize().ok()?))
 }
 
-/// The mount that a path is the root of, or lies in.
+/// Finds the mount that a path is the root of, or lies in.
 pub fn around(path: &Path) -> Option<Mounted> {
     at(path).or_else(|| path.canonicalize().ok()?.ancestors().find_map(at))
 }
 
-/// proc(5): id, parent, device, root, directory, options, optional fields, `-`, type, source, options.
+/// A line has an id, parent, device, root, directory, options, optional fields, `-`, type, source
+/// and options; see proc(5).
 fn parse_line(line: &[u8]) -> Option<Mounted> {
     let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
     let separator = fields.iter().position(|field| field == b"-")?;
-    let (&[_, _, device, b"/", directory, options, ..], &[_, kind, source, own_options]) =
+    let (&[_, _, device, root, directory, options, ..], &[_, kind, source, own_options]) =
         fields.split_at(separator)
     else {
         return None;
@@ -93,6 +107,7 @@ fn parse_line(line: &[u8]) -> Option<Mounted> {
             .find_map(|option| option.strip_prefix("user_id=")?.parse().ok())?,
         read_only: options.split(',').any(|option| option == "ro"),
         allow_other: options.split(',').any(|option| option == "allow_other"),
+        is_subtree: root != b"/",
     })
 }
 
@@ -124,6 +139,7 @@ mod tests {
             owner: 1000,
             read_only: true,
             allow_other: true,
+            is_subtree: false,
         };
         assert_eq!(parse_line(line), Some(expected));
         assert_eq!(
