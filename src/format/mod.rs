@@ -2,6 +2,7 @@
 
 pub mod bounds;
 pub mod crs;
+mod cursor;
 pub mod draco;
 pub mod earth;
 pub mod glb;

@@ -28,6 +28,11 @@ impl Scalar {
         matches!(self, Self::Int8 | Self::Int16 | Self::Int32 | Self::Int64)
     }
 
+    /// Returns the integer that ArcGIS writes for null, which is the least Int16 or Int32.
+    pub fn null(self) -> Option<i64> {
+        matches!(self, Self::Int16 | Self::Int32).then(|| -1 << (8 * self.size() - 1))
+    }
+
     /// The leading value, read as unsigned. `bytes` must hold one, here and below.
     #[inline]
     pub fn bits(self, bytes: &[u8]) -> u64 {

@@ -1,12 +1,13 @@
 //! The fields of features: their descriptions, buffers and statistics.
 
-use std::collections::BTreeMap;
-
 use serde_json::{Value, json};
 
-use super::nodes::Node;
-use super::{Layer, merge, u32_bytes, value_layout};
+use super::DemoLayer;
+use super::nodes::DemoNode;
 use crate::demo::town::Feature;
+use crate::format::Result;
+use crate::format::i3s::AttributeStorage;
+use crate::format::i3s::statistics::{of_numbers, of_text};
 
 #[derive(Clone, Copy)]
 enum Field {
@@ -29,16 +30,14 @@ const FIELDS: [(&str, Field); 6] = [
 ];
 
 /// Describes the fields in the layer document, and writes their statistics.
-pub fn describe(layer: &mut Layer, nodes: &[Node]) {
+pub fn describe(layer: &mut DemoLayer, nodes: &[DemoNode]) {
     let leaves = nodes.iter().filter(|node| node.children.is_empty());
-    let features: Vec<_> = leaves.flat_map(Node::features).collect();
+    let features: Vec<_> = leaves.flat_map(DemoNode::features).collect();
     let (mut fields, mut storage, mut statistics) = (Vec::new(), Vec::new(), Vec::new());
     for (number, (name, field)) in FIELDS.into_iter().enumerate() {
         let key = format!("f_{number}");
         fields.push(json!({"name": name, "type": field.types().0, "alias": name}));
-        let mut layout = json!({"key": key, "name": name});
-        merge(&mut layout, field.layout());
-        storage.push(layout);
+        storage.push(AttributeStorage::declaration(&key, name, field.types().1));
         if let Some(stats) = field.statistics(&features) {
             statistics
                 .push(json!({"key": key, "name": name, "href": format!("./statistics/{key}/0")}));
@@ -52,12 +51,13 @@ pub fn describe(layer: &mut Layer, nodes: &[Node]) {
 }
 
 /// Writes a node's buffers, and gives its document's `attributeData`.
-pub fn write(layer: &mut Layer, node_key: &str, node: &Node) -> Value {
+pub fn write(layer: &mut DemoLayer, node_key: &str, node: &DemoNode) -> Value {
     let features: Vec<_> = node.features().collect();
     let mut hrefs = Vec::new();
     for (number, (_, field)) in FIELDS.into_iter().enumerate() {
         let path = format!("attributes/f_{number}/0");
-        layer.put(format!("{node_key}/{path}"), field.buffer(&features));
+        let buffer = field.buffer(&features).expect("each value fits its field");
+        layer.put(format!("{node_key}/{path}"), buffer);
         hrefs.push(json!({"href": format!("./{path}")}));
     }
     hrefs.into()
@@ -74,87 +74,28 @@ impl Field {
         }
     }
 
-    fn layout(self) -> Value {
-        let counter = |name| json!({"property": name, "valueType": "UInt32"});
-        let mut layout = json!({
-            "header": [counter("count")],
-            "ordering": ["attributeValues"],
-            "attributeValues": value_layout(self.types().1, 1),
+    fn buffer(self, features: &[&Feature]) -> Result<Vec<u8>> {
+        let declared = AttributeStorage::declaration("", "", self.types().1);
+        let storage: AttributeStorage = serde_json::from_value(declared).expect("it is valid");
+        let cells = features.iter().map(|&feature| {
+            storage.encode_cell(&match self {
+                Self::Id => feature.id.into(),
+                Self::Text(get) => get(feature).into(),
+                Self::Integer(get) => get(feature).into(),
+                Self::Double(get) => get(feature).into(),
+            })
         });
-        if let Self::Text(_) = self {
-            let strings = json!({
-                "header": [counter("count"), counter("attributeValuesByteCount")],
-                "ordering": ["attributeByteCounts", "attributeValues"],
-                "attributeByteCounts": value_layout("UInt32", 1),
-                "attributeValues": {"encoding": "UTF-8"},
-            });
-            merge(&mut layout, strings);
-        }
-        layout
-    }
-
-    fn buffer(self, features: &[&Feature]) -> Vec<u8> {
-        let each = || features.iter().copied();
-        let values = match self {
-            Self::Id => u32_bytes(each().map(|feature| feature.id as usize)),
-            Self::Integer(get) => u32_bytes(each().map(get)),
-            // Padded so that the values are aligned.
-            Self::Double(get) => [0; 4]
-                .into_iter()
-                .chain(each().map(get).flat_map(f64::to_le_bytes))
-                .collect(),
-            Self::Text(get) => {
-                let text: Vec<u8> = each()
-                    .flat_map(|feature| get(feature).bytes().chain([0]))
-                    .collect();
-                let lengths = each().map(|feature| get(feature).len() + 1);
-                [u32_bytes([text.len()]), u32_bytes(lengths), text].concat()
-            }
-        };
-        [u32_bytes([features.len()]), values].concat()
+        storage.encode(&cells.collect::<Result<Vec<_>>>()?)
     }
 
     fn statistics(self, features: &[&Feature]) -> Option<Value> {
-        let each = || features.iter().copied();
-        match self {
-            _ if features.is_empty() => None,
-            Self::Id => None,
-            Self::Integer(get) => {
-                Some(summary(each().map(|feature| get(feature) as f64).collect()))
-            }
-            Self::Double(get) => Some(summary(each().map(get).collect())),
-            Self::Text(get) => {
-                let mut counts = BTreeMap::<_, usize>::new();
-                each().for_each(|feature| *counts.entry(get(feature)).or_default() += 1);
-                let mut counts: Vec<_> = counts.into_iter().collect();
-                counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-                let frequent = counts
-                    .iter()
-                    .take(256)
-                    .map(|(value, count)| json!({"value": value, "count": count}));
-                Some(
-                    json!({"totalValuesCount": features.len(), "mostFrequentValues": frequent.collect::<Value>()}),
-                )
-            }
-        }
+        let each = features.iter().copied();
+        Some(match self {
+            _ if features.is_empty() => return None,
+            Self::Id => return None,
+            Self::Text(get) => of_text(each.map(get)),
+            Self::Integer(get) => of_numbers(each.map(|feature| get(feature) as f64).collect()),
+            Self::Double(get) => of_numbers(each.map(get).collect()),
+        })
     }
-}
-
-/// The statistics of at least two numbers. The variance is a sample's, as Esri gives it.
-pub fn summary(values: Vec<f64>) -> Value {
-    let (count, sum) = (values.len() as f64, values.iter().sum::<f64>());
-    let variance = values
-        .iter()
-        .map(|value| (value - sum / count).powi(2))
-        .sum::<f64>()
-        / (count - 1.0);
-    json!({
-        "min": values.iter().copied().reduce(f64::min),
-        "max": values.iter().copied().reduce(f64::max),
-        "count": values.len(),
-        "sum": sum,
-        "avg": sum / count,
-        "stddev": variance.sqrt(),
-        "variance": variance,
-    })
 }

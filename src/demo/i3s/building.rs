@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::nodes::{EVERYTHING, Filter};
-use super::{Layer, Paging, earth, mesh};
+use super::{DemoLayer, Paging, earth, mesh};
 use crate::demo::town::{Feature, Tile, Town};
 use crate::format::keys;
 
@@ -18,8 +18,8 @@ const SUBLAYERS: [(&str, Filter); 5] = [
     ("Stairs", |feature, _| feature.kind == "Stairs"),
 ];
 
-pub fn layer(town: &Town, paging: Paging) -> Layer {
-    let mut layer = Layer::new(town.name, "Building", paging.version(), 0);
+pub fn layer(town: &Town, paging: Paging) -> DemoLayer {
+    let mut layer = DemoLayer::new(town.name, "Building", paging.version(), 0);
     let (mut listed, mut filled) = (Vec::new(), Vec::new());
     for (id, (name, filter)) in SUBLAYERS.into_iter().enumerate() {
         let mut sublayer = mesh::some_objects(town, paging, name, filter);

@@ -2,9 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::nodes::{self, EVERYTHING, Node};
-use super::{Layer, attributes, earth, value_layout};
+use super::nodes::{self, DemoNode, EVERYTHING};
+use super::{DemoLayer, earth, value_layout};
 use crate::demo::town::{Atlas, Random, Tile, Town};
+use crate::format::i3s::statistics;
 use crate::format::lepcc;
 
 /// Points to the square metre in a leaf.
@@ -28,7 +29,7 @@ struct Point {
     class: u8,
 }
 
-pub fn layer(town: &Town, index: Index, page_size: usize) -> Layer {
+pub fn layer(town: &Town, index: Index, page_size: usize) -> DemoLayer {
     let (version, [size_member, count_member, area_member], page_step) = match index {
         Index::Pages => ("2.0", ["nodesPerPage", "vertexCount", "lodThreshold"], 1),
         Index::Blocks => (
@@ -38,7 +39,7 @@ pub fn layer(town: &Town, index: Index, page_size: usize) -> Layer {
         ),
     };
     let nodes = nodes::quadtree(town, EVERYTHING);
-    let mut layer = Layer::new(town.name, "PointCloud", version, nodes.len());
+    let mut layer = DemoLayer::new(town.name, "PointCloud", version, nodes.len());
     describe(&mut layer);
     layer.describe(json!({"store": {
         "version": version,
@@ -48,11 +49,8 @@ pub fn layer(town: &Town, index: Index, page_size: usize) -> Layer {
 
     let (mut entries, mut all) = (Vec::new(), Vec::new());
     for (number, node) in nodes.iter().enumerate() {
-        let points = write_points(
-            &mut layer,
-            number,
-            &scan(town, node, &mut Random::new(number)),
-        );
+        let scanned = scan(town, node, &mut Random::new(number));
+        let points = write_points(&mut layer, number, &scanned);
         let [half_width, half_depth, _] = node.bounds.half_size().into();
         entries.push(json!({
             "resourceId": number,
@@ -73,37 +71,21 @@ pub fn layer(town: &Town, index: Index, page_size: usize) -> Layer {
         );
     }
 
-    let mut summarize = |key: u32, name: &str, values: Vec<f64>| {
-        let document = json!({"attribute": name, "stats": attributes::summary(values)});
+    let column = |get: fn(&Point) -> f64| Vec::from_iter(all.iter().map(get));
+    let channels = all.iter().flat_map(|point| point.colour.map(f64::from));
+    for (key, name, values) in [
+        (1, "ELEVATION", column(|point| point.position[2])),
+        (2, "INTENSITY", column(|point| point.intensity.into())),
+        (4, "RGB", channels.collect()),
+        (8, "CLASS_CODE", column(|point| point.class.into())),
+    ] {
+        let document = json!({"attribute": name, "stats": statistics::of_numbers(values)});
         layer.put_json(format!("statistics/{key}"), &document);
-    };
-    summarize(
-        1,
-        "ELEVATION",
-        all.iter().map(|point| point.position[2]).collect(),
-    );
-    summarize(
-        2,
-        "INTENSITY",
-        all.iter().map(|point| point.intensity.into()).collect(),
-    );
-    summarize(
-        4,
-        "RGB",
-        all.iter()
-            .flat_map(|point| point.colour)
-            .map(f64::from)
-            .collect(),
-    );
-    summarize(
-        8,
-        "CLASS_CODE",
-        all.iter().map(|point| point.class.into()).collect(),
-    );
+    }
     layer
 }
 
-fn describe(layer: &mut Layer) {
+fn describe(layer: &mut DemoLayer) {
     let stored = |key: &str, name: &str, values: Value, encoding: Option<&str>| {
         let mut layout = json!({"key": key, "name": name, "ordering": ["attributeValues"], "attributeValues": values});
         if let Some(encoding) = encoding {
@@ -138,7 +120,7 @@ fn describe(layer: &mut Layer) {
 }
 
 /// Gives the points in the order in which they are stored.
-fn write_points(layer: &mut Layer, resource: usize, points: &[Point]) -> Vec<Point> {
+fn write_points(layer: &mut DemoLayer, resource: usize, points: &[Point]) -> Vec<Point> {
     let [east, north] = earth::METRES_PER_DEGREE.map(|metres| TOLERANCE / metres);
     let positions: Vec<_> = points.iter().map(|point| point.position).collect();
     let (geometry, order) = lepcc::encode_positions(&positions, [east, north, TOLERANCE]);
@@ -159,7 +141,7 @@ fn write_points(layer: &mut Layer, resource: usize, points: &[Point]) -> Vec<Poi
     points
 }
 
-fn scan(town: &Town, node: &Node, random: &mut Random) -> Vec<Point> {
+fn scan(town: &Town, node: &DemoNode, random: &mut Random) -> Vec<Point> {
     let atlas = Atlas::new(town, node.district);
     let density = DENSITY / node.district.side.pow(2) as f64;
     let mut points = Vec::new();

@@ -7,8 +7,9 @@ use std::f64::consts::FRAC_PI_4;
 
 use serde_json::{Value, json};
 
-use super::nodes::Node;
-use super::{Layer, Paging, SESSION, earth, merge};
+use super::nodes::{DemoNode, Filter, quadtree};
+use super::{DemoLayer, Paging, SESSION, earth, merge};
+use crate::demo::town::Town;
 use crate::format::bounds::Aabb;
 
 /// The width on screen, in pixels, at which a node gives way to its children.
@@ -16,7 +17,7 @@ const SWITCH_PIXELS: f64 = 240.0;
 const SWITCH_AREA: f64 = SWITCH_PIXELS * SWITCH_PIXELS * FRAC_PI_4;
 
 pub struct Index<'a> {
-    pub nodes: Vec<Node<'a>>,
+    pub nodes: Vec<DemoNode<'a>>,
     pub paging: Paging,
 }
 
@@ -26,12 +27,17 @@ pub struct Content {
     pub mesh: Value,
 }
 
-impl Index<'_> {
+impl<'a> Index<'a> {
+    pub fn new(town: &'a Town, filter: Filter, paging: Paging) -> Self {
+        let nodes = quadtree(town, filter);
+        Self { nodes, paging }
+    }
+
     /// A layer with the members that do not depend on its type.
-    pub fn layer(&self, name: &str, layer_type: &str) -> Layer {
+    pub fn layer(&self, name: &str, layer_type: &str) -> DemoLayer {
         const CRS: &str = "http://www.opengis.net/def/crs/EPSG/0/4326";
         let version = self.paging.version();
-        let mut layer = Layer::new(name, layer_type, version, self.nodes.len() + 1);
+        let mut layer = DemoLayer::new(name, layer_type, version, self.nodes.len() + 1);
         layer.describe(json!({
             "fullExtent": earth::full_extent(self.nodes[0].bounds),
             "store": {
@@ -92,7 +98,7 @@ impl Index<'_> {
     }
 
     /// Writes the documents and any pages, which the layer's member `pages_member` describes.
-    pub fn write(&self, layer: &mut Layer, pages_member: &str, contents: Vec<Content>) {
+    pub fn write(&self, layer: &mut DemoLayer, pages_member: &str, contents: Vec<Content>) {
         let mut root = self.document(None, 0, [0.0; 2]);
         root["children"] = json!([self.reference(Some(0))]);
         let mut entries =

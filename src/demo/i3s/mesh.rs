@@ -4,51 +4,40 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::index::{Content, Index};
-use super::nodes::{self, EVERYTHING, Filter, Node};
-use super::{Layer, Paging, attributes, earth, f32_bytes, merge, u32_bytes, value_layout};
+use super::nodes::{DemoNode, EVERYTHING, Filter};
+use super::{DemoLayer, Paging, attributes, earth, f32_bytes, merge, u32_bytes, value_layout};
 use crate::demo::town::{Atlas, Town};
+use crate::format::scalar::Scalar;
 
 /// The arrays of a geometry buffer in their order: the names in I3S 1.6 and 1.7, type and width.
-const ARRAYS: [([&str; 2], &str, usize); 6] = [
-    (["position"; 2], "Float32", 3),
-    (["normal"; 2], "Float32", 3),
-    (["uv0"; 2], "Float32", 2),
-    (["color"; 2], "UInt8", 4),
-    (["id", "featureId"], "UInt64", 1),
-    (["faceRange"; 2], "UInt32", 2),
+const ARRAYS: [([&str; 2], Scalar, usize); 6] = [
+    (["position"; 2], Scalar::Float32, 3),
+    (["normal"; 2], Scalar::Float32, 3),
+    (["uv0"; 2], Scalar::Float32, 2),
+    (["color"; 2], Scalar::UInt8, 4),
+    (["id", "featureId"], Scalar::UInt64, 1),
+    (["faceRange"; 2], Scalar::UInt32, 2),
 ];
 /// The others are per feature.
 const PER_VERTEX: usize = 4;
 
-pub fn objects(town: &Town, paging: Paging) -> Layer {
+pub fn objects(town: &Town, paging: Paging) -> DemoLayer {
     some_objects(town, paging, town.name, EVERYTHING)
 }
 
-pub fn some_objects(town: &Town, paging: Paging, name: &str, filter: Filter) -> Layer {
-    let index = Index {
-        nodes: nodes::quadtree(town, filter),
-        paging,
-    };
-    layer(town, &index, name, true)
+pub fn some_objects(town: &Town, paging: Paging, name: &str, filter: Filter) -> DemoLayer {
+    let index = Index::new(town, filter, paging);
+    layer(town, &index, name, "3DObject")
 }
 
-pub fn integrated(town: &Town, paging: Paging) -> Layer {
-    let index = Index {
-        nodes: nodes::quadtree(town, EVERYTHING),
-        paging,
-    };
-    layer(town, &index, town.name, false)
+pub fn integrated(town: &Town, paging: Paging) -> DemoLayer {
+    let index = Index::new(town, EVERYTHING, paging);
+    layer(town, &index, town.name, "IntegratedMesh")
 }
 
-fn layer(town: &Town, index: &Index, name: &str, has_features: bool) -> Layer {
-    let mut layer = index.layer(
-        name,
-        if has_features {
-            "3DObject"
-        } else {
-            "IntegratedMesh"
-        },
-    );
+fn layer(town: &Town, index: &Index, name: &str, layer_type: &str) -> DemoLayer {
+    let mut layer = index.layer(name, layer_type);
+    let has_features = layer_type == "3DObject";
     describe(&mut layer, index.paging, has_features);
     if has_features {
         attributes::describe(&mut layer, &index.nodes);
@@ -102,7 +91,7 @@ fn layer(town: &Town, index: &Index, name: &str, has_features: bool) -> Layer {
     layer
 }
 
-fn describe(layer: &mut Layer, paging: Paging, has_features: bool) {
+fn describe(layer: &mut DemoLayer, paging: Paging, has_features: bool) {
     let names = ARRAYS.map(|([name, _], ..)| name);
     let mut schema = json!({
         "geometryType": "triangles",
@@ -112,7 +101,8 @@ fn describe(layer: &mut Layer, paging: Paging, has_features: bool) {
         "featureAttributeOrder": names[PER_VERTEX..],
     });
     let mut buffer = json!({"offset": 8});
-    for (number, ([old_name, name], value_type, width)) in ARRAYS.into_iter().enumerate() {
+    for (number, ([old_name, name], scalar, width)) in ARRAYS.into_iter().enumerate() {
+        let value_type = &format!("{scalar:?}");
         let group = if number < PER_VERTEX {
             "vertexAttributes"
         } else {
@@ -153,7 +143,7 @@ fn describe(layer: &mut Layer, paging: Paging, has_features: bool) {
 }
 
 /// Each feature's id, and its first and last triangle.
-fn face_ranges(node: &Node) -> Vec<(u32, [usize; 2])> {
+fn face_ranges(node: &DemoNode) -> Vec<(u32, [usize; 2])> {
     let mut end = 0;
     let ranges = node.parts.iter().map(|part| {
         let first = end;
@@ -163,7 +153,7 @@ fn face_ranges(node: &Node) -> Vec<(u32, [usize; 2])> {
     ranges.collect()
 }
 
-fn geometry(node: &Node, atlas: &Atlas, has_features: bool) -> Vec<u8> {
+fn geometry(node: &DemoNode, atlas: &Atlas, has_features: bool) -> Vec<u8> {
     let faces = node.triangles().count();
     let ranges = if has_features {
         face_ranges(node)
@@ -212,7 +202,7 @@ fn shared_resource(width: u32, jpeg_bytes: usize) -> Value {
     })
 }
 
-fn feature_data(node: &Node) -> Value {
+fn feature_data(node: &DemoNode) -> Value {
     let features = node.features().zip(face_ranges(node)).map(|(feature, (id, range))| {
         let bounds = feature.bounds();
         json!({
@@ -226,21 +216,18 @@ fn feature_data(node: &Node) -> Value {
     });
     let mut params = json!({"type": "triangles", "material": "/materialDefinitions/Mat0", "texture": "/textureDefinitions/0"});
     let (vertices, mut offset) = (3 * node.triangles().count(), 8);
-    for (number, ([name, _], value_type, width)) in ARRAYS.into_iter().enumerate() {
+    for (number, ([name, _], scalar, width)) in ARRAYS.into_iter().enumerate() {
         let (group, count) = if number < PER_VERTEX {
             ("vertexAttributes", vertices)
         } else {
             ("featureAttributes", node.parts.len())
         };
         params[group][name] = json!({"byteOffset": offset, "count": count});
-        merge(&mut params[group][name], value_layout(value_type, width));
-        offset += count
-            * width
-            * match value_type {
-                "UInt8" => 1,
-                "UInt64" => 8,
-                _ => 4,
-            };
+        merge(
+            &mut params[group][name],
+            value_layout(&format!("{scalar:?}"), width),
+        );
+        offset += count * width * scalar.size();
     }
     json!({
         "featureData": features.collect::<Value>(),

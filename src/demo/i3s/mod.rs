@@ -34,14 +34,14 @@ impl Paging {
 }
 
 /// A layer's resources by key.
-pub struct Layer {
+pub struct DemoLayer {
     version: &'static str,
     nodes: usize,
     document: Value,
     resources: Vec<(String, Vec<u8>)>,
 }
 
-impl Layer {
+impl DemoLayer {
     fn new(name: &str, layer_type: &str, version: &'static str, nodes: usize) -> Self {
         let document = json!({
             "id": 0,
@@ -118,11 +118,8 @@ fn value_layout(value_type: &str, per_element: usize) -> Value {
 }
 
 fn f32_bytes(values: impl IntoIterator<Item = f64>) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    for value in values {
-        bytes.extend_from_slice(&(value as f32).to_le_bytes());
-    }
-    bytes
+    let singles = values.into_iter().map(|value| value as f32);
+    singles.flat_map(f32::to_le_bytes).collect()
 }
 
 fn u32_bytes(values: impl IntoIterator<Item = usize>) -> Vec<u8> {

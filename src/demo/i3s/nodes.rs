@@ -8,7 +8,7 @@ use crate::format::bounds::Aabb;
 /// Around a leaf's content, in metres: more than rounding and the earth's curve can move it.
 const MARGIN: f64 = 0.1;
 
-pub struct Node<'a> {
+pub struct DemoNode<'a> {
     pub district: District,
     pub depth: usize,
     pub parent: Option<usize>,
@@ -24,7 +24,7 @@ pub struct Part<'a> {
     pub triangles: Vec<&'a Triangle>,
 }
 
-impl<'a> Node<'a> {
+impl<'a> DemoNode<'a> {
     pub fn features(&self) -> impl Iterator<Item = &'a Feature> {
         self.parts.iter().map(|part| part.feature)
     }
@@ -42,7 +42,7 @@ pub type Filter = fn(&Feature, &Triangle) -> bool;
 pub const EVERYTHING: Filter = |_, _| true;
 
 /// Level by level, so that a node's children are consecutive.
-pub fn quadtree(town: &Town, filter: Filter) -> Vec<Node<'_>> {
+pub fn quadtree(town: &Town, filter: Filter) -> Vec<DemoNode<'_>> {
     let whole = District {
         first: [0, 0],
         side: town.side,
@@ -60,7 +60,7 @@ pub fn quadtree(town: &Town, filter: Filter) -> Vec<Node<'_>> {
     nodes
 }
 
-fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) -> Node<'_> {
+fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) -> DemoNode<'_> {
     let detail = match district.side {
         1 => Detail::Trim,
         2 => Detail::Greenery,
@@ -83,7 +83,7 @@ fn node(town: &Town, filter: Filter, district: District, parent: Option<usize>) 
         Feature::bounds_of(features()),
         MARGIN * district.side as f64,
     );
-    Node {
+    DemoNode {
         district,
         depth: (town.side / district.side).ilog2() as usize,
         parent,

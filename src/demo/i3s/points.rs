@@ -7,15 +7,12 @@ use draco_core::{
 use serde_json::{Value, json};
 
 use super::index::{Content, Index};
-use super::nodes::{self, EVERYTHING, Node};
-use super::{Layer, Paging, attributes, earth, f32_bytes, u32_bytes};
+use super::nodes::{DemoNode, EVERYTHING};
+use super::{DemoLayer, Paging, attributes, earth, f32_bytes, u32_bytes};
 use crate::demo::town::Town;
 
-pub fn layer(town: &Town, paging: Paging) -> Layer {
-    let index = Index {
-        nodes: nodes::quadtree(town, EVERYTHING),
-        paging,
-    };
+pub fn layer(town: &Town, paging: Paging) -> DemoLayer {
+    let index = Index::new(town, EVERYTHING, paging);
     let is_paged = matches!(paging, Paging::Pages(_));
     let mut layer = index.layer(town.name, "Point");
     layer.describe(json!({
@@ -65,7 +62,7 @@ pub fn layer(town: &Town, paging: Paging) -> Layer {
     layer
 }
 
-fn draco(node: &Node) -> Result<Vec<u8>, DracoError> {
+fn draco(node: &DemoNode) -> Result<Vec<u8>, DracoError> {
     let count = node.parts.len();
     let mut cloud = PointCloud::new();
     cloud.set_num_points(count);

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use glam::{DVec3, dvec3};
 
-use super::Triangle;
 use super::random::noise;
+use super::shape::Triangle;
 use super::tiles::{Colour, Tile, shade};
 use crate::format::bounds::Aabb;
 

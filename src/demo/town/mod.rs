@@ -5,6 +5,7 @@ mod blocks;
 mod ground;
 mod house;
 mod landmarks;
+mod plan;
 mod props;
 mod random;
 mod shape;
@@ -20,7 +21,6 @@ pub use tiles::Tile;
 use crate::format::bounds::Aabb;
 
 use ground::Ground;
-use site::Site;
 
 pub struct Town {
     pub name: &'static str,
@@ -77,54 +77,5 @@ impl District {
                 side,
             })
             .collect()
-    }
-}
-
-type Plan<const SIDE: usize> = [[fn(&mut Site); SIDE]; SIDE];
-
-impl Town {
-    pub fn slipwick() -> Self {
-        use blocks::{cottages, farm, harbour, market, park, terraces};
-        let plan: Plan<4> = [
-            [cottages, terraces, terraces, farm],
-            [terraces, market, terraces, cottages],
-            [harbour, harbour, harbour, harbour],
-            [cottages, park, cottages, cottages],
-        ];
-        Self::build("Slipwick", plan, blocks::SIZE, 256)
-    }
-
-    /// Four plots, each with a house and a tree.
-    pub fn hamlet() -> Self {
-        Self::build(
-            "Little Slipwick",
-            [[blocks::plot; 2]; 2],
-            blocks::PLOT_SIZE,
-            32,
-        )
-    }
-
-    /// `plan` reads as a map does, north first.
-    fn build<const SIDE: usize>(
-        name: &'static str,
-        plan: Plan<SIDE>,
-        block_metres: f64,
-        block_pixels: usize,
-    ) -> Self {
-        let ground = Ground::new(SIDE, block_metres, block_pixels);
-        let mut town = Self {
-            name,
-            side: SIDE,
-            features: Vec::new(),
-            ground,
-        };
-        for (row, blocks) in plan.iter().rev().enumerate() {
-            for (column, lay_out) in blocks.iter().enumerate() {
-                lay_out(&mut Site::new(&mut town, [column, row]));
-            }
-        }
-        town.ground
-            .cast_shadows(town.features.iter().flat_map(|feature| &feature.triangles));
-        town
     }
 }

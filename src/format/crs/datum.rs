@@ -2,9 +2,17 @@
 
 use proj4rs::Proj;
 
-use super::{Wgs84, registry, transform};
+use super::registry;
 use crate::format::earth::unwrap_longitude;
 use crate::format::{Error, Result};
+
+/// A position in WGS 84.
+pub struct Wgs84 {
+    /// The longitude and the latitude, in degrees.
+    pub degrees: [f64; 2],
+    /// The accuracy in metres that the registry states for the datum shift, or 0.
+    pub accuracy: f64,
+}
 
 /// A geodetic datum with at least one known shift.
 pub struct Datum {
@@ -100,4 +108,11 @@ impl Shift {
         let accuracy = self.accuracy;
         Some(Wgs84 { degrees, accuracy })
     }
+}
+
+/// Runs proj4rs from map units or radians, to degrees.
+pub fn transform(from: &Proj, to: &Proj, [x, y]: [f64; 2]) -> Option<[f64; 2]> {
+    let mut point = (x, y, 0.0);
+    proj4rs::transform::transform(from, to, &mut point).ok()?;
+    Some([point.0.to_degrees(), point.1.to_degrees()])
 }

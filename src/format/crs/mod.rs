@@ -13,7 +13,8 @@ use proj4rs::Proj;
 use proj4wkt::builder::Node;
 
 use super::{Error, Result};
-use datum::Datum;
+pub use datum::Wgs84;
+use datum::{Datum, transform};
 pub use vertical::VerticalCrs;
 
 /// The most brackets that WKT may have, since its parser recurses.
@@ -29,14 +30,6 @@ pub struct Crs {
     pub wkt: Option<String>,
     is_web_mercator: bool,
     conversion: Result<Conversion>,
-}
-
-/// A position in WGS 84.
-pub struct Wgs84 {
-    /// The longitude and the latitude, in degrees.
-    pub degrees: [f64; 2],
-    /// The accuracy in metres that the registry states for the datum shift, or 0.
-    pub accuracy: f64,
 }
 
 /// The steps from a system's x and y to WGS 84.
@@ -132,10 +125,9 @@ impl Conversion {
             && (radians.to_degrees() - 1.0).abs() < 1e-9
             && definition.as_ref().is_some_and(|d| !d.contains("+pm="));
         if is_plain {
-            let (projection, scale) = (None, 1.0);
             return Ok(Self {
-                projection,
-                scale,
+                projection: None,
+                scale: 1.0,
                 datum,
             });
         }
@@ -177,13 +169,6 @@ fn definition(wkt: &str, parsed: &Node) -> Option<String> {
         }
         _ => definition,
     }
-}
-
-/// Runs proj4rs from map units or radians, to degrees.
-fn transform(from: &Proj, to: &Proj, [x, y]: [f64; 2]) -> Option<[f64; 2]> {
-    let mut point = (x, y, 0.0);
-    proj4rs::transform::transform(from, to, &mut point).ok()?;
-    Some([point.0.to_degrees(), point.1.to_degrees()])
 }
 
 #[cfg(test)]

@@ -25,7 +25,7 @@ enum Shape {
 struct Numbers {
     scalar: Scalar,
     components: usize,
-    /// The least Int16 or Int32 stands for null, as ArcGIS writes it.
+    /// [`Scalar::null`] stands for null, as it does in all but point clouds.
     nullable: bool,
     /// Milliseconds since 1970.
     is_date: bool,
@@ -52,16 +52,13 @@ impl Column {
             }
             _ => {}
         }
-        let element = storage
-            .element()
-            .ok_or_else(|| Error::new("the layer declares no value type for it"))?;
-        let is_text = element.value_type.eq_ignore_ascii_case("string");
-        let standard = &["count", "attributeValuesByteCount"][..1 + usize::from(is_text)];
+        let element = storage.declared_element()?;
+        let standard = element.standard_header();
         let is_count = |field: &HeaderField| field.property.trim().eq_ignore_ascii_case("count");
         if !storage.header.is_empty() && !storage.header.iter().any(is_count) {
             return Err(Error::new("the layer declares no count in its header"));
         }
-        if is_text {
+        if element.is_text() {
             let ([count], start) = read_header(&storage.header, standard, ["count"], bytes)?;
             return Self::text(count, &bytes[start..], layer.charset);
         }
@@ -176,9 +173,7 @@ impl Numbers {
     fn value(self, bytes: &[u8]) -> Value {
         let scalar = self.scalar;
         let value: Value = match (scalar, scalar.signed(bytes)) {
-            (Scalar::Int16, -0x8000) | (Scalar::Int32, -0x8000_0000) if self.nullable => {
-                Value::Null
-            }
+            (_, signed) if self.nullable && scalar.null() == Some(signed) => Value::Null,
             // By its shortest digits, so that 0.1 does not become 0.10000000149.
             (Scalar::Float32, _) => {
                 let digits = (scalar.float(bytes) as f32).to_string();

@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
 
 use super::layer::Link;
-use super::node::{Children, Content, Node, NodeId, Obb, Resource};
-use super::{href, loose};
+use super::node::{Children, Content, Node, Obb, Resource};
+use super::{NodeId, href, loose};
 use crate::format::Result;
 use crate::format::keys::{self, Role};
 use crate::limits;

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::material::{MaterialDefinition, TextureSet};
 use super::schema::{AttributeStorage, GeometryDefinition, GeometrySchema};
-use super::shared::{SharedMaterial, SharedTexture};
+use super::shared_material::{SharedMaterial, SharedTexture};
 use super::{NodeId, Paging, href, loose};
 use crate::format::Result;
 use crate::format::text::Charset;

@@ -1,6 +1,5 @@
 //! A node in one shape, whether it came from a page or from a document of its own.
 
-use std::fmt;
 use std::ops::Range;
 
 use glam::{DQuat, DVec3, dvec3};
@@ -8,41 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::material::{ImageLink, MaterialDefinition, Surface, TextureLink, TextureSlot};
 use super::schema::{AttributeStorage, GeometryBuffer};
-use super::{Layer, href};
+use super::{Layer, NodeId, href};
 use crate::format::glb::Wrap;
-use crate::format::keys::{self, Role};
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum NodeId {
-    /// Its place in the node pages, which is not the name of its folder.
-    Index(u64),
-    /// The folder under `nodes/` that holds its document.
-    Name(Box<str>),
-}
-
-impl NodeId {
-    pub fn index(&self) -> Option<u64> {
-        match self {
-            Self::Index(index) => Some(*index),
-            Self::Name(_) => None,
-        }
-    }
-
-    /// The node whose document has this key.
-    pub fn of_key(key: &str) -> Option<Self> {
-        let (folder, name) = keys::split(key);
-        (folder == "nodes").then(|| Self::Name(name.into()))
-    }
-}
-
-impl fmt::Display for NodeId {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Index(index) => index.fmt(out),
-            Self::Name(name) => name.fmt(out),
-        }
-    }
-}
+use crate::format::keys::Role;
 
 #[derive(Debug, Clone)]
 pub struct Node {

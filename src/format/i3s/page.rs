@@ -2,47 +2,12 @@
 
 use serde::Deserialize;
 
-use super::loose;
-use super::node::{Children, Content, Node, NodeId, Obb, Part};
+use super::node::{Children, Content, Node, Obb, Part};
+use super::{NodeId, Paging, loose};
 use crate::format::{Error, Result};
 use crate::limits;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Paging {
-    /// Nodes in a page; never 0.
-    pub size: u64,
-    /// The pages are 0, 64, 128 instead of 0, 1, 2, as in early point clouds.
-    pub(super) named_by_first_node: bool,
-    pub(super) root: u64,
-    pub(super) is_cloud: bool,
-}
-
 impl Paging {
-    /// The index of the first node in the page that holds this one.
-    pub fn first_of(&self, index: u64) -> u64 {
-        index - index % self.size
-    }
-
-    /// The key of the page that holds a node.
-    pub fn key_of(&self, index: u64) -> String {
-        let name = if self.named_by_first_node {
-            self.first_of(index)
-        } else {
-            index / self.size
-        };
-        format!("nodepages/{name}")
-    }
-
-    /// The index of the first node in the page of this name.
-    pub fn first_in(&self, name: &str) -> Option<u64> {
-        let step = if self.named_by_first_node {
-            1
-        } else {
-            self.size
-        };
-        Some(self.first_of(name.parse::<u64>().ok()?.checked_mul(step)?))
-    }
-
     /// The nodes of the page that holds `index`. Clients go by a node's place and not by the
     /// `index` that it states, and so does this.
     pub fn parse(&self, index: u64, bytes: &[u8]) -> Result<Vec<Node>> {

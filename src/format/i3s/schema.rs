@@ -31,7 +31,11 @@ impl AttributeStorage {
         self.element().map(|element| element.value_type.as_str())
     }
 
-    pub(super) fn element(&self) -> Option<&Element> {
+    pub(super) fn declared_element(&self) -> Result<&Element> {
+        (self.element()).ok_or_else(|| Error::new("the layer declares no value type for it"))
+    }
+
+    fn element(&self) -> Option<&Element> {
         self.attribute_values.as_ref().or(self.object_ids.as_ref())
     }
 }
@@ -47,6 +51,15 @@ pub(super) struct Element {
 }
 
 impl Element {
+    pub fn is_text(&self) -> bool {
+        self.value_type.eq_ignore_ascii_case("string")
+    }
+
+    /// Returns the header fields of an attribute buffer whose layer declares none.
+    pub fn standard_header(&self) -> &'static [&'static str] {
+        &["count", "attributeValuesByteCount"][..1 + usize::from(self.is_text())]
+    }
+
     pub fn scalar(&self) -> Result<Scalar> {
         scalar_named(&self.value_type)
     }
@@ -81,28 +94,32 @@ fn scalar_named(name: &str) -> Result<Scalar> {
     })
 }
 
+/// Returns the name and type of each field of a header. Where none are declared, the header has
+/// the `standard` ones, each a UInt32.
+pub(super) fn header_fields<'a>(
+    declared: &'a [HeaderField],
+    standard: &'a [&str],
+) -> impl Iterator<Item = Result<(&'a str, Scalar)>> {
+    let standard = standard.iter().filter(|_| declared.is_empty());
+    (declared.iter())
+        .map(|field| Ok((field.property.trim(), scalar_named(&field.value_type)?)))
+        .chain(standard.map(|&name| Ok((name, Scalar::UInt32))))
+}
+
 /// The `wanted` values of a buffer's header (0 for one that it lacks), and the header's size.
-/// Where no fields are declared, it has the `standard` ones, each a UInt32.
 pub(super) fn read_header<const N: usize>(
     declared: &[HeaderField],
     standard: &[&str],
     wanted: [&str; N],
     bytes: &[u8],
 ) -> Result<([u64; N], usize)> {
-    let standard = standard.iter().filter(|_| declared.is_empty());
-    let fields = (declared.iter())
-        .map(|field| (field.property.as_str(), field.value_type.as_str()))
-        .chain(standard.map(|&name| (name, "UInt32")));
     let (mut values, mut size) = ([0; N], 0);
-    for (name, value_type) in fields {
-        let scalar = scalar_named(value_type)?;
+    for field in header_fields(declared, standard) {
+        let (name, scalar) = field?;
         let value = (bytes.get(size..size + scalar.size())).ok_or_else(|| {
             Error::new(format!("{} bytes are too few for its header", bytes.len()))
         })?;
-        if let Some(at) = wanted
-            .iter()
-            .position(|it| it.eq_ignore_ascii_case(name.trim()))
-        {
+        if let Some(at) = wanted.iter().position(|it| it.eq_ignore_ascii_case(name)) {
             values[at] = scalar.bits(value);
         }
         size += scalar.size();

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::material::{ALPHA_CUTOFF, ImageLink, Surface, TextureLink, factor};
-use super::{Layer, Node, href, loose};
-use crate::format::glb::{self, Alpha, Slot, Wrap};
+use super::material::{ImageLink, Surface, TextureLink};
+use super::shared_material::{SharedMaterial, SharedTexture};
+use super::{Layer, Node, loose};
+use crate::format::glb::Slot;
 use crate::format::keys::{self, Role};
 use crate::format::{Result, natural};
 
@@ -16,39 +17,6 @@ use crate::format::{Result, natural};
 pub struct SharedResource {
     material_definitions: BTreeMap<String, SharedMaterial>,
     texture_definitions: BTreeMap<String, SharedTexture>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-pub(super) struct SharedMaterial {
-    params: MaterialParams,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct MaterialParams {
-    diffuse: Vec<f64>,
-    transparency: f64,
-    cull_face: String,
-    use_vertex_color_alpha: bool,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-pub(super) struct SharedTexture {
-    channels: String,
-    wrap: Vec<String>,
-    atlas: bool,
-    images: Vec<SharedImage>,
-}
-
-/// One size of a texture. Each list has a value for each encoding.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct SharedImage {
-    href: Vec<String>,
-    byte_offset: Vec<f64>,
-    size: f64,
 }
 
 /// The material and the texture that a bundle's features document names for its geometry.
@@ -119,22 +87,8 @@ impl SharedResource {
         images.extend(bundle.linked(Role::Texture).map(ImageLink::whole));
         let texture = texture.unwrap_or(&layer.store.default_texture_definition);
 
-        let params = &material.params;
-        let [red, green, blue] = factor(&params.diffuse, 1.0);
-        let alpha = if params.transparency > 0.0 || params.use_vertex_color_alpha {
-            Alpha::Blend
-        } else if texture.channels == "rgba" {
-            Alpha::Mask(ALPHA_CUTOFF)
-        } else {
-            Alpha::Opaque
-        };
         Surface {
-            material: glb::Material {
-                color: [red, green, blue, 1.0 - params.transparency],
-                alpha,
-                double_sided: params.cull_face != "back",
-                ..glb::Material::default()
-            },
+            material: material.appearance(texture),
             textures: vec![TextureLink {
                 slot: Slot::Color,
                 images,
@@ -150,31 +104,4 @@ fn by_place<T>(definitions: &BTreeMap<String, T>, place: usize) -> Option<&T> {
     let mut named = Vec::from_iter(definitions);
     named.sort_by(|(a, _), (b, _)| natural::compare(a, b));
     Some(named.get(place).or(named.last())?.1)
-}
-
-impl SharedTexture {
-    /// The largest comes first.
-    fn images(&self, shared_key: &str) -> Vec<ImageLink> {
-        let mut images = Vec::from_iter(&self.images);
-        images.sort_by(|a, b| b.size.total_cmp(&a.size));
-        let links = images.into_iter().flat_map(|image| {
-            image.href.iter().enumerate().filter_map(|(at, href)| {
-                Some(ImageLink {
-                    key: href::resolve(shared_key, href)?,
-                    offset: image.byte_offset.get(at).map_or(0, |&start| start as usize),
-                })
-            })
-        });
-        links.collect()
-    }
-
-    fn wrap(&self, axis: usize) -> Wrap {
-        let stated = self.wrap.get(axis).or(self.wrap.first());
-        match stated.map(|mode| mode.to_ascii_lowercase()).as_deref() {
-            Some("mirror") => Wrap::Mirror,
-            // The regions of an atlas repeat, though Esri gives the atlas itself `none`.
-            Some("none" | "clamp") if !self.atlas => Wrap::Clamp,
-            _ => Wrap::Repeat,
-        }
-    }
 }

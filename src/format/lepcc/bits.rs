@@ -1,35 +1,24 @@
 //! LEPCC's numbers and bit-stuffed arrays, all little-endian.
 
-use super::{Result, fault};
+use crate::format::cursor::{Cursor, Format};
+use crate::format::{Error, Result};
 
-/// What is still to be read of a blob.
-pub struct Input<'a>(pub &'a [u8]);
+/// This many values of an array of positions share one minimum.
+pub const SECTION_VALUES: usize = 128;
+
+/// An input is what is still to be read of a blob.
+pub type Input<'a> = Cursor<'a, Lepcc>;
+
+/// LEPCC keeps no state in its cursor.
+#[derive(Clone, Default)]
+pub struct Lepcc;
+
+impl Format for Lepcc {
+    const NAME: &str = "LEPCC stream";
+}
 
 impl<'a> Input<'a> {
-    pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {
-        self.0.split_off(..count).ok_or_else(cut_short)
-    }
-
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let (first, rest) = self.0.split_first_chunk().ok_or_else(cut_short)?;
-        self.0 = rest;
-        Ok(*first)
-    }
-
-    pub fn u16(&mut self) -> Result<u16> {
-        self.array().map(u16::from_le_bytes)
-    }
-
-    pub fn u32(&mut self) -> Result<u32> {
-        self.array().map(u32::from_le_bytes)
-    }
-
-    pub fn point(&mut self) -> Result<[f64; 3]> {
-        let mut coordinate = || self.array().map(f64::from_le_bytes);
-        Ok([coordinate()?, coordinate()?, coordinate()?])
-    }
-
-    /// An array with its header: a byte that gives the width of a value and the type of the
+    /// Reads an array with its header: a byte that gives the width of a value and the type of the
     /// count, then the count.
     pub fn stuffed(&mut self) -> Result<Packed<'a>> {
         let [header] = self.array()?;
@@ -56,15 +45,15 @@ impl<'a> Input<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        match self.0.len() {
+        match self.remaining() {
             0 => Ok(()),
             left => Err(fault(format!("has {left} bytes after its last value"))),
         }
     }
 }
 
-fn cut_short() -> super::Error {
-    fault("is cut short")
+pub fn fault(cause: impl std::fmt::Display) -> Error {
+    Error::new(format!("the LEPCC stream {cause}"))
 }
 
 /// Unpacks on demand: an array of zeros can state any count in no bytes.

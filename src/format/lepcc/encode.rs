@@ -1,6 +1,7 @@
 //! The plainest valid streams, for sample point clouds.
 
-use super::{SECTION_VALUES, bits, envelope};
+use super::bits::{self, SECTION_VALUES};
+use super::envelope;
 
 /// Gives the blob, and for each point in it the index in `points`: the format sorts them, and
 /// the attributes must follow. No coordinate moves by more than its axis's `max_error`, which must

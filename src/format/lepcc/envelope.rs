@@ -1,7 +1,7 @@
 //! What every blob begins with: its kind, version, checksum and size.
 
-use super::bits::Input;
-use super::{Error, Result, fault};
+use super::bits::{Input, fault};
+use crate::format::{Error, Result};
 
 pub struct Kind {
     signature: &'static [u8; 10],
@@ -28,10 +28,10 @@ pub const BYTES: usize = 24;
 
 /// The body of a blob, once its checksum holds.
 pub fn open(blob: &[u8], kind: Kind) -> Result<Input<'_>> {
-    let mut input = Input(
-        blob.strip_prefix(kind.signature)
-            .ok_or_else(|| Error::new(format!("not a LEPCC stream of {}", kind.name)))?,
-    );
+    let mut input = Input::new(blob);
+    if input.array().as_ref() != Ok(kind.signature) {
+        return Err(Error::new(format!("not a LEPCC stream of {}", kind.name)));
+    }
     let version = input.u16()?;
     if version > VERSION {
         return Err(fault(format!("is of the unknown version {version}")));
@@ -48,7 +48,7 @@ pub fn open(blob: &[u8], kind: Kind) -> Result<Input<'_>> {
     if fletcher32(&blob[SUMMED_FROM..]) != checksum {
         return Err(fault("does not match its checksum"));
     }
-    Ok(Input(&blob[BYTES..]))
+    input.split_off(blob.len() - BYTES)
 }
 
 /// The blob of a body.

@@ -1,7 +1,7 @@
 //! LERC's Huffman coding of bytes: a table of codes, then the coded values.
 
-use super::bits::Input;
-use super::{Result, fault};
+use super::bits::{Input, fault};
+use crate::format::Result;
 
 const SYMBOLS: u32 = 256;
 

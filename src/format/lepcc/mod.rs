@@ -15,17 +15,14 @@ pub use encode::{encode_colors, encode_intensities, encode_positions};
 #[cfg(any(test, fuzzing))]
 pub use envelope::sealed_as_each_kind;
 
-use super::{Error, Result};
+use super::Result;
 use crate::limits;
-use bits::Input;
-
-/// How many values of an array of positions share one minimum.
-const SECTION_VALUES: usize = 128;
+use bits::{Input, SECTION_VALUES, fault};
 
 /// The points of a `LEPCC` blob, in the order that the node's attributes have too.
 pub fn positions(blob: &[u8]) -> Result<Vec<[f64; 3]>> {
     let mut input = envelope::open(blob, envelope::POSITIONS)?;
-    let (lower, upper, max_error) = (input.point()?, input.point()?, input.point()?);
+    let (lower, upper, max_error) = (input.f64s::<3>()?, input.f64s::<3>()?, input.f64s::<3>()?);
     let count = point_count(&mut input)?;
     input.take(4)?;
     let sound = |axis: usize| {
@@ -145,8 +142,4 @@ fn sectioned(input: &mut Input, most: usize) -> Result<Vec<u32>> {
         values.extend(section.map(|value| value + minimum));
     }
     Ok(values)
-}
-
-fn fault(cause: impl std::fmt::Display) -> Error {
-    Error::new(format!("the LEPCC stream {cause}"))
 }

@@ -13,12 +13,12 @@ use crate::limits;
 #[serde(rename_all = "camelCase")]
 pub struct Attributes {
     #[serde(alias = "layer")]
-    layer_infos: Vec<Layer>,
+    layer_infos: Vec<LayerInfo>,
 }
 
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Layer {
+struct LayerInfo {
     field_infos: Option<Vec<Field>>,
     records: Option<Vec<Record>>,
 }

@@ -4,21 +4,25 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use crate::format::text::Charset;
-use crate::format::{Error, Result};
+use crate::format::{Result, cursor};
 use crate::limits;
 
-/// One stream of a payload. Padding is counted from the stream's start, as SuperMap's writer does.
-#[derive(Clone)]
-pub struct Cursor<'a> {
-    bytes: &'a [u8],
-    at: usize,
-    /// Where the stream starts in the payload, for messages.
-    origin: usize,
+/// A cursor reads one stream of a payload. It counts padding from the stream's start, as
+/// SuperMap's writer does.
+pub type Cursor<'a> = cursor::Cursor<'a, Payload>;
+
+/// All streams of one payload share this state.
+#[derive(Clone, Default)]
+pub struct Payload {
     spent: Rc<Spent>,
     charset: Charset,
 }
 
-/// What all the streams of one payload have made us hold so far.
+impl cursor::Format for Payload {
+    const NAME: &str = "payload";
+}
+
+/// These counts of what was decoded so far are held to the limits.
 #[derive(Default)]
 struct Spent {
     parts: Cell<u64>,
@@ -26,57 +30,9 @@ struct Spent {
 }
 
 impl<'a> Cursor<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Self {
-            bytes,
-            at: 0,
-            origin: 0,
-            spent: Rc::default(),
-            charset: Charset::default(),
-        }
-    }
-
-    pub fn with_charset(self, charset: Charset) -> Self {
-        Self { charset, ..self }
-    }
-
-    pub fn fault(&self, cause: impl std::fmt::Display) -> Error {
-        Error::new(format!(
-            "at byte {} of the payload: {cause}",
-            self.origin + self.at
-        ))
-    }
-
-    pub fn remaining(&self) -> usize {
-        self.bytes.len() - self.at
-    }
-
-    pub fn take(&mut self, size: usize) -> Result<&'a [u8]> {
-        let left = self.remaining();
-        if size > left {
-            return Err(self.fault(format!("{size} bytes are called for, but {left} are left")));
-        }
-        self.at += size;
-        Ok(&self.bytes[self.at - size..self.at])
-    }
-
-    /// `count` records of `size` bytes.
-    pub fn records(&mut self, count: usize, size: usize) -> Result<&'a [u8]> {
-        self.take(count.saturating_mul(size))
-    }
-
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let mut array = [0; N];
-        array.copy_from_slice(self.take(N)?);
-        Ok(array)
-    }
-
-    pub fn u16(&mut self) -> Result<u16> {
-        self.array().map(u16::from_le_bytes)
-    }
-
-    pub fn u32(&mut self) -> Result<u32> {
-        self.array().map(u32::from_le_bytes)
+    pub fn with_charset(mut self, charset: Charset) -> Self {
+        self.format.charset = charset;
+        self
     }
 
     pub fn count(&mut self) -> Result<usize> {
@@ -86,15 +42,6 @@ impl<'a> Cursor<'a> {
     /// A count of 16 bits that is padded to 32.
     pub fn short_count(&mut self) -> Result<usize> {
         Ok(self.count()? & 0xffff)
-    }
-
-    pub fn f32(&mut self) -> Result<f32> {
-        self.array().map(f32::from_le_bytes)
-    }
-
-    pub fn f64s<const N: usize>(&mut self) -> Result<[f64; N]> {
-        let (values, _) = self.records(N, 8)?.as_chunks();
-        Ok(std::array::from_fn(|at| f64::from_le_bytes(values[at])))
     }
 
     /// Bytes that follow their own size.
@@ -110,18 +57,13 @@ impl<'a> Cursor<'a> {
             let limit = limits::S3M_NAME_BYTES;
             return Err(self.fault(format!("a name longer than the limit of {limit} bytes")));
         }
-        Ok(super::decode_text(&self.charset.to_utf8(bytes)).into_owned())
+        Ok(super::decode_text(&self.format.charset.to_utf8(bytes)).into_owned())
     }
 
     /// A stream that follows its own size.
     pub fn stream(&mut self) -> Result<Self> {
-        let bytes = self.blob()?;
-        Ok(Self {
-            bytes,
-            at: 0,
-            origin: self.origin + self.at - bytes.len(),
-            ..self.clone()
-        })
+        let size = self.count()?;
+        self.split_off(size)
     }
 
     /// Reads this stream with `read`, which must leave nothing of it but padding.
@@ -138,7 +80,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn padding(&self) -> usize {
-        self.at.next_multiple_of(4) - self.at
+        self.position().next_multiple_of(4) - self.position()
     }
 
     /// Items that follow their own count.
@@ -156,7 +98,11 @@ impl<'a> Cursor<'a> {
             let left = self.remaining();
             return Err(self.fault(format!("{count} items cannot fit in {left} bytes")));
         }
-        if !spend(&self.spent.parts, count as u64, limits::S3M_TILE_PARTS) {
+        if !spend(
+            &self.format.spent.parts,
+            count as u64,
+            limits::S3M_TILE_PARTS,
+        ) {
             let limit = limits::S3M_TILE_PARTS;
             return Err(self.fault(format!("more than the limit of {limit} parts in a tile")));
         }
@@ -166,7 +112,11 @@ impl<'a> Cursor<'a> {
     /// To be called before `count` values of `size` bytes are decoded.
     pub fn reserve_geometry(&self, count: usize, size: usize) -> Result<()> {
         let bytes = (count as u64).saturating_mul(size as u64);
-        if spend(&self.spent.geometry_bytes, bytes, limits::BUFFER_BYTES) {
+        if spend(
+            &self.format.spent.geometry_bytes,
+            bytes,
+            limits::BUFFER_BYTES,
+        ) {
             return Ok(());
         }
         let limit = limits::BUFFER_BYTES >> 20;

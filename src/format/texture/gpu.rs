@@ -4,7 +4,7 @@ use basisu::{DecodeFlags, SourceFormat, TargetFormat, Transcoder};
 use image::RgbaImage;
 use texture2ddecoder::{decode_etc2_rgb_block, decode_etc2_rgba1_block, decode_etc2_rgba8_block};
 
-use super::check_size;
+use super::size::check_size;
 use crate::format::media::Media;
 use crate::format::{Error, Result};
 

@@ -1,8 +1,10 @@
 //! Textures as the JPEG or PNG that glTF and image viewers take.
 
 mod gpu;
+mod size;
 
 pub use gpu::{Blocks, decode_basis, decode_blocks};
+pub use size::check_size;
 
 use std::io::{Cursor, Read};
 
@@ -11,7 +13,6 @@ use image::{ImageEncoder, ImageReader, RgbaImage};
 
 use super::media::Media;
 use super::{Error, Result};
-use crate::limits;
 
 /// A JPEG or PNG as it is, and any other texture, or a JPEG with Esri's alpha channel, as PNG.
 /// `None` for a KTX or Basis file in an encoding that is not decoded.
@@ -78,17 +79,6 @@ fn reader(bytes: &[u8]) -> Result<ImageReader<Cursor<&[u8]>>> {
 fn pixel_count(bytes: &[u8]) -> Result<u64> {
     let (width, height) = reader(bytes)?.into_dimensions().map_err(unreadable)?;
     check_size(width, height)
-}
-
-/// The number of pixels, if it is within the limit.
-pub fn check_size(width: u32, height: u32) -> Result<u64> {
-    match u64::from(width) * u64::from(height) {
-        pixels @ 1..=limits::TEXTURE_PIXELS => Ok(pixels),
-        _ => Err(Error::new(format!(
-            "an image of {width} by {height}, where the limit is 1 to {} pixels",
-            limits::TEXTURE_PIXELS
-        ))),
-    }
 }
 
 fn unreadable(cause: impl std::fmt::Display) -> Error {

@@ -1,6 +1,6 @@
 //! The places where one skeleton is drawn.
 
-use super::{Geometry, floats};
+use super::{Geometry, Instance, floats};
 use crate::format::Result;
 use crate::format::s3m::container::Version;
 use crate::format::s3m::cursor::Cursor;
@@ -12,14 +12,6 @@ const MODEL: usize = 16;
 const MODEL_WITH_ID: usize = 17;
 /// A matrix for each end, between which a shader stretches the skeleton.
 const PIPE: usize = 29;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Instance {
-    /// Ordered as a geode's.
-    pub matrix: [f64; 16],
-    /// Multiplies the material's.
-    pub color: [f32; 4],
-}
 
 pub(super) fn read(stream: &mut Cursor, version: Version, geometry: &mut Geometry) -> Result<()> {
     let blocks = stream.short_count()?;

@@ -6,7 +6,6 @@ pub(super) mod meshopt;
 pub(super) mod plain;
 mod topology;
 
-pub use instances::Instance;
 pub use topology::IndexSet;
 
 use serde_json::Value;
@@ -28,6 +27,15 @@ pub(super) struct Geometry {
     /// Also counts those that we cannot place.
     pub instance_count: usize,
     pub lacks: Vec<&'static str>,
+}
+
+/// An instance is one place where a skeleton is drawn.
+#[derive(Debug, Clone, Copy)]
+pub struct Instance {
+    /// Ordered as a geode's.
+    pub matrix: [f64; 16],
+    /// Multiplies the material's.
+    pub color: [f32; 4],
 }
 
 /// Each attribute is either empty or has one value for each position.
