@@ -1,4 +1,5 @@
-//! Generated scene layers: the demo's town, and a small valid sample of every shape of layer.
+//! This folder generates scene layers: the demo's town, and a small valid sample of every shape of
+//! layer.
 //!
 //! `town` makes a model in metres; `i3s` writes a model as any type of layer.
 
@@ -8,6 +9,7 @@ mod town;
 use i3s::{Paging, building, cloud, mesh, points};
 use town::Town;
 
+/// A sample is one kind of generated layer. The comments on the variants are its help text.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Sample {
     /// A textured town with attributes: 3DObject, I3S 1.7
@@ -32,12 +34,12 @@ pub enum Sample {
     Building,
 }
 
-/// So few that even a small sample has several pages.
+/// A page has so few nodes that even a small sample has several pages.
 const SMALL_PAGES: usize = 4;
 
 impl Sample {
-    /// Each entry's archive name and plain bytes, the same at every call. Those whose name ends in
-    /// `.gz` are yet to be gzipped.
+    /// Returns each entry's archive name and plain bytes, the same at every call. Those whose name
+    /// ends in `.gz` are yet to be gzipped.
     pub fn entries(self) -> Vec<(String, Vec<u8>)> {
         let hamlet = Town::hamlet;
         let paged = Paging::Pages(SMALL_PAGES);

@@ -1,8 +1,8 @@
-//! Boxes whose edges run along the axes.
+//! This file has boxes whose edges run along the axes.
 
 use glam::DVec3;
 
-/// An axis-aligned bounding box, by its least and its greatest corner.
+/// An axis-aligned bounding box is given by its least and its greatest corner.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Aabb {
     pub min: DVec3,
@@ -10,7 +10,7 @@ pub struct Aabb {
 }
 
 impl Aabb {
-    /// The box around the points that are finite, if there are any.
+    /// Returns the box around the points that are finite, if there are any.
     pub fn of(points: impl IntoIterator<Item = DVec3>) -> Option<Self> {
         let finite = points.into_iter().filter(|point| point.is_finite());
         finite

@@ -59,7 +59,7 @@ impl<'a, F: Format> Cursor<'a, F> {
         Ok(&self.bytes[self.at - size..self.at])
     }
 
-    /// `count` records of `size` bytes.
+    /// Reads `count` records of `size` bytes.
     pub fn records(&mut self, count: usize, size: usize) -> Result<&'a [u8]> {
         self.take(count.saturating_mul(size))
     }

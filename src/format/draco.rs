@@ -1,4 +1,4 @@
-//! Draco meshes and point clouds, decoded within the limits.
+//! Draco meshes and point clouds are decoded within the limits.
 
 use draco_core::{
     DataType, DecodeLimits, DecoderBuffer, GeometryMetadata, Mesh, MeshDecoder, PointIndex,
@@ -39,8 +39,8 @@ pub fn decode(bytes: &[u8]) -> Result<Mesh> {
     Ok(mesh)
 }
 
-/// The faces and points that a mesh's header claims. The decoder allocates by them before it
-/// applies its own ceilings.
+/// Returns the faces and points that a mesh's header claims. The decoder allocates by them before
+/// it applies its own ceilings.
 fn claimed_counts(bytes: &[u8]) -> Option<[u64; 2]> {
     const MESH: u8 = 1;
     const EDGEBREAKER: u8 = 1;
@@ -73,7 +73,8 @@ fn claimed_counts(bytes: &[u8]) -> Option<[u64; 2]> {
     Some([count()?, points])
 }
 
-/// An attribute's value at each of these points, not normalized. Components that it lacks are 0.
+/// Returns an attribute's value at each of these points, not normalized. Components that it lacks
+/// are 0.
 pub fn values<const N: usize>(
     attribute: &PointAttribute,
     points: impl IntoIterator<Item = u32>,

@@ -1,14 +1,15 @@
-//! The WGS 84 ellipsoid. A geodetic position is a longitude and a latitude in degrees, and a height
-//! in metres. An earth-centred one is x, y and z in metres, with z towards the north pole.
+//! This file computes on the WGS 84 ellipsoid. A geodetic position is a longitude and a latitude in
+//! degrees, and a height in metres. An earth-centred one is x, y and z in metres, with z towards
+//! the north pole.
 
 use glam::{DMat3, DVec3, dvec3};
 
-/// The semi-major axis, in metres.
+/// The semi-major axis is in metres.
 pub const RADIUS: f64 = 6_378_137.0;
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
 const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
 
-/// The radius of curvature across the meridian.
+/// Returns the radius of curvature across the meridian.
 fn prime_vertical(sin_latitude: f64) -> f64 {
     RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_latitude * sin_latitude).sqrt()
 }
@@ -25,7 +26,7 @@ pub fn to_centered(geodetic: DVec3) -> DVec3 {
     )
 }
 
-/// The longitude and latitude below an earth-centred position.
+/// Returns the longitude and latitude below an earth-centred position.
 pub fn below(DVec3 { x, y, z }: DVec3) -> [f64; 2] {
     let from_axis = x.hypot(y);
     // Each round gains more than two digits.
@@ -36,7 +37,7 @@ pub fn below(DVec3 { x, y, z }: DVec3) -> [f64; 2] {
     [y.atan2(x).to_degrees(), latitude.to_degrees()]
 }
 
-/// The rotation from east, north and up at a geodetic position to earth-centred axes. Its
+/// Returns the rotation from east, north and up at a geodetic position to earth-centred axes. Its
 /// transpose rotates back.
 pub fn east_north_up(geodetic: DVec3) -> DMat3 {
     let (sin_lon, cos_lon) = geodetic.x.to_radians().sin_cos();

@@ -1,4 +1,5 @@
-//! Gzip (RFC 1952) as packages hold it: one member, several, or one with padding after it.
+//! This file reads and writes gzip (RFC 1952) as packages hold it: one member, several, or one with
+//! padding after it.
 //!
 //! The size in a trailer is true only of a single member under 4 GiB with nothing after it, so
 //! nothing here reads a size: it inflates, checks every member's CRC, and counts.
@@ -8,20 +9,22 @@ use std::io::{self, BufRead, Write};
 
 use flate2::{Compression, Decompress, FlushDecompress, Status};
 
-/// ID1, ID2, and deflate as the method.
+/// A member starts with ID1, ID2, and deflate as the method.
 const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 
 pub fn has_magic(head: &[u8]) -> bool {
     head.starts_with(&MAGIC)
 }
 
+/// This says what inflating found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Inflated {
     pub size: u64,
-    /// One member and nothing after it.
+    /// The input had one member and nothing after it.
     pub clean: bool,
 }
 
+/// A fault says why inflating stopped.
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
     #[error("damaged gzip: {cause}")]
@@ -123,7 +126,7 @@ fn another_member_follows(input: &mut dyn BufRead) -> Result<bool, Stop> {
     }
 }
 
-/// Section 2.3, from FLG on.
+/// Skips the header of section 2.3, from FLG on.
 fn skip_header(input: &mut dyn BufRead) -> Result<(), Stop> {
     const HEADER_CRC: u8 = 2;
     const EXTRA: u8 = 4;
@@ -197,7 +200,7 @@ pub fn deflate(input: &mut dyn io::Read, output: &mut dyn Write) -> io::Result<(
     encoder.finish().map(drop)
 }
 
-/// [`deflate`] in memory.
+/// Runs [`deflate`] in memory.
 pub fn compress(mut plain: &[u8]) -> Vec<u8> {
     let mut stored = Vec::new();
     deflate(&mut plain, &mut stored).expect("memory is read and written without error");

@@ -1,4 +1,4 @@
-//! The one place where JSON from a source is parsed.
+//! This is the one place where JSON from a source is parsed.
 
 use std::borrow::Cow;
 
@@ -22,7 +22,8 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     parse_bytes(bytes)
 }
 
-/// Whether it is JSON in the sense of [`parse`]. Nothing is kept, so the values are not counted.
+/// Returns whether it is JSON in the sense of [`parse`]. Nothing is kept, so the values are not
+/// counted.
 pub fn validate(bytes: &[u8]) -> Result<()> {
     parse_bytes::<IgnoredAny>(bytes).map(drop)
 }

@@ -1,4 +1,4 @@
-//! The mapping between archive names (`nodes/3/geometries/0.bin.gz`) and REST keys
+//! This is the mapping between archive names (`nodes/3/geometries/0.bin.gz`) and REST keys
 //! (`nodes/3/geometries/0`). Reading, writing and downloading all use this one.
 //!
 //! Both are relative to the layer, with `/` between components. The layer's own key is `""`.
@@ -11,13 +11,14 @@ pub const SHARED_DOCUMENT: &str = "sharedResource";
 pub const METADATA: &str = "metadata.json";
 pub const HASH_INDEX: &str = "@specialIndexFileHASH128@";
 
-/// The stems whose key is that of their folder.
+/// These stems have the key of their folder.
 pub const DOCUMENTS: [&str; 3] = [LAYER_DOCUMENT, NODE_DOCUMENT, SHARED_DOCUMENT];
 
-/// The top-level folders that hold resources.
+/// These top-level folders hold resources.
 const RESOURCE_ROOTS: [&str; 5] = ["nodes", "nodepages", "statistics", "sublayers", "resources"];
 
-/// Less any `.gz`, in the order of precedence among names that have the same key.
+/// These extensions lack any `.gz`, and are in the order of precedence among names that have the
+/// same key.
 const EXTENSIONS: [&str; 18] = [
     "json",
     "jpg",
@@ -39,7 +40,7 @@ const EXTENSIONS: [&str; 18] = [
     "pccint",
 ];
 
-/// A path's folder and last component.
+/// Returns a path's folder and last component.
 pub fn split(path: &str) -> (&str, &str) {
     // Names are short, and on those a loop is several times as fast as `rsplit_once`.
     let slash = path.bytes().rposition(|byte| byte == b'/');
@@ -53,20 +54,20 @@ pub fn join(folder: &str, name: &str) -> String {
     }
 }
 
-/// A component up to its first dot.
+/// Returns a component up to its first dot.
 pub fn stem(name: &str) -> &str {
     let dot = name.bytes().position(|byte| byte == b'.');
     dot.map_or(name, |at| &name[..at])
 }
 
-/// The name less a final `.gz`, in either case, if it has one.
+/// Returns the name less a final `.gz`, in either case, if it has one.
 pub fn strip_gz(name: &str) -> Option<&str> {
     let (rest, suffix) = name.split_at_checked(name.len().checked_sub(3)?)?;
     (suffix.eq_ignore_ascii_case(".gz") && !split(rest).1.is_empty()).then_some(rest)
 }
 
-/// Where a file stands among those of its folder that have the same key: the lowest rank takes
-/// the key. `None` for a file that is no REST resource.
+/// Returns where a file stands among those of its folder that have the same key: the lowest rank
+/// takes the key. It returns `None` for a file that is no REST resource.
 pub fn rank(folder: &str, name: &str) -> Option<usize> {
     let stem = stem(name);
     let unzipped = strip_gz(name);
@@ -96,7 +97,7 @@ fn holds_resources(folder: &str) -> bool {
     RESOURCE_ROOTS.contains(&folder.split_once('/').map_or(folder, |(top, _)| top))
 }
 
-/// The resources that have a word for a name.
+/// Returns whether a resource has a word for a name.
 fn is_fixed_key(folder: &str, stem: &str) -> bool {
     match within_layer(folder) {
         "statistics" => stem == "summary",
@@ -105,7 +106,7 @@ fn is_fixed_key(folder: &str, stem: &str) -> bool {
     }
 }
 
-/// A path less the `sublayers/<id>` that leads to a Building's sublayer.
+/// Returns a path less the `sublayers/<id>` that leads to a Building's sublayer.
 pub fn within_layer(mut path: &str) -> &str {
     while let Some(rest) = path.strip_prefix("sublayers/") {
         path = rest.split_once('/').map_or("", |(_, inner)| inner);
@@ -113,7 +114,7 @@ pub fn within_layer(mut path: &str) -> &str {
     path
 }
 
-/// The key of an entry, or `None` if it is no REST resource.
+/// Returns the key of an entry, or `None` if it is no REST resource.
 pub fn key_of(archive_name: &str) -> Option<String> {
     let (folder, name) = split(archive_name);
     rank(folder, name)?;
@@ -124,7 +125,7 @@ pub fn key_of(archive_name: &str) -> Option<String> {
     ))
 }
 
-/// The stem of the document that the standard keeps in the folder of this key, if any.
+/// Returns the stem of the document that the standard keeps in the folder of this key, if any.
 pub fn document_of(key: &str) -> Option<&'static str> {
     let mut parts = within_layer(key).split('/');
     match [parts.next(), parts.next(), parts.next(), parts.next()] {
@@ -135,7 +136,7 @@ pub fn document_of(key: &str) -> Option<&'static str> {
     }
 }
 
-/// What a resource is for.
+/// A role says what a resource is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Role {
     Layer,
@@ -147,12 +148,12 @@ pub enum Role {
     Texture,
     Attribute,
     Statistics,
-    /// Symbols and other files under `resources/`.
+    /// Symbols and other files lie under `resources/`.
     Symbol,
 }
 
 impl Role {
-    /// The role that the standard gives a key.
+    /// Returns the role that the standard gives a key.
     pub fn of(key: &str) -> Option<Self> {
         let mut parts = within_layer(key).split('/');
         Some(
@@ -177,8 +178,9 @@ impl Role {
     }
 }
 
-/// The archive name that Esri's writer gives this key, for content that starts with `head`.
-/// The content is to be gzipped if the name ends in `.gz`. `None` if the key is no resource's.
+/// Returns the archive name that Esri's writer gives this key, for content that starts with `head`.
+/// The content is to be gzipped if the name ends in `.gz`. It returns `None` if the key is no
+/// resource's.
 pub fn archive_name(key: &str, head: &[u8]) -> Option<String> {
     if let Some(document) = document_of(key) {
         return Some(join(key, &format!("{document}.json.gz")));
@@ -207,7 +209,7 @@ pub fn archive_name(key: &str, head: &[u8]) -> Option<String> {
     Some(join(folder, &name))
 }
 
-/// Whether Esri's writer gzips the resource of this name, which is given less any `.gz`.
+/// Returns whether Esri's writer gzips the resource of this name, which is given less any `.gz`.
 pub fn is_written_gzipped(folder: &str, name: &str) -> bool {
     let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
     rank(folder, name).is_some()
@@ -216,7 +218,7 @@ pub fn is_written_gzipped(folder: &str, name: &str) -> bool {
             .any(|e| e.eq_ignore_ascii_case(extension))
 }
 
-/// Whether a resource's name says that it is JSON.
+/// Returns whether a resource's name says that it is JSON.
 pub fn is_json(archive_name: &str) -> bool {
     let name = strip_gz(archive_name).unwrap_or(archive_name);
     name.rsplit_once('.')

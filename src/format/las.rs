@@ -1,4 +1,5 @@
-//! A point cloud node as LAS 1.4, in point format 6, 7 (colour) or 8 (near infrared too).
+//! This file writes a point cloud node as LAS 1.4, in point format 6, 7 (colour) or 8 (near
+//! infrared too).
 
 use std::io::Write;
 
@@ -11,20 +12,21 @@ use super::scalar::Scalar;
 use super::{Error, Result};
 
 const DESCRIPTOR_BYTES: usize = 192;
-/// As many descriptors as one variable length record holds.
+/// One variable length record holds this many descriptors.
 const EXTRA_DIMENSIONS: usize = u16::MAX as usize / DESCRIPTOR_BYTES;
 const SCAN_ANGLE_DEGREES: f64 = 0.006;
 const WEEK_SECONDS: f64 = 604_800.0;
 
+/// A cloud holds the points of one LAS file, with their attributes and reference system.
 pub struct Cloud<'a> {
     pub positions: &'a [DVec3],
-    /// The step of each coordinate, which grows tenfold until the extent fits in 31 bits.
+    /// The step of each coordinate grows tenfold until the extent fits in 31 bits.
     pub precision: [f64; 3],
     pub wkt: Option<&'a str>,
     pub attributes: Vec<Attribute<'a>>,
 }
 
-/// `components` little-endian numbers for each point.
+/// An attribute has `components` little-endian numbers for each point.
 #[derive(Clone, Copy)]
 pub struct Attribute<'a> {
     pub name: &'a str,
@@ -48,7 +50,8 @@ impl Attribute<'_> {
     }
 }
 
-/// The attributes that LAS has a field for, by the names that I3S gives them, and the rest.
+/// This separates the attributes that LAS has a field for, by the names that I3S gives them, and
+/// the rest.
 struct Fields<'a> {
     intensity: Option<Attribute<'a>>,
     color: Option<Attribute<'a>>,
@@ -92,7 +95,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    /// All of a point but its position.
+    /// Returns all of a point but its position.
     fn record(&self, point: usize) -> las::raw::Point {
         let value = |field: Option<Attribute>| field.map(|f| f.scalar.float(f.of_point(point)));
         let number = |field| value(field).unwrap_or(0.0);
@@ -197,7 +200,7 @@ fn describe(fields: &Fields, wkt: Option<&str>) -> Result<Builder> {
     Ok(builder)
 }
 
-/// The "extra bytes" record: a type and a name of up to 31 bytes for each number.
+/// Returns the "extra bytes" record: a type and a name of up to 31 bytes for each number.
 fn descriptors(extra: &[Attribute]) -> Result<Vec<u8>> {
     use Scalar::*;
     const TYPES: [Scalar; 10] = [

@@ -1,9 +1,9 @@
-//! What a resource is, by its first bytes.
+//! This file tells what a resource is, by its first bytes.
 
-/// How many leading bytes [`Media::sniff`] and [`mime_type`] look at.
+/// [`Media::sniff`] and [`mime_type`] look at this many leading bytes.
 pub const HEAD_BYTES: usize = 16;
 
-/// The binary formats that announce themselves.
+/// These binary formats announce themselves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Media {
     Jpeg,
@@ -17,7 +17,7 @@ pub enum Media {
     LepccIntensity,
 }
 
-/// Signature, extension as Esri's writer gives it, and MIME type.
+/// A row has the signature, extension as Esri's writer gives it, and MIME type.
 const FORMATS: [(Media, &[u8], &str, &str); 9] = [
     (Media::Jpeg, b"\xff\xd8\xff", "jpg", "image/jpeg"),
     (Media::Png, b"\x89PNG\r\n\x1a\n", "png", "image/png"),
@@ -45,7 +45,7 @@ impl Media {
         Some(*media)
     }
 
-    /// The extension in a package, with `.gz` where the format is stored gzipped.
+    /// Returns the extension in a package, with `.gz` where the format is stored gzipped.
     pub fn extension(self) -> &'static str {
         FORMATS[self as usize].2
     }
@@ -59,7 +59,8 @@ impl Media {
     }
 }
 
-/// The MIME type of a file. Content decides before the name, since writers misname textures.
+/// Returns the MIME type of a file. Content decides before the name, since writers misname
+/// textures.
 pub fn mime_type(name: &str, head: &[u8]) -> &'static str {
     if let Some(media) = Media::sniff(head) {
         return media.mime_type();

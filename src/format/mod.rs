@@ -1,4 +1,4 @@
-//! Bytes to values and back. Nothing here opens a file or decides a policy.
+//! This folder turns bytes into values and back. Nothing here opens a file or decides a policy.
 
 pub mod bounds;
 pub mod crs;
@@ -21,7 +21,7 @@ pub mod texture;
 pub mod truncation;
 pub mod zip;
 
-/// Why some bytes are not what they should be. The caller adds the file's name.
+/// An error says why some bytes are not what they should be. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
@@ -32,4 +32,5 @@ impl Error {
     }
 }
 
+/// Decoders and encoders return this.
 pub type Result<T> = std::result::Result<T, Error>;

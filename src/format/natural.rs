@@ -1,4 +1,4 @@
-//! The order of listings: 2 before 10.
+//! Listings are ordered so that 2 comes before 10.
 
 use std::cmp::Ordering;
 
@@ -22,7 +22,7 @@ pub fn compare(left: &str, right: &str) -> Ordering {
     a.len().cmp(&b.len()).then_with(|| left.cmp(right))
 }
 
-/// The leading digits, less leading zeros, and what follows them.
+/// Returns the leading digits, less leading zeros, and what follows them.
 fn split_number(text: &[u8]) -> (&[u8], &[u8]) {
     let zeros = text.iter().take_while(|&&byte| byte == b'0').count();
     let text = &text[zeros..];

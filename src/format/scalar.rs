@@ -1,5 +1,6 @@
-//! Little-endian numbers whose type a file names.
+//! This file reads little-endian numbers whose type a file names.
 
+/// A scalar is the type of one stored number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scalar {
     Int8,
@@ -33,7 +34,7 @@ impl Scalar {
         matches!(self, Self::Int16 | Self::Int32).then(|| -1 << (8 * self.size() - 1))
     }
 
-    /// The leading value, read as unsigned. `bytes` must hold one, here and below.
+    /// Returns the leading value, read as unsigned. `bytes` must hold one, here and below.
     #[inline]
     pub fn bits(self, bytes: &[u8]) -> u64 {
         // A copy of a length that is not a constant would cost a call for each value.
@@ -65,7 +66,7 @@ impl Scalar {
         }
     }
 
-    /// The first `N` values, with 0 for those that `bytes` lacks.
+    /// Returns the first `N` values, with 0 for those that `bytes` lacks.
     pub fn floats<const N: usize>(self, bytes: &[u8]) -> [f64; N] {
         let mut values = bytes.chunks_exact(self.size());
         std::array::from_fn(|_| values.next().map_or(0.0, |value| self.float(value)))

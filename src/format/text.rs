@@ -1,4 +1,4 @@
-//! Text as people save it, and text that is safe to print.
+//! This file decodes text as people save it, and makes text safe to print.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Error, Result};
 
-/// The code page that the user has named for text that is not UTF-8, if any.
+/// A charset is the code page that the user has named for text that is not UTF-8, if any.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Charset(Option<&'static Encoding>);
 
@@ -57,7 +57,7 @@ impl Charset {
     }
 }
 
-/// The encoding that a document's first bytes show, and the length of its byte-order mark.
+/// Returns the encoding that a document's first bytes show, and the length of its byte-order mark.
 fn unicode_form(document: &[u8]) -> Option<(&'static Encoding, usize)> {
     // Unmarked UTF-16 shows in the zero half of its first character, which is ASCII in JSON and XML.
     Encoding::for_bom(document).or(match document {
@@ -109,7 +109,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(escaped)
 }
 
-/// Text for an HTML element or a quoted attribute.
+/// Escapes text for an HTML element or a quoted attribute.
 pub fn html_text(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")

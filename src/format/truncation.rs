@@ -1,4 +1,4 @@
-//! Finds images that are cut short, by their structure and without decoding a pixel.
+//! This file finds images that are cut short, by their structure and without decoding a pixel.
 
 use super::media::Media;
 use super::{Error, Result};
@@ -108,7 +108,7 @@ mod tests {
     use super::*;
     use crate::format::texture;
 
-    /// An image of `size` bytes that has only its signature and some little-endian words.
+    /// Returns an image of `size` bytes that has only its signature and some little-endian words.
     fn image(signature: &[u8], size: usize, words: &[(usize, u32)]) -> Vec<u8> {
         let mut bytes = signature.to_vec();
         bytes.resize(size, 0);

@@ -1,4 +1,4 @@
-//! The fields of features: their descriptions, buffers and statistics.
+//! This file writes the descriptions, buffers and statistics of the features' fields.
 
 use serde_json::{Value, json};
 
@@ -64,7 +64,7 @@ pub fn write(layer: &mut DemoLayer, node_key: &str, node: &DemoNode) -> Value {
 }
 
 impl Field {
-    /// As a field, and in a buffer.
+    /// Returns its type as a field, and in a buffer.
     fn types(self) -> (&'static str, &'static str) {
         match self {
             Self::Id => ("esriFieldTypeOID", "Oid32"),

@@ -1,4 +1,4 @@
-//! Building layers: the model taken apart into sublayers, each a 3DObject layer of its own.
+//! A Building layer is the model taken apart into sublayers, each a 3DObject layer of its own.
 
 use serde_json::{Value, json};
 
@@ -7,7 +7,7 @@ use super::{DemoLayer, Paging, earth, mesh};
 use crate::demo::town::{Feature, Tile, Town};
 use crate::format::keys;
 
-/// By id. The hamlet has no stairs, so the last is empty.
+/// The sublayers are listed by id. The hamlet has no stairs, so the last is empty.
 const SUBLAYERS: [(&str, Filter); 5] = [
     ("Overview", EVERYTHING),
     ("Walls", |feature, triangle| {

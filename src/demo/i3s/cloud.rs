@@ -1,4 +1,4 @@
-//! PointCloud layers: the model as a laser scanner would see it.
+//! A PointCloud layer is the model as a laser scanner would see it.
 
 use serde_json::{Value, json};
 
@@ -8,16 +8,17 @@ use crate::demo::town::{Atlas, Random, Tile, Town};
 use crate::format::i3s::statistics;
 use crate::format::lepcc;
 
-/// Points to the square metre in a leaf.
+/// A leaf has this many points to the square metre.
 const DENSITY: f64 = 1.5;
-/// How far LEPCC may move a point, in metres.
+/// LEPCC may move a point this far, in metres.
 const TOLERANCE: f64 = 0.005;
 
+/// The index says how a point cloud's pages are named.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Index {
-    /// Version 2.0: pages are numbered 0, 1, 2.
+    /// In version 2.0, pages are numbered 0, 1, 2.
     Pages,
-    /// Version 1.6: a page is named by its first node.
+    /// In version 1.6, a page is named by its first node.
     Blocks,
 }
 

@@ -1,4 +1,5 @@
-//! Puts the model on the WGS 84 ellipsoid: in the open Baltic, where it hides nothing real.
+//! This file puts the model on the WGS 84 ellipsoid: in the open Baltic, where it hides nothing
+//! real.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -13,14 +14,14 @@ const LATITUDE: f64 = 54.25;
 /// These turns about the x axis and then the z axis take east, north and up to earth-centred axes.
 const TILT: f64 = FRAC_PI_2 - LATITUDE.to_radians();
 const SPIN: f64 = FRAC_PI_2 + LONGITUDE.to_radians();
-/// At that latitude. Over the town's extent, taking them as constant errs by under 2 cm.
+/// These hold at that latitude. Over the town's extent, taking them as constant errs by under 2 cm.
 pub const METRES_PER_DEGREE: [f64; 2] = [65_182.2, 111_309.7];
 
 pub fn spatial_reference() -> Value {
     json!({"wkid": 4326, "latestWkid": 4326, "vcsWkid": 115_700, "latestVcsWkid": 115_700})
 }
 
-/// Longitude, latitude and height.
+/// Returns longitude, latitude and height.
 pub fn position(at: DVec3) -> DVec3 {
     let [east, north] = METRES_PER_DEGREE;
     dvec3(

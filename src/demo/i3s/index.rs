@@ -1,4 +1,4 @@
-//! The node documents and node pages that mesh and point layers share.
+//! This file writes the node documents and node pages that mesh and point layers share.
 //!
 //! As in Esri's packages, an empty root stands above the nodes with content. So in the pages a
 //! node's index is one more than its resource id.
@@ -12,16 +12,17 @@ use super::{DemoLayer, Paging, SESSION, earth, merge};
 use crate::demo::town::Town;
 use crate::format::bounds::Aabb;
 
-/// The width on screen, in pixels, at which a node gives way to its children.
+/// A node gives way to its children at this width on screen, in pixels.
 const SWITCH_PIXELS: f64 = 240.0;
 const SWITCH_AREA: f64 = SWITCH_PIXELS * SWITCH_PIXELS * FRAC_PI_4;
 
+/// An index holds a layer's nodes while they are written.
 pub struct Index<'a> {
     pub nodes: Vec<DemoNode<'a>>,
     pub paging: Paging,
 }
 
-/// What a node's document and its entry in a page say of its content.
+/// This is what a node's document and its entry in a page say of its content.
 pub struct Content {
     pub hrefs: Value,
     pub mesh: Value,
@@ -33,7 +34,7 @@ impl<'a> Index<'a> {
         Self { nodes, paging }
     }
 
-    /// A layer with the members that do not depend on its type.
+    /// Returns a layer with the members that do not depend on its type.
     pub fn layer(&self, name: &str, layer_type: &str) -> DemoLayer {
         const CRS: &str = "http://www.opengis.net/def/crs/EPSG/0/4326";
         let version = self.paging.version();
@@ -53,7 +54,7 @@ impl<'a> Index<'a> {
         layer
     }
 
-    /// A resource id in I3S 1.7, and a tree key such as `0-2` before.
+    /// Returns a resource id in I3S 1.7, and a tree key such as `0-2` before.
     fn id(&self, node: usize) -> String {
         match (self.paging, self.nodes[node].parent) {
             (Paging::None, Some(parent)) => {

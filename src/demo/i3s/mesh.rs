@@ -1,4 +1,4 @@
-//! 3DObject and IntegratedMesh layers.
+//! This file writes 3DObject and IntegratedMesh layers.
 
 use rayon::prelude::*;
 use serde_json::{Value, json};
@@ -9,7 +9,8 @@ use super::{DemoLayer, Paging, attributes, earth, f32_bytes, merge, u32_bytes, v
 use crate::demo::town::{Atlas, Town};
 use crate::format::scalar::Scalar;
 
-/// The arrays of a geometry buffer in their order: the names in I3S 1.6 and 1.7, type and width.
+/// These are the arrays of a geometry buffer in their order: the names in I3S 1.6 and 1.7, type and
+/// width.
 const ARRAYS: [([&str; 2], Scalar, usize); 6] = [
     (["position"; 2], Scalar::Float32, 3),
     (["normal"; 2], Scalar::Float32, 3),
@@ -142,7 +143,7 @@ fn describe(layer: &mut DemoLayer, paging: Paging, has_features: bool) {
     }
 }
 
-/// Each feature's id, and its first and last triangle.
+/// Returns each feature's id, and its first and last triangle.
 fn face_ranges(node: &DemoNode) -> Vec<(u32, [usize; 2])> {
     let mut end = 0;
     let ranges = node.parts.iter().map(|part| {

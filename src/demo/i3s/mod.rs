@@ -1,4 +1,4 @@
-//! Writes the model as I3S resources.
+//! This folder writes the model as I3S resources.
 
 mod attributes;
 pub mod building;
@@ -13,14 +13,15 @@ use serde_json::{Value, json};
 
 use crate::format::keys;
 
-/// Stands for the editing session that wrote a resource.
+/// This GUID stands for the editing session that wrote a resource.
 const SESSION: &str = "{5119F5DE-0000-4000-8000-000000000001}";
 
+/// Paging says which version of the node index to write.
 #[derive(Debug, Clone, Copy)]
 pub enum Paging {
-    /// I3S 1.6: node documents only.
+    /// I3S 1.6 has node documents only.
     None,
-    /// I3S 1.7: node pages of this size, and the documents too.
+    /// I3S 1.7 has node pages of this size, and the documents too.
     Pages(usize),
 }
 
@@ -33,7 +34,7 @@ impl Paging {
     }
 }
 
-/// A layer's resources by key.
+/// This collects a layer's resources by key.
 pub struct DemoLayer {
     version: &'static str,
     nodes: usize,

@@ -1,24 +1,26 @@
-//! The levels of detail: a quadtree of districts, each with what shows at its size.
+//! The levels of detail are a quadtree of districts, each with what shows at its size.
 
 use std::ops::Range;
 
 use crate::demo::town::{Detail, District, Feature, Town, Triangle};
 use crate::format::bounds::Aabb;
 
-/// Around a leaf's content, in metres: more than rounding and the earth's curve can move it.
+/// A leaf's content has this margin, in metres. It is more than rounding and the earth's curve can
+/// move it.
 const MARGIN: f64 = 0.1;
 
+/// A node shows one district at the detail that suits its size.
 pub struct DemoNode<'a> {
     pub district: District,
     pub depth: usize,
     pub parent: Option<usize>,
     pub children: Range<usize>,
-    /// Holds those of its children.
+    /// The bounds hold those of its children.
     pub bounds: Aabb,
     pub parts: Vec<Part<'a>>,
 }
 
-/// What a node shows of a feature: at least one triangle.
+/// A part is what a node shows of a feature, and has at least one triangle.
 pub struct Part<'a> {
     pub feature: &'a Feature,
     pub triangles: Vec<&'a Triangle>,
@@ -36,12 +38,12 @@ impl<'a> DemoNode<'a> {
     }
 }
 
-/// Which triangles a layer has.
+/// A filter says which triangles a layer has.
 pub type Filter = fn(&Feature, &Triangle) -> bool;
 
 pub const EVERYTHING: Filter = |_, _| true;
 
-/// Level by level, so that a node's children are consecutive.
+/// Lists the nodes level by level, so that a node's children are consecutive.
 pub fn quadtree(town: &Town, filter: Filter) -> Vec<DemoNode<'_>> {
     let whole = District {
         first: [0, 0],

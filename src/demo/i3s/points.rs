@@ -1,4 +1,4 @@
-//! Point layers: a point in the middle of each feature.
+//! A Point layer has a point in the middle of each feature.
 
 use draco_core::{
     DataType, DracoError, EncoderBuffer, EncoderOptions, GeometryAttributeType, Metadata,
@@ -74,7 +74,7 @@ fn draco(node: &DemoNode) -> Result<Vec<u8>, DracoError> {
         cloud.set_attribute_metadata(id, metadata)
     };
 
-    // In metres, so that one quantization suits all three axes.
+    // Offsets are in metres, so that one quantization suits all three axes.
     let mut scales = Metadata::new();
     scales.set_f64("i3s-scale_x", 1.0 / earth::METRES_PER_DEGREE[0])?;
     scales.set_f64("i3s-scale_y", 1.0 / earth::METRES_PER_DEGREE[1])?;

@@ -1,4 +1,4 @@
-//! A district's texture: its ground on the left, and the sheet of tiles on the right.
+//! A district's texture has its ground on the left, and the sheet of tiles on the right.
 
 use image::codecs::jpeg::JpegEncoder;
 use image::{Rgb, RgbImage};
@@ -6,9 +6,10 @@ use image::{Rgb, RgbImage};
 use super::tiles::{Colour, SHEET, Tile};
 use super::{District, Town, Triangle};
 
+/// An atlas is the one texture of a node.
 pub struct Atlas {
     image: RgbImage,
-    /// The district's south-west corner and its side, in metres.
+    /// These are the district's south-west corner and its side, in metres.
     corner: [f64; 2],
     metres: f64,
 }
@@ -43,7 +44,7 @@ impl Atlas {
         self.image.width()
     }
 
-    /// Where a triangle's corners are in the image, from its upper left.
+    /// Returns where a triangle's corners are in the image, from its upper left.
     pub fn uv(&self, triangle: &Triangle) -> [[f64; 2]; 3] {
         let (places, cells, [column, row]) = if triangle.tile == Tile::Ground {
             let within =

@@ -1,4 +1,4 @@
-//! The kinds of block, each a function that lays one out.
+//! Each function here lays out one kind of block.
 
 use super::ground::{Cover, Rectangle};
 use super::house::{BAY, House};
@@ -7,11 +7,12 @@ use super::props::{self, LIME};
 use super::site::{Site, patch};
 use super::tiles::Tile;
 
-/// A block's side, from the middle of one street to the middle of the next.
+/// A block's side runs from the middle of one street to the middle of the next.
 pub const SIZE: f64 = 64.0;
 pub const PLOT_SIZE: f64 = 16.0;
 
-/// From the middle of a block to the middle of its street, to the kerb, and to the house fronts.
+/// These are the distances from the middle of a block to the middle of its street, to the kerb, and
+/// to the house fronts.
 const EDGE: f64 = SIZE / 2.0;
 const KERB: f64 = 29.0;
 const FRONT: f64 = 27.0;
@@ -33,8 +34,8 @@ fn square(half: f64) -> Rectangle {
     [-half, -half, half, half]
 }
 
-/// `[x, y, turns]` of something given for the south side, on the side that is `side` quarter
-/// turns on.
+/// Returns `[x, y, turns]` of something given for the south side, on the side that is `side`
+/// quarter turns on.
 fn on_side(side: usize, [x, y]: [f64; 2]) -> [f64; 3] {
     let turns = side as f64 / 4.0;
     glam::dvec3(x, y, turns)
@@ -72,7 +73,7 @@ fn streets(site: &mut Site, inside: Cover) {
     site.cover(square(FRONT), 1.0, inside);
 }
 
-/// Houses wall to wall, `bays` in all, with their fronts `front` from the middle.
+/// Adds houses wall to wall, `bays` in all, with their fronts `front` from the middle.
 fn terrace(site: &mut Site, side: usize, front: f64, bays: usize, floors: usize) {
     let mut left = bays;
     while left > 0 {
@@ -181,7 +182,7 @@ pub fn market(site: &mut Site) {
     }
 }
 
-/// A sunken canal that passes under the streets, with tall houses on its north quay.
+/// Lays out a sunken canal that passes under the streets, with tall houses on its north quay.
 pub fn harbour(site: &mut Site) {
     const CANAL: Rectangle = [-FRONT, -22.0, FRONT, -2.0];
     const DEPTH: f64 = 2.6;
@@ -277,7 +278,7 @@ pub fn farm(site: &mut Site) {
     }
 }
 
-/// One house and one tree, in a block of [`PLOT_SIZE`].
+/// Lays out one house and one tree, in a block of [`PLOT_SIZE`].
 pub fn plot(site: &mut Site) {
     site.cover(square(PLOT_SIZE / 2.0), 0.0, PAVEMENT);
     site.cover(square(PLOT_SIZE / 2.0 - 1.0), 1.0, GRASS);

@@ -1,4 +1,4 @@
-//! The picture of the ground from above: streets, lawns and water, with the town's shadows.
+//! The picture of the ground from above shows streets, lawns and water, with the town's shadows.
 
 use std::ops::Range;
 
@@ -9,21 +9,22 @@ use super::shape::Triangle;
 use super::tiles::{Colour, Tile, shade};
 use crate::format::bounds::Aabb;
 
-/// Towards the sun.
+/// This direction points towards the sun.
 const SUN: DVec3 = dvec3(-0.52, -0.42, 0.744);
 
-/// West, south, east and north edges.
+/// A rectangle is its west, south, east and north edges.
 pub type Rectangle = [f64; 4];
 
-/// A colour, and how much it varies from one half metre to the next.
+/// A cover is a colour, and how much it varies from one half metre to the next.
 pub type Cover = (Colour, f64);
 
+/// The ground is one picture that all blocks paint on.
 pub struct Ground {
     pub block_metres: f64,
     pub block_pixels: usize,
-    /// Pixels along a side.
+    /// A side has this many pixels.
     side: usize,
-    /// Southernmost row first.
+    /// The southernmost row comes first.
     pixels: Vec<Colour>,
 }
 
@@ -108,7 +109,7 @@ impl Ground {
         }
     }
 
-    /// The mean of a square of pixels.
+    /// Returns the mean of a square of pixels.
     pub fn mean(&self, [column, row]: [usize; 2], size: usize) -> Colour {
         let mut sum = [0; 3];
         for row in row..row + size {

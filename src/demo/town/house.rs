@@ -1,10 +1,10 @@
-//! Houses: walls of bays and floors under a pitched roof.
+//! A house has walls of bays and floors under a pitched roof.
 
 use super::random::Random;
 use super::shape::{Detail, Paint, Shape};
 use super::tiles::{Colour, Tile};
 
-/// The width of a window's stretch of wall, in metres.
+/// A bay is the width of a window's stretch of wall, in metres.
 pub const BAY: f64 = 3.0;
 
 const CREAM: Colour = [255, 246, 226];
@@ -35,12 +35,13 @@ pub const AWNINGS: [Colour; 4] = [
     [255, 204, 84],
 ];
 
+/// A house is the plan from which its triangles are drawn.
 pub struct House {
-    /// Along the front, and along a side.
+    /// The bays are counted along the front, and along a side.
     pub bays: [usize; 2],
     pub floors: usize,
     pub has_shop: bool,
-    /// Whether a gable faces the street.
+    /// This says whether a gable faces the street.
     pub is_gabled: bool,
 }
 
@@ -85,7 +86,7 @@ impl House {
     }
 }
 
-/// With attic windows, dormers and a chimney.
+/// Draws the roof, with attic windows, dormers and a chimney.
 fn roof(
     shape: &mut Shape,
     [length, span]: [f64; 2],

@@ -1,4 +1,4 @@
-//! The buildings of which there is only one.
+//! This file draws the buildings of which there is only one.
 
 use std::f64::consts::TAU;
 

@@ -1,4 +1,5 @@
-//! The model: square blocks of features, on a painted ground whose south-west corner is the origin.
+//! The model is square blocks of features, on a painted ground whose south-west corner is the
+//! origin.
 
 mod atlas;
 mod blocks;
@@ -22,17 +23,19 @@ use crate::format::bounds::Aabb;
 
 use ground::Ground;
 
+/// A town is the model that every sample is written from.
 pub struct Town {
     pub name: &'static str,
-    /// Blocks along a side: a power of two.
+    /// The number of blocks along a side is a power of two.
     pub side: usize,
     pub features: Vec<Feature>,
     ground: Ground,
 }
 
+/// A feature is one object of the town, with its attributes.
 pub struct Feature {
     pub id: u32,
-    /// Its block's column and row.
+    /// These are its block's column and row.
     pub block: [usize; 2],
     pub name: String,
     pub kind: &'static str,
@@ -52,7 +55,7 @@ impl Feature {
     }
 }
 
-/// A square of blocks.
+/// A district is a square of blocks.
 #[derive(Debug, Clone, Copy)]
 pub struct District {
     pub first: [usize; 2],
@@ -66,7 +69,7 @@ impl District {
         })
     }
 
-    /// None for a single block.
+    /// Returns none for a single block.
     pub fn quarters(self) -> Vec<Self> {
         let (side, [column, row]) = (self.side / 2, self.first);
         [[0, 0], [side, 0], [0, side], [side, side]]

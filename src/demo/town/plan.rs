@@ -18,7 +18,7 @@ impl Town {
         Self::build("Slipwick", plan, blocks::SIZE, 256)
     }
 
-    /// Four plots, each with a house and a tree.
+    /// The hamlet has four plots, each with a house and a tree.
     pub fn hamlet() -> Self {
         Self::build(
             "Little Slipwick",

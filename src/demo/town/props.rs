@@ -1,4 +1,4 @@
-//! Trees, boats and market stalls.
+//! This file draws trees, boats and market stalls.
 
 use super::house::AWNINGS;
 use super::random::Random;
@@ -7,10 +7,11 @@ use super::tiles::{Colour, Tile, WHITE};
 
 const WOOD: Colour = [128, 92, 64];
 
+/// A species gives a tree its name and shape.
 pub struct Species {
     pub name: &'static str,
     colour: Colour,
-    /// Radius and height, for a tree of height 1.
+    /// Each pair is a radius and height, for a tree of height 1.
     crown: &'static [[f64; 2]],
 }
 

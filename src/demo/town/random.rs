@@ -1,6 +1,6 @@
-//! Seeded chance, so that a sample is the same each time.
+//! Chance is seeded, so that a sample is the same each time.
 
-/// The SplitMix64 generator.
+/// This is the SplitMix64 generator.
 pub struct Random(u64);
 
 impl Random {
@@ -8,7 +8,7 @@ impl Random {
         Self(seed as u64)
     }
 
-    /// From 0 up to 1.
+    /// Returns a number from 0 up to 1.
     pub fn unit(&mut self) -> f64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mut bits = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -20,7 +20,7 @@ impl Random {
         low + (high - low) * self.unit()
     }
 
-    /// Both ends included.
+    /// Both ends are included.
     pub fn whole(&mut self, low: usize, high: usize) -> usize {
         self.between(low as f64, high as f64 + 1.0) as usize
     }
@@ -34,7 +34,7 @@ impl Random {
     }
 }
 
-/// From -1 to 1, and constant over each unit square.
+/// Noise runs from -1 to 1, and is constant over each unit square.
 pub fn noise(x: f64, y: f64) -> f64 {
     Random::new(((x as usize) << 16) ^ y as usize).between(-1.0, 1.0)
 }

@@ -1,4 +1,4 @@
-//! Textured triangles, and the solids that are made of them.
+//! This file makes textured triangles, and the solids that are made of them.
 
 use std::f64::consts::TAU;
 
@@ -6,7 +6,7 @@ use glam::DVec3;
 
 use super::tiles::{Colour, Tile};
 
-/// The coarsest level of detail at which something shows.
+/// This is the coarsest level of detail at which something shows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Detail {
     Outline,
@@ -14,16 +14,17 @@ pub enum Detail {
     Trim,
 }
 
-/// A point or a size as the drawing code writes it: to the right, to the back, and up.
+/// This is a point or a size as the drawing code writes it: to the right, to the back, and up.
 type Xyz = [f64; 3];
 
-/// A tile, and the colour that it is multiplied by.
+/// Paint is a tile, and the colour that it is multiplied by.
 pub type Paint = (Tile, Colour);
 
+/// A triangle is one textured face, in the town's metres.
 pub struct Triangle {
-    /// Anticlockwise from outside.
+    /// The corners run anticlockwise from outside.
     pub corners: [DVec3; 3],
-    /// Within the tile, from its lower left.
+    /// These lie within the tile, from its lower left.
     pub uv: [[f64; 2]; 3],
     pub tile: Tile,
     pub colour: Colour,
@@ -32,7 +33,7 @@ pub struct Triangle {
     pub area: f64,
 }
 
-/// Collects triangles that are given in a frame of their own, whose front faces south.
+/// A shape collects triangles that are given in a frame of their own, whose front faces south.
 pub struct Shape {
     pub triangles: Vec<Triangle>,
     pub detail: Detail,
@@ -84,13 +85,13 @@ impl Shape {
         });
     }
 
-    /// Anticlockwise from the lower left.
+    /// The corners run anticlockwise from the lower left.
     pub fn quad(&mut self, [a, b, c, d]: [Xyz; 4], paint: Paint) {
         self.triangle([a, b, c], [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]], paint);
         self.triangle([a, c, d], [[0.0, 0.0], [1.0, 1.0], [0.0, 1.0]], paint);
     }
 
-    /// A parallelogram with a tile in each cell, as a tile of an atlas cannot repeat.
+    /// Draws a parallelogram with a tile in each cell, as a tile of an atlas cannot repeat.
     pub fn panel(
         &mut self,
         corner: Xyz,
@@ -114,13 +115,14 @@ impl Shape {
         }
     }
 
-    /// An upright tile that faces the front, with the middle of its lower edge at `foot`.
+    /// Draws an upright tile that faces the front, with the middle of its lower edge at `foot`.
     pub fn sign(&mut self, [x, y, z]: Xyz, [width, height]: [f64; 2], paint: Paint) {
         let edges = [[width, 0.0, 0.0], [0.0, 0.0, height]];
         self.panel([x - width / 2.0, y, z], edges, [1, 1], |_, _| paint);
     }
 
-    /// Four walls about the origin. `paint` is given the side (0 is the front), column and row.
+    /// Draws four walls about the origin. `paint` is given the side (0 is the front), column and
+    /// row.
     pub fn walls(
         &mut self,
         size: Xyz,
@@ -140,7 +142,7 @@ impl Shape {
         }
     }
 
-    /// A box with the middle of its open bottom at `foot`.
+    /// Draws a box with the middle of its open bottom at `foot`.
     pub fn cuboid(&mut self, foot: Xyz, size: Xyz, paint: Paint) {
         let [x, y, z] = [size[0] / 2.0, size[1] / 2.0, size[2]];
         self.at(foot, 0.0, |solid| {
@@ -149,7 +151,7 @@ impl Shape {
         });
     }
 
-    /// A pitched roof whose ridge runs from left to right, and its two gables.
+    /// Draws a pitched roof whose ridge runs from left to right, and its two gables.
     pub fn roof(&mut self, [width, depth, rise]: Xyz, overhang: f64, tint: Colour, gable: Paint) {
         let (x, y) = (width / 2.0, depth / 2.0);
         let drop = overhang * rise / y;
@@ -167,8 +169,8 @@ impl Shape {
         }
     }
 
-    /// A solid of revolution with flat sides, one of which faces the front. `profile` runs upwards,
-    /// as the distance to the middle of a side and the height.
+    /// Draws a solid of revolution with flat sides, one of which faces the front. `profile` runs
+    /// upwards, as the distance to the middle of a side and the height.
     pub fn lathe(&mut self, sides: usize, profile: &[[f64; 2]], paint: Paint) {
         let spread = (TAU / 2.0 / sides as f64).tan();
         for side in 0..sides {

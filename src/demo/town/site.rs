@@ -1,4 +1,4 @@
-//! One block while it is laid out. Places are in metres from its middle.
+//! A site is one block while it is laid out. Places are in metres from its middle.
 
 use super::ground::{Cover, Rectangle};
 use super::house::House;
@@ -8,7 +8,7 @@ use super::shape::Shape;
 use super::tiles::{Tile, WHITE};
 use super::{Feature, Town};
 
-/// How far the slab under the town reaches down.
+/// The slab under the town reaches this far down.
 pub const SLAB: f64 = 6.0;
 
 const STREETS: [&str; 16] = [
@@ -30,6 +30,7 @@ const STREETS: [&str; 16] = [
     "Mill Lane",
 ];
 
+/// A site adds features to one block of the town.
 pub struct Site<'a> {
     pub random: Random,
     town: &'a mut Town,
@@ -129,7 +130,7 @@ impl<'a> Site<'a> {
     }
 }
 
-/// A level piece of the painted ground.
+/// Draws a level piece of the painted ground.
 pub fn patch(shape: &mut Shape, [west, south, east, north]: Rectangle, height: f64) {
     let corners = [[west, south], [east, south], [east, north], [west, north]];
     shape.quad(corners.map(|[x, y]| [x, y, height]), (Tile::Ground, WHITE));

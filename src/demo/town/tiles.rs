@@ -1,7 +1,9 @@
-//! The pictures on walls and roofs. Most are pale, and take their colour from the vertices.
+//! Tiles are the pictures on walls and roofs. Most are pale, and take their colour from the
+//! vertices.
 
 use super::random::noise;
 
+/// A colour is red, green and blue.
 pub type Colour = [u8; 3];
 
 pub const WHITE: Colour = [255; 3];
@@ -14,6 +16,7 @@ pub fn shade(colour: Colour, light: f64) -> Colour {
     [channel(colour[0]), channel(colour[1]), channel(colour[2])]
 }
 
+/// A tile names one picture of the atlas.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Tile {
     Plaster,
@@ -32,13 +35,13 @@ pub enum Tile {
     Leaves,
     Lattice,
     Soil,
-    /// No picture of its own: the ground's, at the triangle's place.
+    /// It has no picture of its own, and takes the ground's, at the triangle's place.
     Ground,
 }
 
 use Tile::*;
 
-/// The tiles as the atlas holds them, top row first.
+/// The atlas holds the tiles in this order, top row first.
 pub const SHEET: [[Tile; 4]; 4] = [
     [Plaster, Window, Shutters, Door],
     [Shop, Timber, TimberWindow, Awning],
@@ -47,7 +50,7 @@ pub const SHEET: [[Tile; 4]; 4] = [
 ];
 
 impl Tile {
-    /// The colour at a point of the unit square, from its lower left.
+    /// Returns the colour at a point of the unit square, from its lower left.
     pub fn colour(self, u: f64, v: f64) -> Colour {
         let off_centre = (u - 0.5).abs();
         let plaster = shade([246, 244, 238], 1.0 + 0.02 * noise(u * 48.0, v * 48.0));
@@ -124,7 +127,7 @@ fn is_in_arch(off_centre: f64, y: f64, radius: f64, springing: f64) -> bool {
     y >= 0.0 && off_centre.hypot((y - springing).max(0.0)) < radius
 }
 
-/// Stones or roof tiles, one to a unit square, with every other course offset.
+/// Shades stones or roof tiles, one to a unit square, with every other course offset.
 fn courses(x: f64, y: f64, variation: f64) -> Colour {
     let x = x + y.floor() / 2.0;
     let is_joint = x.fract() < 0.08 || y.fract() < 0.14;

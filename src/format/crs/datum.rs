@@ -1,4 +1,5 @@
-//! The shift from a geodetic datum to WGS 84, which may differ from one area to the next.
+//! This file makes the shift from a geodetic datum to WGS 84, which may differ from one area to the
+//! next.
 
 use proj4rs::Proj;
 
@@ -6,15 +7,15 @@ use super::registry;
 use crate::format::earth::unwrap_longitude;
 use crate::format::{Error, Result};
 
-/// A position in WGS 84.
+/// This is a position in WGS 84.
 pub struct Wgs84 {
-    /// The longitude and the latitude, in degrees.
+    /// These are the longitude and the latitude, in degrees.
     pub degrees: [f64; 2],
-    /// The accuracy in metres that the registry states for the datum shift, or 0.
+    /// This is the accuracy in metres that the registry states for the datum shift, or 0.
     pub accuracy: f64,
 }
 
-/// A geodetic datum with at least one known shift.
+/// A geodetic datum has at least one known shift.
 pub struct Datum {
     name: String,
     /// The first shift whose area holds a position is the one to use.
@@ -22,10 +23,11 @@ pub struct Datum {
 }
 
 struct Shift {
-    /// West, south, east and north. West is the greater where it crosses the antimeridian.
+    /// The edges are west, south, east and north. West is the greater where it crosses the
+    /// antimeridian.
     area: [f64; 4],
     accuracy: f64,
-    /// The datum and WGS 84; `None` if their longitudes and latitudes are the same.
+    /// These are the datum and WGS 84, or `None` if their longitudes and latitudes are the same.
     helmert: Option<[Proj; 2]>,
 }
 

@@ -1,4 +1,4 @@
-//! Coordinate reference systems: their units, and their conversion to WGS 84.
+//! This folder finds the units of coordinate reference systems, and converts positions to WGS 84.
 //!
 //! Every system is read from WKT. A code is first turned into WKT by the [`registry`]. proj4rs
 //! undoes the projection, and the [`datum`] is then shifted as the registry says for that place.
@@ -17,26 +17,28 @@ pub use datum::Wgs84;
 use datum::{Datum, transform};
 pub use vertical::VerticalCrs;
 
-/// The most brackets that WKT may have, since its parser recurses.
+/// WKT may have at most this many brackets, since its parser recurses.
 const WKT_BRACKETS: usize = 200;
 
-/// The horizontal reference system of a layer.
+/// A `Crs` is the horizontal reference system of a layer.
 pub struct Crs {
-    /// Whether x and y are longitude and latitude.
+    /// This says whether x and y are longitude and latitude.
     pub is_geographic: bool,
-    /// The metres in a unit of x and y, if that is known. It has no meaning in a geographic system.
+    /// This is the metres in a unit of x and y, if that is known. It has no meaning in a geographic
+    /// system.
     pub unit: Option<f64>,
-    /// The WKT of its code, or else the WKT that the layer states.
+    /// This is the WKT of its code, or else the WKT that the layer states.
     pub wkt: Option<String>,
     is_web_mercator: bool,
     conversion: Result<Conversion>,
 }
 
-/// The steps from a system's x and y to WGS 84.
+/// A conversion holds the steps from a system's x and y to WGS 84.
 struct Conversion {
-    /// The system, and plain longitudes and latitudes; `None` if x and y are those already.
+    /// These are the system, and plain longitudes and latitudes; `None` if x and y are those
+    /// already.
     projection: Option<Box<[Proj; 2]>>,
-    /// The factor from x and y to what the first step takes: radians, degrees or map units.
+    /// This is the factor from x and y to what the first step takes: radians, degrees or map units.
     scale: f64,
     datum: Datum,
 }
@@ -69,7 +71,7 @@ impl Crs {
         }
     }
 
-    /// The metres on the ground in a metre of the map. Only Web Mercator's are far from 1.
+    /// Returns the metres on the ground in a metre of the map. Only Web Mercator's are far from 1.
     pub fn ground_scale(&self, at: [f64; 2]) -> f64 {
         let latitude = self.to_wgs84(at).filter(|_| self.is_web_mercator);
         latitude.map_or(1.0, |[_, latitude]| latitude.to_radians().cos())
@@ -93,7 +95,7 @@ impl Crs {
         conversion.datum.to_wgs84(degrees)
     }
 
-    /// The longitude and latitude that [`Crs::locate`] finds.
+    /// Returns the longitude and latitude that [`Crs::locate`] finds.
     pub fn to_wgs84(&self, at: [f64; 2]) -> Option<[f64; 2]> {
         Some(self.locate(at).ok()?.degrees)
     }
@@ -151,7 +153,8 @@ impl Conversion {
     }
 }
 
-/// The PROJ string of a system, with corrections where proj4wkt reads it otherwise than PROJ.
+/// Returns the PROJ string of a system, with corrections where proj4wkt reads it otherwise than
+/// PROJ.
 fn definition(wkt: &str, parsed: &Node) -> Option<String> {
     let definition = proj4wkt::wkt_to_projstring(wkt).ok();
     let Node::PROJCRS(system) = parsed else {

@@ -1,5 +1,5 @@
-//! Lookups in the tables that are made from EPSG's and Esri's registries. `packaging/crs/README.md`
-//! describes their columns.
+//! These functions search the tables that are made from EPSG's and Esri's registries.
+//! `packaging/crs/README.md` describes their columns.
 
 use std::fmt::Display;
 use std::str::Split;
@@ -9,10 +9,10 @@ const TEMPLATES: &str = include_str!("../../../packaging/crs/templates.tsv");
 const DATUMS: &str = include_str!("../../../packaging/crs/datums.tsv");
 const VERTICAL_NAMES: &str = include_str!("../../../packaging/crs/vertical_names.tsv");
 
-/// The cells of a row, after its first.
+/// These are the cells of a row, after its first.
 type Cells = Split<'static, char>;
 
-/// The WKT 1 of the system with this code, in GDAL's dialect where that can express it.
+/// Returns the WKT 1 of the system with this code, in GDAL's dialect where that can express it.
 pub fn wkt(code: u64) -> Option<String> {
     let mut values = row(SYSTEMS, code)?;
     let template = row(TEMPLATES, values.next()?)?.next()?;
@@ -29,12 +29,12 @@ pub fn wkt(code: u64) -> Option<String> {
     Some(text)
 }
 
-/// The code of the vertical system that EPSG or Esri gives this name.
+/// Returns the code of the vertical system that EPSG or Esri gives this name.
 pub fn vertical_code(name: &str) -> Option<u64> {
     row(VERTICAL_NAMES, comparable(name))?.next()?.parse().ok()
 }
 
-/// The semi-major axis of the datum with this name, and its shifts to WGS 84.
+/// Returns the semi-major axis of the datum with this name, and its shifts to WGS 84.
 pub fn datum(name: &str) -> Option<(f64, Cells)> {
     let name = comparable(name);
     DATUMS.lines().find_map(|line| {

@@ -1,8 +1,8 @@
-//! Vertical reference systems, and their joining with a horizontal one.
+//! This file finds vertical reference systems, and joins them with a horizontal one.
 
 use super::{Crs, registry, wkt};
 
-/// A vertical system that the registry knows.
+/// This is a vertical system that the registry knows.
 pub struct VerticalCrs {
     wkt: String,
 }
@@ -24,8 +24,8 @@ impl VerticalCrs {
         self.wkt.contains("\",2002")
     }
 
-    /// The same datum with heights in a unit of this many metres. The result has no code of its
-    /// own if the unit differs, since readers would then trust the code over the unit.
+    /// Returns the same datum with heights in a unit of this many metres. The result has no code of
+    /// its own if the unit differs, since readers would then trust the code over the unit.
     pub fn in_unit(self, metres: f64) -> Self {
         let differs =
             wkt::last_unit(&self.wkt).is_some_and(|own| (own / metres - 1.0).abs() > 1e-9);
@@ -46,13 +46,13 @@ impl VerticalCrs {
 }
 
 impl Crs {
-    /// The name of the vertical system in its WKT, if it has one.
+    /// Returns the name of the vertical system in its WKT, if it has one.
     pub fn vertical_name(&self) -> Option<&str> {
         wkt::vertical(self.wkt.as_deref()?).map(wkt::name)
     }
 
-    /// The WKT of this system joined with a vertical one. WKT 2 cannot hold the registry's WKT 1,
-    /// so it gives `None`.
+    /// Returns the WKT of this system joined with a vertical one. WKT 2 cannot hold the registry's
+    /// WKT 1, so it gives `None`.
     pub fn compound_wkt(&self, vertical: &VerticalCrs) -> Option<String> {
         let (horizontal, vertical) = (wkt::horizontal(self.wkt.as_deref()?), &vertical.wkt);
         let [first, second] = [horizontal, vertical].map(wkt::name);

@@ -1,4 +1,5 @@
-//! Finds the parts of WKT that its parser does not give, or that are needed when it fails.
+//! This file finds the parts of WKT that its parser does not give, or that are needed when it
+//! fails.
 
 const HORIZONTAL: [&str; 9] = [
     "PROJCS",
@@ -13,12 +14,13 @@ const HORIZONTAL: [&str; 9] = [
 ];
 const VERTICAL: [&str; 4] = ["VERTCS", "VERT_CS", "VERTCRS", "VERTICALCRS"];
 
-/// The horizontal system without any vertical one, or all the text if none is found.
+/// Returns the horizontal system without any vertical one, or all the text if none is found.
 pub fn horizontal(wkt: &str) -> &str {
     element(wkt, &HORIZONTAL).unwrap_or(wkt)
 }
 
-/// The vertical system, whether it is in a compound one or follows after a comma, as Esri has it.
+/// Returns the vertical system, whether it is in a compound one or follows after a comma, as Esri
+/// has it.
 pub fn vertical(wkt: &str) -> Option<&str> {
     element(wkt, &VERTICAL)
 }
@@ -29,12 +31,12 @@ pub fn is_geographic(horizontal: &str) -> bool {
         || horizontal.starts_with("GEOD") && horizontal.contains("ellipsoidal")
 }
 
-/// The name that an element starts with.
+/// Returns the name that an element starts with.
 pub fn name(element: &str) -> &str {
     element.split('"').nth(1).unwrap_or_default()
 }
 
-/// The factor of the last `UNIT["Foot_US",0.3048]`, which is the unit of a system's axes.
+/// Returns the factor of the last `UNIT["Foot_US",0.3048]`, which is the unit of a system's axes.
 pub fn last_unit(element: &str) -> Option<f64> {
     let (_, unit) = element.rsplit_once("UNIT[")?;
     let after_name = unit.splitn(3, '"').nth(2)?;
@@ -42,7 +44,7 @@ pub fn last_unit(element: &str) -> Option<f64> {
     (factor.is_normal() && factor > 0.0).then_some(factor)
 }
 
-/// The first element with one of these keywords, up to its closing bracket.
+/// Returns the first element with one of these keywords, up to its closing bracket.
 pub fn element<'a>(wkt: &'a str, keywords: &[&str]) -> Option<&'a str> {
     let starts = keywords.iter().filter_map(|k| wkt.find(&format!("{k}[")));
     let rest = &wkt[starts.min()?..];

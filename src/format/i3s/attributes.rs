@@ -1,4 +1,4 @@
-//! Attribute buffers: the values of one field in one node.
+//! An attribute buffer holds the values of one field in one node.
 
 use serde_json::Value;
 
@@ -8,7 +8,7 @@ use crate::format::scalar::Scalar;
 use crate::format::text::Charset;
 use crate::format::{Error, Result, lepcc};
 
-/// It keeps the bytes as they are, and makes a value when asked for one.
+/// A column keeps a buffer's bytes as they are, and makes a value when asked for one.
 pub struct Column {
     bytes: Vec<u8>,
     shape: Shape,
@@ -17,7 +17,7 @@ pub struct Column {
 
 enum Shape {
     Numbers(Numbers),
-    /// Where each string starts, and where the last one ends.
+    /// The offsets say where each string starts, and where the last one ends.
     Text(Vec<u32>, Charset),
 }
 
@@ -27,7 +27,7 @@ struct Numbers {
     components: usize,
     /// [`Scalar::null`] stands for null, as it does in all but point clouds.
     nullable: bool,
-    /// Milliseconds since 1970.
+    /// A date counts milliseconds since 1970.
     is_date: bool,
 }
 
@@ -134,7 +134,7 @@ impl Column {
         }
     }
 
-    /// The type, the components of a value and the bytes, unless it is text.
+    /// Returns the type, the components of a value and the bytes, unless it is text.
     pub fn numbers(&self) -> Option<(Scalar, usize, &[u8])> {
         match self.shape {
             Shape::Numbers(numbers) => Some((numbers.scalar, numbers.components, &self.bytes)),
@@ -142,7 +142,7 @@ impl Column {
         }
     }
 
-    /// The stored bytes of one value.
+    /// Returns the stored bytes of one value.
     pub(super) fn cell(&self, row: usize) -> &[u8] {
         match &self.shape {
             Shape::Numbers(numbers) => &self.bytes[row * numbers.stride()..][..numbers.stride()],
@@ -150,7 +150,7 @@ impl Column {
         }
     }
 
-    /// Null, a number, text, or an array for a value of several components.
+    /// Returns null, a number, text, or an array for a value of several components.
     pub fn value(&self, row: usize) -> Value {
         let bytes = self.cell(row);
         match &self.shape {

@@ -1,4 +1,4 @@
-//! Draco geometry, with the metadata that I3S adds to it.
+//! This file decodes Draco geometry, with the metadata that I3S adds to it.
 
 use super::QuirkKind;
 use super::geometry::{Feature, Geometry, narrow, region, rgba};

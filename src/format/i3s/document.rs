@@ -1,4 +1,4 @@
-//! A node's own document: all that there is up to 1.6, and optional after.
+//! A node's own document is all that there is up to 1.6, and optional after.
 
 use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
@@ -10,6 +10,7 @@ use crate::format::Result;
 use crate::format::keys::{self, Role};
 use crate::limits;
 
+/// This is a node's `3dNodeIndexDocument` as it is written.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct NodeDocument {
@@ -39,7 +40,7 @@ struct Reference {
 }
 
 impl NodeDocument {
-    /// The node whose document is at `nodes/<name>`.
+    /// Returns the node whose document is at `nodes/<name>`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Node> {
         let document: Self = loose::parse(bytes)?;
         loose::at_most(limits::NODE_CHILDREN, document.children.len(), "children")?;

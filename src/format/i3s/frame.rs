@@ -1,4 +1,5 @@
-//! From a layer's coordinates to metres about a node's centre, for positions and normals.
+//! This file converts a layer's coordinates to metres about a node's centre, for positions and
+//! normals.
 
 use glam::{DMat3, DVec3, Vec3, dvec3};
 
@@ -9,22 +10,23 @@ use crate::format::glb;
 
 type Triangle = [[f32; 3]; 3];
 
-/// The cosine of 25 degrees. A normal this near to square to its face agrees with it.
+/// This is the cosine of 25 degrees. A normal this near to square to its face agrees with it.
 const SQUARE: f64 = 0.9;
-/// The cosine of 75 degrees. Smooth shading bends normals, but not into the plane of the face.
+/// This is the cosine of 75 degrees. Smooth shading bends normals, but not into the plane of the
+/// face.
 const IN_PLANE: f64 = 0.26;
 /// Slivers and quantized positions put the normals of a small share of any mesh's area off.
 const TOLERATED_SHARE: f64 = 0.01;
 
-/// glTF's axes at a node's centre: x is east, y up and z south.
+/// A frame has glTF's axes at a node's centre: x is east, y up and z south.
 pub struct Frame<'a> {
     layer: &'a Layer,
     center: DVec3,
-    /// The rotation from earth-centred axes to east, north and up.
+    /// This is the rotation from earth-centred axes to east, north and up.
     to_local: DMat3,
-    /// Metres in a unit of x and y; `None` for degrees.
+    /// A unit of x and y has this many metres, or `None` for degrees.
     pub across: Option<f64>,
-    /// Metres in a unit of z.
+    /// A unit of z has this many metres.
     pub up: f64,
 }
 
@@ -52,7 +54,7 @@ impl<'a> Frame<'a> {
         (geometry.positions.iter().map(local).map(glb::y_up)).collect()
     }
 
-    /// A normal for each of [`Frame::positions`], and what was wrong with the stored ones.
+    /// Returns a normal for each of [`Frame::positions`], and what was wrong with the stored ones.
     ///
     /// A normal is zero, which stands for that of its face, where the stored one is absent, wrong
     /// or in no known frame. The standard advises that for a global layer that names no frame.
@@ -97,7 +99,7 @@ impl Geometry {
     }
 }
 
-/// Whether a triangle is shaded flat, in which case its normals must be those of its face.
+/// Returns whether a triangle is shaded flat, in which case its normals must be those of its face.
 fn is_flat([a, b, c]: &Triangle) -> bool {
     (0..3).all(|axis| (a[axis] - b[axis]).abs().max((a[axis] - c[axis]).abs()) < 0.01)
 }
@@ -125,7 +127,7 @@ fn clear_wrong(positions: &[[f32; 3]], normals: &mut [[f32; 3]]) -> Option<Quirk
     })
 }
 
-/// The share of a mesh's area whose triangles pass a test of their normals and cosines.
+/// Returns the share of a mesh's area whose triangles pass a test of their normals and cosines.
 fn share(
     positions: &[[f32; 3]],
     normals: &[[f32; 3]],
@@ -142,8 +144,8 @@ fn share(
     passing / whole
 }
 
-/// Twice a triangle's area, and the cosine between each normal and the axis of its face. The
-/// cosine of a zero normal is NaN, which passes no test.
+/// Returns twice a triangle's area, and the cosine between each normal and the axis of its face.
+/// The cosine of a zero normal is NaN, which passes no test.
 fn measure(corners: &Triangle, normals: &Triangle) -> (f64, DVec3) {
     let face = glb::face_normal(*corners);
     let area = face.length();

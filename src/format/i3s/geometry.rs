@@ -1,4 +1,5 @@
-//! A node's geometry in one shape, from a raw buffer, Draco, LEPCC or a features document.
+//! A node's geometry has one shape, whether it came from a raw buffer, Draco, LEPCC or a features
+//! document.
 
 use std::ops::Range;
 
@@ -8,33 +9,35 @@ use super::{Layer, LayerType, Quirk, loose};
 use crate::format::Result;
 use crate::limits;
 
-/// Triangles of three vertices each, or points. An array is empty or as long as `positions`.
+/// A geometry is triangles of three vertices each, or points. An array is empty or as long as
+/// `positions`.
 #[derive(Debug, Default)]
 pub struct Geometry {
-    /// `raw`, `draco`, `lepcc`, `json` or `none`.
+    /// This is `raw`, `draco`, `lepcc`, `json` or `none`.
     pub encoding: &'static str,
     pub is_points: bool,
-    /// In the layer's CRS, and no longer relative to the node.
+    /// Positions are in the layer's CRS, and no longer relative to the node.
     pub positions: Vec<DVec3>,
     pub normals: Vec<[f32; 3]>,
     pub uvs: Vec<[f32; 2]>,
     pub colors: Vec<[u8; 4]>,
-    /// From 0 to 1.
+    /// Each bound runs from 0 to 1.
     pub regions: Vec<[f32; 4]>,
-    /// In the order of the attribute buffers.
+    /// Features are in the order of the attribute buffers.
     pub features: Vec<Feature>,
     pub quirks: Vec<Quirk>,
 }
 
+/// A feature is one object in a geometry, and one row of its attributes.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Feature {
     pub id: Option<u64>,
-    /// Its triangles or points, all of which exist.
+    /// These are its triangles or points, all of which exist.
     pub elements: Range<usize>,
 }
 
 impl Geometry {
-    /// What a node with no vertices and no buffers holds.
+    /// Returns what a node with no vertices and no buffers holds.
     pub fn empty(layer: &Layer) -> Self {
         Self {
             encoding: "none",
@@ -70,7 +73,7 @@ impl Geometry {
         Ok(())
     }
 
-    /// The vertices of one element.
+    /// Returns the vertices of one element.
     pub fn corners(&self) -> usize {
         if self.is_points { 1 } else { 3 }
     }
@@ -85,7 +88,7 @@ pub(super) fn narrow<const N: usize>(values: [f64; N]) -> [f32; N] {
     values.map(|value| value as f32)
 }
 
-/// A colour of one, three or four bytes.
+/// Returns a colour of one, three or four bytes.
 pub(super) fn rgba(channels: [f64; 4], components: usize) -> [u8; 4] {
     let [red, green, blue, alpha] = channels.map(|channel| channel as u8);
     match components {

@@ -38,7 +38,7 @@ impl Geometry {
         Ok(geometry)
     }
 
-    /// The points of a Point layer up to 1.6, which are in the node's `features/0`.
+    /// Returns the points of a Point layer up to 1.6, which are in the node's `features/0`.
     pub fn from_features(bytes: &[u8]) -> Result<Self> {
         #[derive(Default, Deserialize)]
         #[serde(default, rename_all = "camelCase")]

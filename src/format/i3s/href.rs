@@ -1,7 +1,7 @@
-//! Where an `href` leads.
+//! This file finds where an `href` leads.
 
-/// The key that `href` names in the document at `key`, which is taken as a directory.
-/// `None` if it is absolute, or leads out of the layer or to the layer itself.
+/// Returns the key that `href` names in the document at `key`, which is taken as a directory. It
+/// returns `None` if it is absolute, or leads out of the layer or to the layer itself.
 pub fn resolve(key: &str, href: &str) -> Option<String> {
     let path = href.trim().split(['?', '#']).next()?;
     if path.is_empty() || path.starts_with(['/', '\\']) {
@@ -19,7 +19,7 @@ pub fn resolve(key: &str, href: &str) -> Option<String> {
     (!parts.is_empty()).then(|| parts.join("/"))
 }
 
-/// Whether a name from a document is one component of a key, in a path and in a URL alike.
+/// Returns whether a name from a document is one component of a key, in a path and in a URL alike.
 pub fn is_component(name: &str) -> bool {
     let steers = |c: char| c.is_control() || "/\\:?#%".contains(c);
     !matches!(name, "" | "." | "..")

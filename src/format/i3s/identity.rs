@@ -1,4 +1,4 @@
-//! Which features of different nodes are the same feature.
+//! This file finds which features of different nodes are the same feature.
 //!
 //! An id normally names one feature in the whole layer, at every level and in every leaf that holds
 //! a part of it. But I3S 1.6 asks only that an id be unique in its node, and some converters number
@@ -13,20 +13,20 @@ use foldhash::{HashMap, HashSet};
 use super::{Column, Geometry, Layer};
 use crate::format::bounds::Aabb;
 
-/// What one bundle of a node says about one of its features.
+/// A mark is what one bundle of a node says about one of its features.
 #[derive(Debug, Clone, Copy)]
 pub struct Mark {
-    /// Its object id, or else the id in the geometry.
+    /// This is its object id, or else the id in the geometry.
     pub id: Option<u64>,
-    /// The box around its vertices.
+    /// This is the box around its vertices.
     pub bounds: Option<Aabb>,
     values: Values,
 }
 
-/// A digest of a feature's attributes other than its object id.
+/// This is a digest of a feature's attributes other than its object id.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Values {
-    /// A hash of which fields were read. Only digests of the same fields can be compared.
+    /// This is a hash of which fields were read. Only digests of the same fields can be compared.
     fields: u64,
     cells: u64,
 }
@@ -94,19 +94,20 @@ impl Mark {
     }
 }
 
-/// The ids and attributes of all features in a layer's leaves.
+/// A census holds the ids and attributes of all features in a layer's leaves.
 #[derive(Default)]
 pub struct Census {
-    /// The first attributes that each id was seen with.
+    /// These are the first attributes that each id was seen with.
     first: HashMap<u64, Values>,
-    /// The attributes of features that have no id, or that differ from the first of their id.
+    /// These are the attributes of features that have no id, or that differ from the first of their
+    /// id.
     others: HashSet<(Option<u64>, Values)>,
-    /// The first `cells` that were seen for each set of `fields`.
+    /// These are the first `cells` that were seen for each set of `fields`.
     samples: HashMap<u64, u64>,
     values_vary: bool,
-    /// The least id that was seen with different attributes.
+    /// This is the least id that was seen with different attributes.
     contradicted: Option<u64>,
-    /// The feature of the least id, and whether its parts lie apart.
+    /// This is the feature of the least id, and whether its parts lie apart.
     least: Option<(Mark, bool)>,
 }
 
@@ -133,7 +134,7 @@ impl Census {
         }
     }
 
-    /// The least id that stands for more than one feature, if any does.
+    /// Returns the least id that stands for more than one feature, if any does.
     pub fn reused_id(&self) -> Option<u64> {
         // Where no attributes tell features apart, only their places can. Leaves that are numbered
         // afresh all hold the least id.
@@ -163,9 +164,10 @@ impl Census {
     }
 }
 
-/// Tells features apart in a layer whose ids do not.
+/// This tells features apart in a layer whose ids do not.
 pub struct ByValues {
-    /// For the attributes of each feature in a leaf, the id that alone has them, if one does.
+    /// This maps the attributes of each feature in a leaf to the id that alone has them, if one
+    /// does.
     owners: HashMap<Values, Option<u64>>,
     values_vary: bool,
     /// The same fields were read in every leaf.

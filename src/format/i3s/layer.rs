@@ -1,4 +1,4 @@
-//! The layer document.
+//! This file reads the layer document.
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -11,6 +11,7 @@ use crate::format::Result;
 use crate::format::text::Charset;
 use crate::limits;
 
+/// The type says what a layer's nodes hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LayerType {
     Object,
@@ -22,7 +23,7 @@ pub enum LayerType {
 }
 
 impl LayerType {
-    /// As the standard spells it.
+    /// Returns the name as the standard spells it.
     pub fn name(self) -> Option<&'static str> {
         Some(match self {
             Self::Object => "3DObject",
@@ -35,16 +36,17 @@ impl LayerType {
     }
 }
 
+/// A layer document declares how the layer's nodes and buffers are laid out.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Layer {
     pub name: String,
-    /// As written; see [`Layer::kind`].
+    /// This is as written; see [`Layer::kind`].
     pub layer_type: String,
     version: String,
-    /// As written, or null.
+    /// This is as written, or null.
     pub spatial_reference: Value,
-    /// As written, or null.
+    /// This is as written, or null.
     pub elevation_info: Value,
     pub(super) height_model_info: HeightModel,
     full_extent: Option<FullExtent>,
@@ -61,11 +63,12 @@ pub struct Layer {
     #[serde(rename = "statisticsHRef")]
     statistics_href: String,
     sublayers: Vec<Sublayer>,
-    /// The code page in which its document and its attributes are read.
+    /// This is the code page in which its document and its attributes are read.
     #[serde(skip)]
     pub charset: Charset,
 }
 
+/// The `store` member holds the version, the root and the defaults of all nodes.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Store {
@@ -76,7 +79,7 @@ pub struct Store {
     #[serde(rename = "indexCRS")]
     pub(super) index_crs: String,
     pub normal_reference_frame: String,
-    /// MIME types.
+    /// These are MIME types.
     pub texture_encoding: Vec<String>,
     pub default_geometry_schema: Option<GeometrySchema>,
     pub(super) default_material_definition: SharedMaterial,
@@ -93,6 +96,7 @@ pub(super) struct HeightModel {
     pub vertical_crs: String,
 }
 
+/// A field is one column of the attribute table, as users see it.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct Field {
@@ -100,12 +104,12 @@ pub struct Field {
     #[serde(rename = "type")]
     pub kind: String,
     pub alias: Option<String>,
-    /// Its coded values or its range as written, or null.
+    /// These are its coded values or its range as written, or null.
     pub domain: Value,
 }
 
 impl Field {
-    /// Whether its type is `esriFieldType` and this word.
+    /// Returns whether its type is `esriFieldType` and this word.
     fn is(&self, kind: &str) -> bool {
         let own = self.kind.to_ascii_lowercase();
         own.rsplit("fieldtype").next() == Some(kind)
@@ -144,7 +148,7 @@ struct Sublayer {
     sublayers: Vec<Sublayer>,
 }
 
-/// A layer that a Building layer holds at `sublayers/<id>`.
+/// This names a layer that a Building layer holds at `sublayers/<id>`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SublayerEntry {
     pub id: u64,
@@ -175,7 +179,7 @@ impl Layer {
         Ok(Self { charset, ..layer })
     }
 
-    /// By `layerType`, or by the store's profile in the early layers that have none.
+    /// Finds the type by `layerType`, or by the store's profile in the early layers that have none.
     pub fn kind(&self) -> LayerType {
         let named = |name: &str| match name.to_ascii_lowercase().as_str() {
             "3dobject" | "meshpyramids" | "features-meshes" | "meshes" => Some(LayerType::Object),
@@ -190,8 +194,8 @@ impl Layer {
             .unwrap_or(LayerType::Unknown)
     }
 
-    /// The version of I3S. A Building layer has no store, and its `version` is either that or,
-    /// as in other layers, the GUID of its last update.
+    /// Returns the version of I3S. A Building layer has no store, and its `version` is either that
+    /// or, as in other layers, the GUID of its last update.
     pub fn i3s_version(&self) -> Option<&str> {
         let is_number = self.version.len() <= 4 && self.version.parse::<f32>().is_ok();
         let own = (self.kind() == LayerType::Building && is_number).then_some(&*self.version);
@@ -201,7 +205,7 @@ impl Layer {
             .find(|version| !version.is_empty())
     }
 
-    /// West, south, east and north in the layer's CRS.
+    /// Returns west, south, east and north in the layer's CRS.
     pub fn extent(&self) -> Option<[f64; 4]> {
         let stored = match self.store.extent[..] {
             [x0, y0, x1, y1] | [x0, y0, _, x1, y1, _] => Some([x0, y0, x1, y1]),
@@ -217,7 +221,7 @@ impl Layer {
         Some([x0, y0.min(y1), x1, y0.max(y1)])
     }
 
-    /// The declaration of a stored field. ArcGIS compares names without regard to case.
+    /// Returns the declaration of a stored field. ArcGIS compares names without regard to case.
     fn field_of(&self, storage: &AttributeStorage) -> Option<usize> {
         let names = || self.fields.iter().map(|field| &field.name);
         (names().position(|name| *name == storage.name))
@@ -228,7 +232,7 @@ impl Layer {
         (self.field_of(storage)).is_some_and(|at| self.fields[at].is("date"))
     }
 
-    /// The position in `attributeStorageInfo` of the object ids.
+    /// Returns the position in `attributeStorageInfo` of the object ids.
     pub fn object_id_field(&self) -> Option<usize> {
         let storages = || self.attribute_storage_info.iter();
         let declared = self.fields.iter().find(|field| field.is("oid"));
@@ -241,7 +245,7 @@ impl Layer {
         (storages().position(is_declared)).or_else(|| storages().position(is_typed_so))
     }
 
-    /// How nodes are paged, if they are.
+    /// Returns how nodes are paged, if they are.
     pub fn paging(&self) -> Option<Paging> {
         let is_cloud = self.kind() == LayerType::PointCloud;
         let pages = if is_cloud {
@@ -258,7 +262,8 @@ impl Layer {
         })
     }
 
-    /// The root among the node documents, which a paged layer may also have, or may only name.
+    /// Returns the root among the node documents, which a paged layer may also have, or may only
+    /// name.
     pub fn document_root(&self) -> Option<NodeId> {
         if matches!(self.kind(), LayerType::Building | LayerType::PointCloud) {
             return None;
@@ -267,13 +272,13 @@ impl Layer {
         named.or_else(|| self.paging().is_none().then(|| NodeId::Name("root".into())))
     }
 
-    /// The root that clients start from. A Building layer has none.
+    /// Returns the root that clients start from. A Building layer has none.
     pub fn root(&self) -> Option<NodeId> {
         let paged = self.paging().map(|paging| NodeId::Index(paging.root));
         paged.or_else(|| self.document_root())
     }
 
-    /// The sublayers that are no groups, each once, by id.
+    /// Returns the sublayers that are no groups, each once, by id.
     pub fn sublayers(&self) -> Vec<SublayerEntry> {
         let mut found = Vec::new();
         let mut pending: Vec<&Sublayer> = self.sublayers.iter().collect();
@@ -289,7 +294,7 @@ impl Layer {
         found
     }
 
-    /// The keys of the statistics that the layer names.
+    /// Returns the keys of the statistics that the layer names.
     pub fn statistics_keys(&self) -> Vec<String> {
         if self.kind() == LayerType::PointCloud {
             let named = self.attribute_storage_info.iter();

@@ -1,4 +1,4 @@
-//! Reads documents as converters write them, so that the model can have plain types.
+//! This file reads documents as converters write them, so that the model can have plain types.
 //!
 //! A null member is an absent one, a number may come as text and text as a number, one value may
 //! stand for a list and a list for its first value, and a missing coordinate is NaN.

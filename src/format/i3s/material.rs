@@ -1,4 +1,4 @@
-//! Materials and texture sets, from 1.7 on.
+//! Layers define materials and texture sets from 1.7 on.
 
 use serde::Deserialize;
 
@@ -6,25 +6,25 @@ use crate::format::glb::{self, Alpha, Slot, Wrap};
 
 pub(super) const ALPHA_CUTOFF: f64 = 0.25;
 
-/// How a geometry looks, in any version.
+/// A surface says how a geometry looks, in any version.
 pub struct Surface {
     /// It has no textures yet.
     pub material: glb::Material,
     pub textures: Vec<TextureLink>,
 }
 
-/// One texture of a material.
+/// This is one texture of a material.
 #[derive(PartialEq, Eq, Hash)]
 pub struct TextureLink {
     pub slot: Slot,
-    /// The same picture in each size and encoding, the best first. Some may be absent.
+    /// These are the same picture in each size and encoding, the best first. Some may be absent.
     pub images: Vec<ImageLink>,
     pub wrap: [Wrap; 2],
-    /// Which set of texture coordinates lays it on.
+    /// This set of texture coordinates lays it on.
     pub uv_set: u64,
 }
 
-/// Where an image starts. Up to 1.6, one resource may hold several.
+/// A link says where an image starts. Up to 1.6, one resource may hold several.
 #[derive(PartialEq, Eq, Hash)]
 pub struct ImageLink {
     pub key: String,
@@ -38,6 +38,7 @@ impl ImageLink {
     }
 }
 
+/// A definition is a material that paged nodes name by its position.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct MaterialDefinition {
@@ -62,6 +63,7 @@ struct Pbr {
     metallic_roughness_texture: Option<TextureSlot>,
 }
 
+/// A slot names the texture set for one use in a material.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct TextureSlot {
@@ -84,7 +86,7 @@ impl MaterialDefinition {
             .filter_map(|(slot, texture)| Some((slot, texture.as_ref()?)))
     }
 
-    /// The same look in glTF's terms, less the textures.
+    /// Returns the same look in glTF's terms, less the textures.
     pub fn appearance(&self) -> glb::Material {
         let pbr = &self.pbr_metallic_roughness;
         let mut emissive = factor(&self.emissive_factor, 0.0);
@@ -109,14 +111,14 @@ impl MaterialDefinition {
         }
     }
 
-    /// Whether a colour factor runs to 255 instead of 1, as loaders.gl writes them.
+    /// Returns whether a colour factor runs to 255 instead of 1, as loaders.gl writes them.
     pub fn has_byte_factors(&self) -> bool {
         let base = &self.pbr_metallic_roughness.base_color_factor;
         is_in_bytes(base) || is_in_bytes(&self.emissive_factor)
     }
 }
 
-/// Channels from 0 to 1, with `absent` for those that are not given.
+/// Returns channels from 0 to 1, with `absent` for those that are not given.
 pub(super) fn factor<const N: usize>(channels: &[f64], absent: f64) -> [f64; N] {
     let full = if is_in_bytes(channels) { 255.0 } else { 1.0 };
     std::array::from_fn(|at| match channels.get(at) {
@@ -131,17 +133,19 @@ fn is_in_bytes(factor: &[f64]) -> bool {
     factor.iter().any(|&channel| channel > 1.001)
 }
 
+/// A set lists the formats in which one texture is stored.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct TextureSet {
     pub formats: Vec<TextureFormat>,
 }
 
+/// A format is one encoding in a texture set.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct TextureFormat {
-    /// The last component of the key.
+    /// This is the last component of the key.
     pub name: String,
-    /// `jpg`, `png`, `dds`, `ktx-etc2` or `ktx2`.
+    /// This is `jpg`, `png`, `dds`, `ktx-etc2` or `ktx2`.
     pub format: String,
 }

@@ -1,4 +1,4 @@
-//! A node in one shape, whether it came from a page or from a document of its own.
+//! A node has one shape, whether it came from a page or from a document of its own.
 
 use std::ops::Range;
 
@@ -11,21 +11,23 @@ use super::{Layer, NodeId, href};
 use crate::format::glb::Wrap;
 use crate::format::keys::Role;
 
+/// A node is one part of a layer at one level of detail.
 #[derive(Debug, Clone)]
 pub struct Node {
     pub id: NodeId,
-    /// As the node states it. Converters leave it out.
+    /// The parent is as the node states it. Converters leave it out.
     pub parent: Option<NodeId>,
     pub(super) children: Children,
     pub obb: Option<Obb>,
-    /// The centre and the radius.
+    /// These are the centre and the radius.
     pub mbs: Option<[f64; 4]>,
     pub lod_threshold: Option<f64>,
-    /// Of a point cloud's node, its points.
+    /// In a point cloud, this counts the node's points.
     pub vertex_count: Option<u64>,
     pub feature_count: Option<u64>,
     pub content: Content,
-    /// The hrefs in its document that lead out of the layer, or to no node where one belongs.
+    /// These are the hrefs in its document that lead out of the layer, or to no node where one
+    /// belongs.
     pub bad_hrefs: Vec<String>,
 }
 
@@ -35,6 +37,7 @@ pub(super) enum Children {
     Run(Range<u64>),
 }
 
+/// An oriented bounding box has its centre in the layer's CRS.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Obb {
@@ -44,13 +47,13 @@ pub struct Obb {
 }
 
 impl Obb {
-    /// The rotation from the axes of the box, unless its quaternion has no direction.
+    /// Returns the rotation from the axes of the box, unless its quaternion has no direction.
     pub fn rotation(&self) -> Option<DQuat> {
         let quaternion = DQuat::from_array(self.quaternion);
         (quaternion.length_squared().is_normal()).then(|| quaternion.normalize())
     }
 
-    /// The offsets of its corners from its centre, if it has a size and a rotation.
+    /// Returns the offsets of its corners from its centre, if it has a size and a rotation.
     pub fn corners(&self) -> Option<[DVec3; 8]> {
         let (rotation, half_size) = (self.rotation()?, DVec3::from(self.half_size));
         let signs = |corner: usize| {
@@ -61,39 +64,42 @@ impl Obb {
     }
 }
 
+/// The content says where a node's resources are.
 #[derive(Debug, Clone)]
 pub enum Content {
     None,
-    /// A paged mesh or Point node.
+    /// This is a paged mesh or Point node.
     Mesh {
         geometry: Option<Part>,
         material: Option<Part>,
         attribute: Option<Part>,
     },
-    /// A point cloud node, with its resource id.
+    /// This is a point cloud node, with its resource id.
     Points(u64),
-    /// What a node document links to.
+    /// A node document links to these.
     Linked(Vec<Resource>),
 }
 
+/// A part names the geometry, material or attributes of a paged node.
 #[derive(Debug, Clone, Copy)]
 pub struct Part {
-    /// A position in the layer's geometry or material definitions.
+    /// This is a position in the layer's geometry or material definitions.
     pub definition: Option<usize>,
-    /// The folder under `nodes/`.
+    /// This is the folder under `nodes/`.
     pub resource: Option<u64>,
 }
 
+/// A resource is one document or buffer that a node names.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Resource {
     pub role: Role,
     pub key: String,
-    /// Which of [`Node::bundles`] it belongs to.
+    /// It belongs to this one of [`Node::bundles`].
     pub bundle: usize,
 }
 
 impl Node {
-    /// Whether its page states that it has no vertices. Writers then leave its buffers out.
+    /// Returns whether its page states that it has no vertices. Writers then leave its buffers out.
     pub fn is_empty(&self) -> bool {
         self.vertex_count == Some(0)
     }
@@ -132,7 +138,7 @@ impl Node {
         listed.iter().cloned().chain(run.map(NodeId::Index))
     }
 
-    /// The resource id of a paged node's geometry, or failing that of its attributes.
+    /// Returns the resource id of a paged node's geometry, or failing that of its attributes.
     pub fn resource_id(&self) -> Option<u64> {
         match self.content {
             Content::Mesh {
@@ -147,7 +153,7 @@ impl Node {
         }
     }
 
-    /// Its own folder under `nodes/`.
+    /// Returns its own folder under `nodes/`.
     pub fn folder(&self) -> Option<String> {
         match &self.id {
             NodeId::Name(name) => Some(name.to_string()),
@@ -155,7 +161,7 @@ impl Node {
         }
     }
 
-    /// Every resource that it names, each once. A shared resource names more images.
+    /// Returns every resource that it names, each once. A shared resource names more images.
     pub fn resources(&self, layer: &Layer) -> Vec<Resource> {
         if let Content::Linked(linked) = &self.content {
             return linked.clone();
@@ -181,7 +187,7 @@ impl Node {
             .collect()
     }
 
-    /// The keys that its document links to in one role.
+    /// Returns the keys that its document links to in one role.
     pub fn linked(&self, role: Role) -> impl Iterator<Item = &str> {
         let linked = match &self.content {
             Content::Linked(linked) => &linked[..],
@@ -191,8 +197,8 @@ impl Node {
         in_role.map(|resource| resource.key.as_str())
     }
 
-    /// The keys of its geometry buffers, which in one bundle are encodings of the same geometry.
-    /// One with no definition follows the default schema.
+    /// Returns the keys of its geometry buffers, which in one bundle are encodings of the same
+    /// geometry. One with no definition follows the default schema.
     pub fn geometries<'a>(&self, layer: &'a Layer) -> Vec<(String, Option<&'a GeometryBuffer>)> {
         let key = |resource: u64, at: usize| format!("nodes/{resource}/geometries/{at}");
         match self.content {
@@ -217,7 +223,7 @@ impl Node {
         }
     }
 
-    /// The key of a bundle's buffer for a field, if it has one.
+    /// Returns the key of a bundle's buffer for a field, if it has one.
     pub fn attribute_key(&self, storage: &AttributeStorage) -> Option<String> {
         let field = &storage.key;
         if !storage.has_buffer() || !href::is_component(field) {
@@ -235,7 +241,7 @@ impl Node {
         }
     }
 
-    /// A paged node's material.
+    /// Returns a paged node's material.
     pub fn material<'a>(&self, layer: &'a Layer) -> Option<&'a MaterialDefinition> {
         let Content::Mesh { material, .. } = self.content else {
             return None;
@@ -243,7 +249,7 @@ impl Node {
         layer.material_definitions.get(material?.definition?)
     }
 
-    /// How a paged node looks, if it has a material.
+    /// Returns how a paged node looks, if it has a material.
     pub fn surface(&self, layer: &Layer) -> Option<Surface> {
         let material = self.material(layer)?;
         let textures = material.texture_slots().map(|(slot, texture)| TextureLink {
@@ -262,7 +268,7 @@ impl Node {
         })
     }
 
-    /// The keys of one texture of its material, one for each format.
+    /// Returns the keys of one texture of its material, one for each format.
     pub fn texture_keys(&self, layer: &Layer, slot: &TextureSlot) -> Vec<String> {
         let Content::Mesh { material, .. } = self.content else {
             return Vec::new();
@@ -277,7 +283,7 @@ impl Node {
             .collect()
     }
 
-    /// Of a sphere about [`Node::center`] that holds it.
+    /// Returns the radius of a sphere about [`Node::center`] that holds it.
     pub fn radius(&self) -> Option<f64> {
         let of_box = self.obb.map(|obb| DVec3::from(obb.half_size).length());
         let radii = [self.mbs.map(|[.., radius]| radius), of_box].into_iter();
@@ -286,7 +292,7 @@ impl Node {
             .find(|radius| radius.is_finite() && *radius >= 0.0)
     }
 
-    /// The point that its positions are relative to, in the layer's CRS.
+    /// Returns the point that its positions are relative to, in the layer's CRS.
     pub fn center(&self) -> Option<DVec3> {
         let of_sphere = self.mbs.map(|[x, y, z, _]| dvec3(x, y, z));
         [of_sphere, self.obb.map(|obb| obb.center.into())]

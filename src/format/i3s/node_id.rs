@@ -7,9 +7,9 @@ use crate::format::keys;
 /// An id names one node of a layer.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum NodeId {
-    /// Its place in the node pages, which is not the name of its folder.
+    /// This is its place in the node pages, which is not the name of its folder.
     Index(u64),
-    /// The folder under `nodes/` that holds its document.
+    /// This is the folder under `nodes/` that holds its document.
     Name(Box<str>),
 }
 
@@ -21,7 +21,7 @@ impl NodeId {
         }
     }
 
-    /// The node whose document has this key.
+    /// Returns the node whose document has this key.
     pub fn of_key(key: &str) -> Option<Self> {
         let (folder, name) = keys::split(key);
         (folder == "nodes").then(|| Self::Name(name.into()))

@@ -1,4 +1,4 @@
-//! Node pages, of meshes, Point layers and point clouds.
+//! This file reads the node pages of meshes, Point layers and point clouds.
 
 use serde::Deserialize;
 
@@ -8,8 +8,8 @@ use crate::format::{Error, Result};
 use crate::limits;
 
 impl Paging {
-    /// The nodes of the page that holds `index`. Clients go by a node's place and not by the
-    /// `index` that it states, and so does this.
+    /// Returns the nodes of the page that holds `index`. Clients go by a node's place and not by
+    /// the `index` that it states, and so does this.
     pub fn parse(&self, index: u64, bytes: &[u8]) -> Result<Vec<Node>> {
         let page: Page<PageNode> = loose::parse(bytes)?;
         let nodes = page.nodes.ok_or_else(|| Error::new("has no `nodes`"))?;
@@ -20,7 +20,7 @@ impl Paging {
             .collect()
     }
 
-    /// The places of those nodes in the page of `index` that state another index, or none.
+    /// Returns the places of those nodes in the page of `index` that state another index, or none.
     pub fn misnumbered(&self, index: u64, bytes: &[u8]) -> Result<Vec<u64>> {
         #[derive(Deserialize)]
         struct Numbered {

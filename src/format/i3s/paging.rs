@@ -3,7 +3,7 @@
 /// Paging says how a layer divides its nodes into pages, and how it names those.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Paging {
-    /// Nodes in a page; never 0.
+    /// A page has this many nodes, and never 0.
     pub size: u64,
     /// The pages are 0, 64, 128 instead of 0, 1, 2, as in early point clouds.
     pub(super) named_by_first_node: bool,
@@ -12,12 +12,12 @@ pub struct Paging {
 }
 
 impl Paging {
-    /// The index of the first node in the page that holds this one.
+    /// Returns the index of the first node in the page that holds this one.
     pub fn first_of(&self, index: u64) -> u64 {
         index - index % self.size
     }
 
-    /// The key of the page that holds a node.
+    /// Returns the key of the page that holds a node.
     pub fn key_of(&self, index: u64) -> String {
         let name = if self.named_by_first_node {
             self.first_of(index)
@@ -27,7 +27,7 @@ impl Paging {
         format!("nodepages/{name}")
     }
 
-    /// The index of the first node in the page of this name.
+    /// Returns the index of the first node in the page of this name.
     pub fn first_in(&self, name: &str) -> Option<u64> {
         let step = if self.named_by_first_node {
             1

@@ -1,4 +1,5 @@
-//! Uncompressed geometry buffers: a header, an array for each vertex attribute, a feature table.
+//! An uncompressed geometry buffer has a header, an array for each vertex attribute, a feature
+//! table.
 //!
 //! Up to 1.6 there are two more topologies. `InterleavedArray` has a record of all attributes for
 //! each vertex. `Indexed` has arrays of indices, one for each corner, before the vertex arrays.
@@ -17,7 +18,7 @@ const COUNTS: [&str; 2] = ["vertexCount", "featureCount"];
 
 #[derive(Clone)]
 struct Array<'a> {
-    /// As 1.6 has it.
+    /// The name is as 1.6 has it.
     name: &'a str,
     scalar: Scalar,
     components: usize,
@@ -257,7 +258,7 @@ impl<'a> Layout<'a> {
         (parts.into_iter().map(|arrays| size(arrays))).fold(self.start, usize::saturating_add)
     }
 
-    /// The values of one of the vertex arrays, one for each corner of each element.
+    /// Returns the values of one of the vertex arrays, one for each corner of each element.
     fn corner_values<'b>(
         &self,
         at: usize,
@@ -299,7 +300,7 @@ impl<'a> Layout<'a> {
         Ok(gathered.into())
     }
 
-    /// The layout that a buffer of this size really has.
+    /// Returns the layout that a buffer of this size really has.
     fn fit(self, size: usize, geometry: &mut Geometry) -> Result<Self> {
         let Some(positions) = self
             .vertex_arrays

@@ -1,4 +1,4 @@
-//! How a layer declares its attribute and geometry buffers.
+//! These types say how a layer declares its attribute and geometry buffers.
 
 use std::collections::BTreeMap;
 
@@ -7,13 +7,13 @@ use serde::Deserialize;
 use crate::format::scalar::Scalar;
 use crate::format::{Error, Result};
 
-/// An entry of `attributeStorageInfo`.
+/// This is an entry of `attributeStorageInfo`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct AttributeStorage {
     pub key: String,
     pub name: String,
-    /// Point clouds only: `embedded-elevation`, `lepcc-intensity` or `lepcc-rgb`.
+    /// Only point clouds state it: `embedded-elevation`, `lepcc-intensity` or `lepcc-rgb`.
     pub encoding: String,
     pub(super) header: Vec<HeaderField>,
     attribute_values: Option<Element>,
@@ -26,7 +26,7 @@ impl AttributeStorage {
         self.encoding != "embedded-elevation"
     }
 
-    /// As declared: `Int32`, `String` and so on.
+    /// Returns the type as declared: `Int32`, `String` and so on.
     pub fn value_type(&self) -> Option<&str> {
         self.element().map(|element| element.value_type.as_str())
     }
@@ -40,7 +40,7 @@ impl AttributeStorage {
     }
 }
 
-/// The type of an array's elements, which 1.6 and 1.7 spell differently.
+/// This is the type of an array's elements, which 1.6 and 1.7 spell differently.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Element {
@@ -106,7 +106,8 @@ pub(super) fn header_fields<'a>(
         .chain(standard.map(|&name| Ok((name, Scalar::UInt32))))
 }
 
-/// The `wanted` values of a buffer's header (0 for one that it lacks), and the header's size.
+/// Returns the `wanted` values of a buffer's header (0 for one that it lacks), and the header's
+/// size.
 pub(super) fn read_header<const N: usize>(
     declared: &[HeaderField],
     standard: &[&str],
@@ -135,11 +136,11 @@ pub(super) struct HeaderField {
     pub value_type: String,
 }
 
-/// `store.defaultGeometrySchema`: the layout of every geometry up to 1.6.
+/// `store.defaultGeometrySchema` gives the layout of every geometry up to 1.6.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct GeometrySchema {
-    /// Point clouds only: `lepcc-xyz`.
+    /// Only point clouds state it: `lepcc-xyz`.
     pub encoding: String,
     pub(super) geometry_type: String,
     pub(super) topology: String,
@@ -152,13 +153,14 @@ pub struct GeometrySchema {
     pub(super) feature_attributes: BTreeMap<String, Element>,
 }
 
-/// From 1.7 on. The buffer at position `n` has the key `geometries/n`.
+/// Layers have these from 1.7 on. The buffer at position `n` has the key `geometries/n`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct GeometryDefinition {
     pub geometry_buffers: Vec<GeometryBuffer>,
 }
 
+/// A buffer is one encoding of a node's geometry.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct GeometryBuffer {

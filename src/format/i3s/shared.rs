@@ -1,4 +1,4 @@
-//! Materials and textures up to 1.6, which a node's shared resource defines.
+//! Up to 1.6, a node's shared resource defines its materials and textures.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use crate::format::glb::Slot;
 use crate::format::keys::{self, Role};
 use crate::format::{Result, natural};
 
-/// The document at `nodes/<id>/shared`.
+/// A shared resource is the document at `nodes/<id>/shared`.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct SharedResource {
@@ -19,7 +19,7 @@ pub struct SharedResource {
     texture_definitions: BTreeMap<String, SharedTexture>,
 }
 
-/// The material and the texture that a bundle's features document names for its geometry.
+/// These are the material and the texture that a bundle's features document names for its geometry.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct SurfaceNames {
@@ -49,20 +49,20 @@ impl SharedResource {
         loose::parse(bytes)
     }
 
-    /// The keys of the images that the shared resource at `key` names.
+    /// Returns the keys of the images that the shared resource at `key` names.
     pub fn image_keys(&self, key: &str) -> Vec<String> {
         let textures = self.texture_definitions.values();
         let images = textures.flat_map(|texture| texture.images(key));
         images.map(|image| image.key).collect()
     }
 
-    /// The number of its materials or of its textures, whichever is greater.
+    /// Returns the number of its materials or of its textures, whichever is greater.
     pub fn choices(&self) -> usize {
         (self.material_definitions.len()).max(self.texture_definitions.len())
     }
 
-    /// How the bundle at this place in its node looks. What its features document does not name
-    /// is found by the images that it links to, or else by its place.
+    /// Returns how the bundle at this place in its node looks. What its features document does not
+    /// name is found by the images that it links to, or else by its place.
     pub fn surface(
         &self,
         layer: &Layer,
@@ -99,7 +99,8 @@ impl SharedResource {
     }
 }
 
-/// The definition at this place in the order of their names, or the last if there are fewer.
+/// Returns the definition at this place in the order of their names, or the last if there are
+/// fewer.
 fn by_place<T>(definitions: &BTreeMap<String, T>, place: usize) -> Option<&T> {
     let mut named = Vec::from_iter(definitions);
     named.sort_by(|(a, _), (b, _)| natural::compare(a, b));

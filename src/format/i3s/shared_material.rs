@@ -30,7 +30,7 @@ pub(super) struct SharedTexture {
     images: Vec<SharedImage>,
 }
 
-/// One size of a texture. Each list has a value for each encoding.
+/// An image is one size of a texture. Each list has a value for each encoding.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct SharedImage {

@@ -1,4 +1,4 @@
-//! A layer's coordinates: their reference system and units.
+//! This file finds a layer's reference system and units.
 
 use super::Layer;
 use crate::format::crs::{Crs, VerticalCrs};
@@ -6,7 +6,7 @@ use crate::format::{Error, Result};
 
 const US_FOOT: f64 = 1200.0 / 3937.0;
 
-/// The values of `heightUnit`, in metres.
+/// Each value of `heightUnit` has its length in metres.
 const HEIGHT_UNITS: [(&str, f64); 21] = [
     ("meter", 1.0),
     ("foot", 0.3048),
@@ -32,7 +32,7 @@ const HEIGHT_UNITS: [(&str, f64); 21] = [
 ];
 
 impl Layer {
-    /// By `spatialReference`, or in an early layer by the URL in `store.indexCRS`.
+    /// Finds the system by `spatialReference`, or in an early layer by the URL in `store.indexCRS`.
     pub fn crs(&self) -> Crs {
         let reference = &self.spatial_reference;
         let wkt = ["wkt", "wkt2"]
@@ -46,8 +46,9 @@ impl Layer {
         Crs::new(&codes, wkt)
     }
 
-    /// The vertical system, in the layer's unit of z. It is found by its code, by its name in the
-    /// WKT of `crs`, or by `heightModelInfo.vertCRS`. An error names one that is stated but unknown.
+    /// Returns the vertical system, in the layer's unit of z. It is found by its code, by its name
+    /// in the WKT of `crs`, or by `heightModelInfo.vertCRS`. An error names one that is stated but
+    /// unknown.
     pub fn vertical_crs(&self, crs: &Crs) -> Result<Option<VerticalCrs>> {
         let (codes, heights) = (
             self.codes(["latestVcsWkid", "vcsWkid"]),
@@ -70,14 +71,14 @@ impl Layer {
         }
     }
 
-    /// The codes that `spatialReference` gives under these names, as numbers or as text.
+    /// Returns the codes that `spatialReference` gives under these names, as numbers or as text.
     fn codes(&self, names: [&str; 2]) -> Vec<u64> {
         let values = names.map(|name| &self.spatial_reference[name]).into_iter();
         let codes = values.filter_map(|code| code.as_u64().or_else(|| code.as_str()?.parse().ok()));
         codes.collect()
     }
 
-    /// Metres in a unit of z, if the layer says.
+    /// Returns the metres in a unit of z, if the layer says.
     pub fn height_unit(&self) -> Option<f64> {
         let stated = &self.height_model_info.height_unit;
         let mut units = HEIGHT_UNITS.into_iter();

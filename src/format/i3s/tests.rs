@@ -1,4 +1,4 @@
-//! The decoders on loose and on arbitrary buffers.
+//! These tests run the decoders on loose and on arbitrary buffers.
 
 use proptest::prelude::*;
 use serde_json::json;

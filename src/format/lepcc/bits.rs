@@ -1,4 +1,4 @@
-//! LEPCC's numbers and bit-stuffed arrays, all little-endian.
+//! LEPCC's numbers and bit-stuffed arrays are all little-endian.
 
 use crate::format::cursor::{Cursor, Format};
 use crate::format::{Error, Result};
@@ -32,7 +32,7 @@ impl<'a> Input<'a> {
         self.packed(count, (header & 31).into())
     }
 
-    /// `count` values of `width` bits, low bits first, padded to a byte.
+    /// Reads `count` values of `width` bits, low bits first, padded to a byte.
     pub fn packed(&mut self, count: usize, width: u32) -> Result<Packed<'a>> {
         let bytes = (count as u64 * u64::from(width)).div_ceil(8);
         Ok(Packed {
@@ -56,7 +56,7 @@ pub fn fault(cause: impl std::fmt::Display) -> Error {
     Error::new(format!("the LEPCC stream {cause}"))
 }
 
-/// Unpacks on demand: an array of zeros can state any count in no bytes.
+/// An array unpacks on demand, because one of zeros can state any count in no bytes.
 pub struct Packed<'a> {
     bytes: std::slice::Iter<'a, u8>,
     width: u32,

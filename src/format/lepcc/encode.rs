@@ -1,4 +1,4 @@
-//! The plainest valid streams, for sample point clouds.
+//! This file writes the plainest valid streams, for sample point clouds.
 
 use super::bits::{self, SECTION_VALUES};
 use super::envelope;
@@ -56,14 +56,14 @@ pub fn encode_positions(points: &[[f64; 3]], max_error: [f64; 3]) -> (Vec<u8>, V
     (envelope::seal(envelope::POSITIONS, &body), order)
 }
 
-/// Three bytes a point, with no palette.
+/// Writes three bytes a point, with no palette.
 pub fn encode_colors(colors: &[[u8; 3]]) -> Vec<u8> {
     let count = (colors.len() as u32).to_le_bytes();
     let body = [&count, &[0; 4], colors.as_flattened()].concat();
     envelope::seal(envelope::COLORS, &body)
 }
 
-/// Sixteen bits a point, at a scale of one.
+/// Writes sixteen bits a point, at a scale of one.
 pub fn encode_intensities(intensities: &[u16]) -> Vec<u8> {
     let mut body = [(intensities.len() as u32).to_le_bytes(), [1, 0, 16, 0]].concat();
     body.extend(intensities.iter().flat_map(|value| value.to_le_bytes()));

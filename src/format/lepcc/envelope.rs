@@ -1,8 +1,9 @@
-//! What every blob begins with: its kind, version, checksum and size.
+//! Every blob begins with its kind, version, checksum and size.
 
 use super::bits::{Input, fault};
 use crate::format::{Error, Result};
 
+/// The kind of a blob says which values it holds.
 pub struct Kind {
     signature: &'static [u8; 10],
     name: &'static str,
@@ -26,7 +27,7 @@ const VERSION: u16 = 1;
 const SUMMED_FROM: usize = 16;
 pub const BYTES: usize = 24;
 
-/// The body of a blob, once its checksum holds.
+/// Returns the body of a blob, once its checksum holds.
 pub fn open(blob: &[u8], kind: Kind) -> Result<Input<'_>> {
     let mut input = Input::new(blob);
     if input.array().as_ref() != Ok(kind.signature) {
@@ -51,7 +52,7 @@ pub fn open(blob: &[u8], kind: Kind) -> Result<Input<'_>> {
     input.split_off(blob.len() - BYTES)
 }
 
-/// The blob of a body.
+/// Returns the blob of a body.
 pub fn seal(kind: Kind, body: &[u8]) -> Vec<u8> {
     let summed = [&((BYTES + body.len()) as u64).to_le_bytes(), body].concat();
     let checksum = fletcher32(&summed).to_le_bytes();
@@ -70,7 +71,7 @@ pub fn sealed_as_each_kind(body: &[u8]) -> [Vec<u8>; 3] {
     [POSITIONS, COLORS, INTENSITIES].map(|kind| seal(kind, body))
 }
 
-/// Over big-endian words, with zero written as 0xffff.
+/// The sum runs over big-endian words, with zero written as 0xffff.
 fn fletcher32(bytes: &[u8]) -> u32 {
     let (mut low, mut high) = (0u64, 0u64);
     for block in bytes.chunks(1 << 16) {

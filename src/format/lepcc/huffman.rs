@@ -1,4 +1,4 @@
-//! LERC's Huffman coding of bytes: a table of codes, then the coded values.
+//! LERC's Huffman coding of bytes has a table of codes, then the coded values.
 
 use super::bits::{Input, fault};
 use crate::format::Result;
@@ -32,8 +32,8 @@ enum Branch {
     Leaf(u8),
 }
 
-/// The forks of the code tree, the root first. The table gives the length and then the code of
-/// each symbol in a range, which may wrap around the end of the alphabet.
+/// Returns the forks of the code tree, the root first. The table gives the length and then the code
+/// of each symbol in a range, which may wrap around the end of the alphabet.
 fn read_table(input: &mut Input) -> Result<Vec<[Branch; 2]>> {
     let bad_table = || fault("has a damaged Huffman table");
     let (version, alphabet) = (input.u32()?, input.u32()?);
@@ -72,7 +72,7 @@ fn read_table(input: &mut Input) -> Result<Vec<[Branch; 2]>> {
     Ok(tree)
 }
 
-/// The bits of 32-bit words, high bits first.
+/// This reads the bits of 32-bit words, high bits first.
 struct Words<'i, 'a> {
     input: &'i mut Input<'a>,
     word: u32,

@@ -1,4 +1,4 @@
-//! LEPCC, the compression of a point cloud's positions, colours and intensities.
+//! LEPCC is the compression of a point cloud's positions, colours and intensities.
 //!
 //! It follows Esri's "LEPCC Version 1: Byte Stream Specification". Memory grows only with the
 //! values really decoded, which [`limits::NODE_POINTS`] bounds, as a constant run takes no bytes.
@@ -19,7 +19,7 @@ use super::Result;
 use crate::limits;
 use bits::{Input, SECTION_VALUES, fault};
 
-/// The points of a `LEPCC` blob, in the order that the node's attributes have too.
+/// Returns the points of a `LEPCC` blob, in the order that the node's attributes have too.
 pub fn positions(blob: &[u8]) -> Result<Vec<[f64; 3]>> {
     let mut input = envelope::open(blob, envelope::POSITIONS)?;
     let (lower, upper, max_error) = (input.f64s::<3>()?, input.f64s::<3>()?, input.f64s::<3>()?);
@@ -68,7 +68,7 @@ pub fn positions(blob: &[u8]) -> Result<Vec<[f64; 3]>> {
     Ok(points)
 }
 
-/// The red, green and blue of each point of a `ClusterRGB` blob.
+/// Returns the red, green and blue of each point of a `ClusterRGB` blob.
 pub fn colors(blob: &[u8]) -> Result<Vec<[u8; 3]>> {
     let mut input = envelope::open(blob, envelope::COLORS)?;
     let count = point_count(&mut input)?;
@@ -92,7 +92,7 @@ pub fn colors(blob: &[u8]) -> Result<Vec<[u8; 3]>> {
     Ok(colors)
 }
 
-/// The intensity of each point of an `Intensity` blob.
+/// Returns the intensity of each point of an `Intensity` blob.
 pub fn intensities(blob: &[u8]) -> Result<Vec<u16>> {
     let mut input = envelope::open(blob, envelope::INTENSITIES)?;
     let count = point_count(&mut input)?;
@@ -128,7 +128,8 @@ fn point_count(input: &mut Input) -> Result<usize> {
     Ok(count)
 }
 
-/// An array of at most `most` values: the minimum of each section, then each section less that.
+/// Returns an array of at most `most` values: the minimum of each section, then each section less
+/// that.
 fn sectioned(input: &mut Input, most: usize) -> Result<Vec<u32>> {
     let mut values = Vec::new();
     for minimum in input.stuffed()? {

@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
-/// From many points in a cell to one point in a row.
+/// Clouds range from many points in a cell to one point in a row.
 fn clouds() -> impl Strategy<Value = Vec<[f64; 3]>> {
     select(&[0.01, 1.0, 300.0, 5e4]).prop_flat_map(|span| {
         let point = (0.0..span, 0.0..span, -span..span);
@@ -23,7 +23,7 @@ fn paintings() -> impl Strategy<Value = Vec<[u8; 3]>> {
     })
 }
 
-/// Of every width, and scaled as sensors do.
+/// Intensities are of every width, and scaled as sensors do.
 fn signals() -> impl Strategy<Value = Vec<u16>> {
     (0..=16u32, select(&[1u32, 10, 256])).prop_flat_map(|(width, scale)| {
         let value = 0..(1 << width).min(0xffff / scale + 1);
@@ -31,8 +31,9 @@ fn signals() -> impl Strategy<Value = Vec<u16>> {
     })
 }
 
-/// A colour blob whose palette is grey, so that each colour shows its index. The library writes
-/// Huffman codes only for flag bytes unless it is built otherwise, so they are taken from there.
+/// Returns a colour blob whose palette is grey, so that each colour shows its index. The library
+/// writes Huffman codes only for flag bytes unless it is built otherwise, so they are taken from
+/// there.
 fn huffman_colors(indices: &[u8]) -> Vec<u8> {
     let flags = Context::new().encode_flag_bytes(indices).unwrap();
     let (header, coded) = flags[envelope::BYTES..].split_at(8);
@@ -42,7 +43,8 @@ fn huffman_colors(indices: &[u8]) -> Vec<u8> {
     envelope::seal(envelope::COLORS, &body)
 }
 
-/// Skewed enough for Huffman to win; a peak near 0 or 255 makes the table's range wrap.
+/// The values are skewed enough for Huffman to win; a peak near 0 or 255 makes the table's range
+/// wrap.
 fn skewed_bytes() -> impl Strategy<Value = Vec<u8>> {
     (any::<u8>(), vec(any::<(u32, bool)>(), 3000)).prop_map(|(peak, draws)| {
         let stray = |(draw, up): (u32, bool)| match 7 * draw.leading_zeros() as u8 {

@@ -1,4 +1,4 @@
-//! Feature attributes: the records of a `.s3md` file, and the fields of `attribute.json`.
+//! Feature attributes are the records of a `.s3md` file, and the fields of `attribute.json`.
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -23,6 +23,7 @@ struct LayerInfo {
     records: Option<Vec<Record>>,
 }
 
+/// A field is one column of the attribute table.
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize)]
 pub struct Field {
     pub name: String,
@@ -38,11 +39,11 @@ struct Record {
     values: Option<Vec<Map<String, Value>>>,
 }
 
-/// The records of all of a file's layers.
+/// A table holds the records of all of a file's layers.
 #[derive(Debug)]
 pub struct Table {
     pub fields: Vec<Field>,
-    /// A feature's id, and a value for each field.
+    /// A row has a feature's id, and a value for each field.
     pub rows: Vec<(Value, Vec<Value>)>,
 }
 
@@ -62,7 +63,7 @@ impl Attributes {
         Self::parse(&file.charset.to_utf8(json))
     }
 
-    /// The fields of all layers, each name once.
+    /// Returns the fields of all layers, each name once.
     pub fn fields(&self) -> Vec<Field> {
         let mut columns = Columns::default();
         columns.declare(self);

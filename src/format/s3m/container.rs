@@ -1,4 +1,5 @@
-//! The headers of `.s3mb` and `.s3md` files, and the compressed streams behind them.
+//! This file reads the headers of `.s3mb` and `.s3md` files, and the compressed streams behind
+//! them.
 
 use std::fmt;
 use std::io::Read;
@@ -9,7 +10,7 @@ use crate::format::text::Charset;
 use crate::format::{Error, Result};
 use crate::limits;
 
-/// In hundredths, since files hold 3.01 as a float that is not quite that.
+/// A version is counted in hundredths, since files hold 3.01 as a float that is not quite that.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Version(u16);
 
@@ -42,16 +43,17 @@ impl serde::Serialize for Version {
     }
 }
 
-/// A file's inflated content.
+/// This is a file's inflated content.
 #[derive(Debug)]
 pub struct Unpacked {
-    /// `None` for an attribute file, and for the `.s3m` tiles that came before the standard.
+    /// This is `None` for an attribute file, and for the `.s3m` tiles that came before the
+    /// standard.
     pub version: Option<Version>,
     pub payload: Vec<u8>,
-    /// Where the header's sizes are not those found. The stream's checksum vouches for the
-    /// payload all the same.
+    /// These say where the header's sizes are not those found. The stream's checksum vouches for
+    /// the payload all the same.
     pub disagreements: Vec<String>,
-    /// The code page of the payload's text, where the user has named one.
+    /// This is the code page of the payload's text, where the user has named one.
     pub charset: Charset,
 }
 
@@ -190,7 +192,7 @@ mod tests {
         read_all(ZlibEncoder::new(payload, Default::default()))
     }
 
-    /// The words, then the size of the stream, then the stream.
+    /// Returns the words, then the size of the stream, then the stream.
     fn file(words: &[u32], stream: &[u8]) -> Vec<u8> {
         let words = words.iter().copied().chain([stream.len() as u32]);
         let header = words.flat_map(u32::to_le_bytes);

@@ -1,4 +1,4 @@
-//! Reads the numbers, strings and nested streams of a payload, never past their end.
+//! This file reads the numbers, strings and nested streams of a payload, never past their end.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -39,18 +39,18 @@ impl<'a> Cursor<'a> {
         Ok(self.u32()? as usize)
     }
 
-    /// A count of 16 bits that is padded to 32.
+    /// Reads a count of 16 bits that is padded to 32.
     pub fn short_count(&mut self) -> Result<usize> {
         Ok(self.count()? & 0xffff)
     }
 
-    /// Bytes that follow their own size.
+    /// Reads bytes that follow their own size.
     pub fn blob(&mut self) -> Result<&'a [u8]> {
         let size = self.count()?;
         self.take(size)
     }
 
-    /// The name of a tile, skeleton, material or texture.
+    /// Reads the name of a tile, skeleton, material or texture.
     pub fn name(&mut self) -> Result<String> {
         let bytes = self.blob()?;
         if bytes.len() > limits::S3M_NAME_BYTES {
@@ -60,7 +60,7 @@ impl<'a> Cursor<'a> {
         Ok(super::decode_text(&self.format.charset.to_utf8(bytes)).into_owned())
     }
 
-    /// A stream that follows its own size.
+    /// Reads a stream that follows its own size.
     pub fn stream(&mut self) -> Result<Self> {
         let size = self.count()?;
         self.split_off(size)
@@ -83,7 +83,7 @@ impl<'a> Cursor<'a> {
         self.position().next_multiple_of(4) - self.position()
     }
 
-    /// Items that follow their own count.
+    /// Reads items that follow their own count.
     pub fn list<T>(&mut self, read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let count = self.count()?;
         self.repeat(count, read)
@@ -109,7 +109,7 @@ impl<'a> Cursor<'a> {
         (0..count).map(|_| read(self)).collect()
     }
 
-    /// To be called before `count` values of `size` bytes are decoded.
+    /// A decoder calls this before it decodes `count` values of `size` bytes.
     pub fn reserve_geometry(&self, count: usize, size: usize) -> Result<()> {
         let bytes = (count as u64).saturating_mul(size as u64);
         if spend(

@@ -1,4 +1,4 @@
-//! The description of a data set: JSON since the standard, XML before it.
+//! The description of a data set is JSON since the standard, and was XML before it.
 
 use roxmltree::{Document, Node};
 use serde::Serialize;
@@ -7,21 +7,22 @@ use serde_json::Value;
 use super::container::Version;
 use crate::format::{Error, Result};
 
+/// A description places a data set and names its root tiles.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Description {
     pub version: Option<Version>,
     pub data_type: Option<String>,
     pub crs: Option<String>,
-    /// Where the origin of the tiles' coordinates lies.
+    /// The origin of the tiles' coordinates lies here.
     pub position: Option<[f64; 3]>,
-    /// West, south, east and north.
+    /// The edges are west, south, east and north.
     pub extent: Option<[f64; 4]>,
     pub height_range: Option<[f64; 2]>,
     pub lod_type: Option<String>,
     pub vertex_compression: Option<String>,
     pub texture_compression: Option<String>,
-    /// As written; see [`super::names::resolve`].
+    /// This is as written; see [`super::names::resolve`].
     pub root_tiles: Vec<String>,
 }
 

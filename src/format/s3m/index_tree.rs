@@ -1,14 +1,14 @@
-//! The index tree beside a root tile, which names every tile below it.
+//! The index tree beside a root tile names every tile below it.
 
 use serde::Deserialize;
 
 use crate::format::Result;
 
-/// The references in one index file, each relative to that file.
+/// An index tree holds the references in one index file, each relative to that file.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct IndexTree {
     pub tiles: Vec<String>,
-    /// Further index files, which hold the deeper levels.
+    /// These further index files hold the deeper levels.
     pub nested: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! Materials, which a payload holds as JSON. 3.01 renamed most of the keys.
+//! A payload holds its materials as JSON. 3.01 renamed most of the keys.
 
 use serde::Serialize;
 use serde_json::Value;
@@ -6,22 +6,24 @@ use serde_json::Value;
 use crate::format::glb::Wrap;
 use crate::format::{Error, Result};
 
+/// A material says how the triangles that name it look.
 #[derive(Debug, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Material {
     pub name: String,
-    /// The diffuse or base colour: red, green, blue and alpha from 0 to 1.
+    /// This is the diffuse or base colour: red, green, blue and alpha from 0 to 1.
     pub color: [f32; 4],
     pub alpha_mode: AlphaMode,
     pub alpha_cutoff: Option<f32>,
     pub double_sided: bool,
-    /// The names of its textures.
+    /// These are the names of its textures.
     pub textures: Vec<String>,
     /// How the texture that gives the colour is laid on.
     #[serde(skip)]
     pub base_texture: Option<TextureUse>,
 }
 
+/// The mode says how a material's alpha is drawn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum AlphaMode {
@@ -30,10 +32,11 @@ pub enum AlphaMode {
     Blend,
 }
 
+/// This says how a material lays one texture on.
 #[derive(Debug, Clone, PartialEq)]
 pub struct TextureUse {
     pub name: String,
-    /// Along u and along v.
+    /// The texture wraps along u and along v.
     pub wrap: [Wrap; 2],
     /// Its texture matrix is not the identity.
     pub is_transformed: bool,
@@ -49,7 +52,7 @@ pub(super) fn parse(json: &[u8]) -> Result<Vec<Material>> {
     Ok(entries.map(|entry| material(&entry["material"])).collect())
 }
 
-/// The value under the first of these keys that the object has.
+/// Returns the value under the first of these keys that the object has.
 fn first<'a>(object: &'a Value, keys: &[&str]) -> &'a Value {
     let found = keys.iter().find_map(|key| object.get(key));
     found.unwrap_or(&Value::Null)

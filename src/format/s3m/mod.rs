@@ -1,4 +1,4 @@
-//! S3M, SuperMap's format for tiled 3D scenes: T/CAGIS 1-2019 (1.0) and its successors to 3.01.
+//! S3M is SuperMap's format for tiled 3D scenes: T/CAGIS 1-2019 (1.0) and its successors to 3.01.
 //!
 //! A data set is a description that names root tiles. Each tile names its children. Beside a root
 //! there may be an index tree (`.json`) and an attribute file (`.s3md`).

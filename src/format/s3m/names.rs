@@ -1,11 +1,11 @@
-//! What a data set's files are called, and how they name one another.
+//! This file knows what a data set's files are called, and how they name one another.
 
 use crate::format::keys;
 use crate::limits;
 
-/// The fields of every attribute file, beside the description.
+/// This file declares the fields of every attribute file, and lies beside the description.
 pub const FIELDS: &str = "attribute.json";
-/// The description's name where it was saved from a service.
+/// This is the description's name where it was saved from a service.
 pub const CONFIG: &str = "config.json";
 
 fn has_extension(name: &str, wanted: &str) -> bool {
@@ -43,8 +43,9 @@ pub fn attribute_file_of(root_tile: &str) -> String {
     format!("{}.s3md", without_extension(root_tile))
 }
 
-/// The path that a reference in the file `from` leads to, or `None` if it leaves the data set or
-/// can be no file's name. A reference is a path and not a URL: `+` and `%` stand for themselves.
+/// Returns the path that a reference in the file `from` leads to, or `None` if it leaves the data
+/// set or can be no file's name. A reference is a path and not a URL: `+` and `%` stand for
+/// themselves.
 pub fn resolve(from: &str, reference: &str) -> Option<String> {
     if reference.contains(['\0', ':']) || reference.len() > limits::NAME_BYTES {
         return None;

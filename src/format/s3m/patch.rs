@@ -1,4 +1,4 @@
-//! The first section of a payload: what is drawn where, and which tile refines it.
+//! The first section of a payload says what is drawn where, and which tile refines it.
 
 use serde::Serialize;
 
@@ -6,22 +6,24 @@ use super::container::Version;
 use super::cursor::Cursor;
 use crate::format::Result;
 
-/// A part of a tile that gives way to a child tile by itself. 3.0 calls it a LOD package.
+/// A patch is a part of a tile that gives way to a child tile by itself. 3.0 calls it a LOD
+/// package.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Patch {
     pub range_mode: RangeMode,
     pub range_value: f32,
     pub bounding_sphere: Sphere,
-    /// From 3.0.
+    /// Tiles have it from 3.0.
     pub bounding_box: Option<OrientedBox>,
-    /// Relative to this tile; `None` for a leaf.
+    /// The path is relative to this tile, and `None` for a leaf.
     pub child_tile: Option<String>,
     pub geodes: Vec<Geode>,
     #[serde(skip)]
     pub is_animated: bool,
 }
 
+/// The mode says what a client measures to switch to the child tile.
 #[derive(Debug, Clone, Copy, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum RangeMode {
@@ -30,12 +32,14 @@ pub enum RangeMode {
     GeometricError,
 }
 
+/// A sphere bounds a patch.
 #[derive(Debug, Serialize)]
 pub struct Sphere {
     pub center: [f64; 3],
     pub radius: f64,
 }
 
+/// An oriented box bounds a patch or a skeleton.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct OrientedBox {
@@ -45,10 +49,10 @@ pub struct OrientedBox {
     pub z_extent: [f64; 3],
 }
 
-/// Skeletons under one transform.
+/// A geode holds skeletons under one transform.
 #[derive(Debug, Serialize)]
 pub struct Geode {
-    /// For row vectors, so in the order of glTF: the translation is at 12 to 14.
+    /// The matrix is for row vectors, so in the order of glTF: the translation is at 12 to 14.
     pub matrix: [f64; 16],
     pub skeletons: Vec<String>,
 }

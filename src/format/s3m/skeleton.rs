@@ -1,4 +1,4 @@
-//! The skeletons of a payload: named geometry, in one of several encodings.
+//! The skeletons of a payload are named geometry, in one of several encodings.
 
 use serde::Serialize;
 
@@ -8,6 +8,7 @@ use super::geometry::{self, Geometry, Instance, Mesh};
 use super::patch::OrientedBox;
 use crate::format::Result;
 
+/// A skeleton is named geometry that geodes draw.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Skeleton {
@@ -16,19 +17,20 @@ pub struct Skeleton {
     pub vertex_count: usize,
     pub index_count: usize,
     pub instance_count: usize,
-    /// The names of its materials.
+    /// These are the names of its materials.
     pub materials: Vec<String>,
-    /// The records of the attribute file that it draws.
+    /// These are the records of the attribute file that it draws.
     pub feature_ids: Vec<u32>,
-    /// From 3.0.
+    /// Tiles have it from 3.0.
     pub bounding_box: Option<OrientedBox>,
     #[serde(skip)]
     pub meshes: Vec<Mesh>,
-    /// Where it is drawn; if there are none, it is drawn once as it is.
+    /// It is drawn at each of these; if there are none, it is drawn once as it is.
     #[serde(skip)]
     pub instances: Vec<Instance>,
 }
 
+/// An encoding says how a skeleton's geometry is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Encoding {

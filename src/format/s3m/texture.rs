@@ -1,4 +1,4 @@
-//! The textures of a payload.
+//! This file reads the textures of a payload.
 
 use image::RgbaImage;
 use serde::Serialize;
@@ -7,6 +7,7 @@ use super::cursor::Cursor;
 use crate::format::texture::{self, Blocks};
 use crate::format::{Error, Result};
 
+/// A texture is one image of a tile, still in its stored encoding.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Texture<'a> {
@@ -20,6 +21,7 @@ pub struct Texture<'a> {
     pub data: &'a [u8],
 }
 
+/// An encoding says how a texture's pixels are stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {
     Rgb,
@@ -31,7 +33,7 @@ pub enum Encoding {
     Etc2,
     Ktx2,
     Webp,
-    /// One that we do not decode, by name.
+    /// This names an encoding that is not decoded.
     Other(&'static str),
 }
 
@@ -94,7 +96,8 @@ impl<'a> Texture<'a> {
         })
     }
 
-    /// Whether [`Self::to_png`] knows its encoding. One with no data is kept outside the tile.
+    /// Returns whether [`Self::to_png`] knows its encoding. One with no data is kept outside the
+    /// tile.
     pub fn is_decodable(&self) -> bool {
         !self.data.is_empty() && !matches!(self.encoding, Encoding::Webp | Encoding::Other(_))
     }
@@ -103,7 +106,7 @@ impl<'a> Texture<'a> {
         texture::to_png(&self.decode()?)
     }
 
-    /// The largest level.
+    /// Returns the largest level.
     pub fn decode(&self) -> Result<RgbaImage> {
         let blocks = |kind| texture::decode_blocks(kind, self.width, self.height, self.data);
         // Only the size tells whether ETC2 has alpha, which takes it to a byte for each pixel.

@@ -1,5 +1,5 @@
-//! A tile's payload as a whole. Every byte of it belongs to a section, and each section is read
-//! to its end.
+//! This file reads a tile's payload as a whole. Every byte of it belongs to a section, and each
+//! section is read to its end.
 
 use foldhash::HashMap;
 
@@ -14,7 +14,7 @@ use crate::format::Result;
 const HAS_FEATURE_IDS: u32 = 1;
 const BINARY_FEATURE_IDS: u32 = 1;
 
-/// A payload cut into its sections, for those who need only one.
+/// A payload is cut into its sections, for those who need only one.
 pub struct Sections<'a> {
     version: Version,
     patches: Cursor<'a>,
@@ -24,18 +24,19 @@ pub struct Sections<'a> {
     feature_ids: Option<Cursor<'a>>,
 }
 
+/// A tile is the decoded payload of one `.s3mb` file.
 #[derive(Default)]
 pub struct Tile<'a> {
     pub patches: Vec<Patch>,
     pub skeletons: Vec<Skeleton>,
     pub materials: Vec<Material>,
     pub textures: Vec<Texture<'a>>,
-    /// What the tile holds that we do not decode, each as a phrase.
+    /// This lists what the tile holds that we do not decode, each as a phrase.
     pub lacking: Vec<String>,
 }
 
 impl<'a> Sections<'a> {
-    /// `None` for a version whose payload we do not know.
+    /// Returns `None` for a version whose payload we do not know.
     pub fn of(tile: &'a Unpacked) -> Result<Option<Self>> {
         let known = [Version::V1, Version::V2, Version::V3, Version::V3_01];
         let Some(version) = tile.version.filter(|version| known.contains(version)) else {
@@ -47,7 +48,8 @@ impl<'a> Sections<'a> {
             let patches = payload.stream()?;
             let skeletons = payload.stream()?;
             if version < Version::V3 {
-                // In no standard: SuperMap's first copy of the feature ids, which its readers skip.
+                // No standard has this. It is SuperMap's first copy of the feature ids, which its
+                // readers skip.
                 payload.blob()?;
             }
             let textures = payload.stream()?;
@@ -59,7 +61,7 @@ impl<'a> Sections<'a> {
                     Some(payload.stream()?).filter(|ids| is_binary && ids.remaining() > 0);
             }
             if payload.remaining() > 0 {
-                // A producer's own extensions, as JSON.
+                // A producer's own extensions follow, as JSON.
                 payload.blob()?;
             }
             Ok(Some(Self {

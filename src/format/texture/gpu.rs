@@ -1,4 +1,5 @@
-//! Textures that are compressed for graphics cards. Only the largest mipmap level is decoded.
+//! This file decodes textures that are compressed for graphics cards. Only the largest mipmap level
+//! is decoded.
 
 use basisu::{DecodeFlags, SourceFormat, TargetFormat, Transcoder};
 use image::RgbaImage;
@@ -8,7 +9,7 @@ use super::size::check_size;
 use crate::format::media::Media;
 use crate::format::{Error, Result};
 
-/// The encodings in which each block of 4 by 4 pixels has a fixed size.
+/// In these encodings each block of 4 by 4 pixels has a fixed size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Blocks {
     Dxt1,
@@ -21,10 +22,10 @@ pub enum Blocks {
     Etc2Alpha,
 }
 
-/// From a block to its four rows of RGBA, which lie this many bytes apart.
+/// A decoder turns a block into its four rows of RGBA, which lie this many bytes apart.
 type DecodeBlock = fn(&[u8], &mut [u8], usize);
 
-/// The first mipmap level of bare blocks.
+/// Returns the first mipmap level of bare blocks.
 pub fn decode_blocks(kind: Blocks, width: u32, height: u32, blocks: &[u8]) -> Result<RgbaImage> {
     check_size(width, height)?;
     let (decode_block, block_size): (DecodeBlock, _) = match kind {

@@ -1,4 +1,4 @@
-//! Textures as the JPEG or PNG that glTF and image viewers take.
+//! This folder turns textures into the JPEG or PNG that glTF and image viewers take.
 
 mod gpu;
 mod size;
@@ -14,8 +14,8 @@ use image::{ImageEncoder, ImageReader, RgbaImage};
 use super::media::Media;
 use super::{Error, Result};
 
-/// A JPEG or PNG as it is, and any other texture, or a JPEG with Esri's alpha channel, as PNG.
-/// `None` for a KTX or Basis file in an encoding that is not decoded.
+/// Returns a JPEG or PNG as it is, and any other texture, or a JPEG with Esri's alpha channel, as
+/// PNG. It returns `None` for a KTX or Basis file in an encoding that is not decoded.
 pub fn to_portable(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     Ok(Some(match Media::sniff(bytes) {
         Some(Media::Dds) => to_png(&gpu::decode_dds(bytes)?)?,
@@ -47,7 +47,7 @@ pub fn is_ktx_or_basis(bytes: &[u8]) -> bool {
     )
 }
 
-/// The pixels of a JPEG or PNG.
+/// Returns the pixels of a JPEG or PNG.
 pub fn decode(bytes: &[u8]) -> Result<RgbaImage> {
     pixel_count(bytes)?;
     Ok(reader(bytes)?.decode().map_err(unreadable)?.into_rgba8())

@@ -3,7 +3,7 @@
 use crate::format::{Error, Result};
 use crate::limits;
 
-/// The number of pixels, if it is within the limit.
+/// Returns the number of pixels, if it is within the limit.
 pub fn check_size(width: u32, height: u32) -> Result<u64> {
     match u64::from(width) * u64::from(height) {
         pixels @ 1..=limits::TEXTURE_PIXELS => Ok(pixels),

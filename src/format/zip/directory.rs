@@ -1,4 +1,4 @@
-//! The central directory, streamed: nothing is kept for an entry.
+//! The central directory is streamed: nothing is kept for an entry.
 
 use std::io;
 use std::ops::{ControlFlow, Range};
@@ -8,17 +8,19 @@ use rawzip::{ErrorKind, ZipArchive, ZipLocator};
 
 use super::{Method, local};
 
-/// Large enough for any one record, and for few requests to a remote package.
+/// The buffer is large enough for any one record, and for few requests to a remote package.
 const BUFFER_BYTES: usize = 1 << 20;
 
-/// An end record, a comment of the greatest length, and as much again for padding.
+/// The search covers an end record, a comment of the greatest length, and as much again for
+/// padding.
 const END_SEARCH_BYTES: usize = 128 << 10;
 
-/// APPNOTE 8.5.3: what the first part of a split zip starts with.
+/// The first part of a split zip starts with this (APPNOTE 8.5.3).
 pub const SPLIT_SIGNATURE: &[u8; 4] = b"PK\x07\x08";
 pub const SPLIT_ADVICE: &str =
     "one part of a split zip; join the parts with `zip -s 0 NAME.zip --out whole.zip`";
 
+/// A fault says why a zip's directory cannot be read.
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
     #[error("no zip directory")]
@@ -46,12 +48,12 @@ impl From<rawzip::Error> for Fault {
     }
 }
 
-/// What the directory says of one entry.
+/// A record is what the directory says of one entry.
 #[derive(Debug, Clone, Copy)]
 pub struct Record<'a> {
-    /// As stored, in whatever encoding and with whatever separator.
+    /// The name is as stored, in whatever encoding and with whatever separator.
     pub name: &'a [u8],
-    /// The same name in UTF-8, where the writer added it to one that is not ASCII.
+    /// This is the same name in UTF-8, where the writer added it to one that is not ASCII.
     pub unicode_name: Option<&'a str>,
     pub header_offset: u64,
     pub packed_size: u64,
@@ -65,6 +67,7 @@ pub struct Record<'a> {
     pub lacks_zip64_field: bool,
 }
 
+/// A directory has been located in its zip, and is read again at each scan.
 pub struct Directory<R> {
     archive: ZipArchive<R>,
 }
@@ -108,12 +111,12 @@ impl<R: ReaderAt> Directory<R> {
         Ok(Self { archive })
     }
 
-    /// The number of entries that the end record claims. Old writers let it wrap at 65,536.
+    /// Returns the number of entries that the end record claims. Old writers let it wrap at 65,536.
     pub fn claimed_entries(&self) -> u64 {
         self.archive.entries_hint()
     }
 
-    /// Where the records and the end records lie.
+    /// Returns where the records and the end records lie.
     pub fn extent(&self) -> Range<u64> {
         self.archive.directory_offset()..self.archive.eocd_offset()
     }
@@ -184,7 +187,8 @@ fn is_last_part(reader: &impl ReaderAt, end_record: u64) -> bool {
     !matches!(part, 0 | u16::MAX) && four_bytes(reader, 0) != Some(*local::SIGNATURE)
 }
 
-/// Whether the end record defers the directory's size or offset to a Zip64 record, or follows one.
+/// Returns whether the end record defers the directory's size or offset to a Zip64 record, or
+/// follows one.
 fn needs_zip64(reader: &impl ReaderAt, end_record: u64) -> bool {
     let defers = |field| four_bytes(reader, end_record + field) == Some([0xff; 4]);
     defers(12) || defers(16) || has_zip64_locator(reader, end_record)
@@ -200,13 +204,14 @@ fn four_bytes(reader: &impl ReaderAt, offset: u64) -> Option<[u8; 4]> {
     Some(bytes)
 }
 
-/// Whether a file has a directory that can be found.
+/// Returns whether a file has a directory that can be found.
 pub fn is_at_end_of(file: std::fs::File) -> bool {
     let size = file.metadata().map_or(0, |it| it.len());
     Directory::locate(rawzip::FileReader::from(file), size).is_ok()
 }
 
-/// APPNOTE 4.6.9: a version, the CRC of the name that it stands for, and the name.
+/// The field of APPNOTE 4.6.9 has a version, the CRC of the name that it stands for, and
+/// the name.
 fn unicode_name<'a>(
     name: &[u8],
     mut fields: rawzip::extra_fields::ExtraFields<'a>,

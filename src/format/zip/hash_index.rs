@@ -1,10 +1,12 @@
-//! `@specialIndexFileHASH128@`: for each other entry, the MD5 of its name and the offset of its header.
+//! `@specialIndexFileHASH128@` holds, for each other entry, the MD5 of its name and the offset of
+//! its header.
 
 use md5::{Digest, Md5};
 
 pub const RECORD_BYTES: usize = 24;
 
-/// Ordered as Esri's writer sorts them: by the digest read as two little-endian numbers.
+/// Records are ordered as Esri's writer sorts them: by the digest read as two little-endian
+/// numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Record {
     pub digest: [u64; 2],

@@ -1,4 +1,5 @@
-//! The zip container (PKWARE's APPNOTE 6.3) and the hash index that I3S adds to it.
+//! This folder reads and writes the zip container (PKWARE's APPNOTE 6.3) and the hash index that
+//! I3S adds to it.
 
 pub mod directory;
 pub mod hash_index;
@@ -6,7 +7,7 @@ pub mod local;
 pub mod names;
 pub mod writer;
 
-/// How an entry's bytes are packed.
+/// A method says how an entry's bytes are packed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Method(pub u16);
 

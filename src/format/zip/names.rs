@@ -1,4 +1,4 @@
-//! Entry names as archivers write them, and as slpkfs shows them.
+//! This file turns entry names as archivers write them into those that slpkfs shows them.
 
 use std::borrow::Cow;
 
@@ -6,14 +6,14 @@ use encoding_rs::{GBK, SHIFT_JIS};
 
 use crate::format::keys;
 
-/// The code page of names that are not UTF-8. A zip does not say which it is.
+/// This is the code page of names that are not UTF-8. A zip does not say which it is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum CodePage {
-    /// The format's own default, and what Explorer writes in the West.
+    /// This is the format's own default, and what Explorer writes in the West.
     Cp437,
-    /// What Explorer writes in China.
+    /// Explorer writes this in China.
     Gbk,
-    /// What Explorer writes in Japan.
+    /// Explorer writes this in Japan.
     ShiftJis,
 }
 
@@ -37,7 +37,7 @@ impl CodePage {
     }
 }
 
-/// Weighs all the names of an archive, so that one folder is never decoded in two ways.
+/// This weighs all the names of an archive, so that one folder is never decoded in two ways.
 #[derive(Debug, Default)]
 pub struct CodePageEvidence {
     for_gbk: u64,
@@ -86,16 +86,16 @@ impl CodePageEvidence {
     }
 }
 
-/// What other systems leave in archives and folders.
+/// Returns whether a name is what other systems leave in archives and folders.
 pub fn is_litter(component: &str) -> bool {
     matches!(component, "__MACOSX" | ".DS_Store" | "Thumbs.db")
 }
 
-/// What stands for `..`, and holds what lay outside a wrapping folder if its name is taken.
+/// This stands for `..`, and holds what lay outside a wrapping folder if its name is taken.
 pub const PARENT_STAND_IN: &str = "__";
 
-/// One component as it is shown: unable to leave the tree, and with the standard's own names in
-/// the case that clients ask for.
+/// Returns one component as it is shown: unable to leave the tree, and with the standard's own
+/// names in the case that clients ask for.
 pub fn clean_component(component: &str) -> Cow<'_, str> {
     if component == ".." {
         return PARENT_STAND_IN.into();

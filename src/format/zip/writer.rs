@@ -1,5 +1,6 @@
-//! Writes a zip in the one shape that every I3S reader takes: STORE only, sizes and CRC in the
-//! local header, entries back to back from byte 0, Zip64 only where needed, and the hash index last.
+//! This file writes a zip in the one shape that every I3S reader takes: STORE only, sizes and CRC
+//! in the local header, entries back to back from byte 0, Zip64 only where needed, and the hash
+//! index last.
 //!
 //! The `zip` crate keeps a large record for each entry and seeks back after each, which costs more
 //! than the copy itself at a million entries.
@@ -11,9 +12,11 @@ use crate::format::keys;
 
 const ZIP64_MARK: u64 = u32::MAX as u64;
 const UTF8_NAME: u16 = 1 << 11;
-/// 1980-01-01, the first valid date: the same content always gives the same package.
+/// Every entry is dated 1980-01-01, the first valid date: the same content always gives the same
+/// package.
 const DOS_DATE: u16 = (1 << 5) | 1;
 
+/// A writer adds entries to a new package, one after another.
 pub struct Writer<W> {
     output: W,
     offset: u64,
@@ -39,7 +42,7 @@ impl<W: Write> Writer<W> {
         self.output.write_all(content)
     }
 
-    /// As [`Self::add`], for content that is not in memory.
+    /// Does as [`Self::add`] does, for content that is not in memory.
     pub fn add_from(
         &mut self,
         name: &str,
@@ -141,7 +144,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// The bytes that an entry adds to a package beyond its content, at most.
+/// Returns the bytes that an entry adds to a package beyond its content, at most.
 pub fn overhead(name: &str) -> u64 {
     (local::FIXED_BYTES + 46 + 12 + hash_index::RECORD_BYTES + 2 * name.len()) as u64
 }

@@ -1,4 +1,5 @@
-//! Geometry as a Draco mesh or point cloud, after a table of which attribute is which.
+//! This file reads geometry as a Draco mesh or point cloud, after a table of which attribute is
+//! which.
 
 use super::plain::framed;
 use super::topology::TRIANGLE_LIST;
@@ -7,7 +8,7 @@ use crate::format::s3m::container::Version;
 use crate::format::s3m::cursor::Cursor;
 use crate::format::{Result, draco};
 
-/// Draco's unique ids. An absent attribute's is -1, which none has.
+/// These are Draco's unique ids. An absent attribute's is -1, which none has.
 struct Ids {
     positions: u32,
     normals: u32,
@@ -69,7 +70,7 @@ fn decode(stream: &Cursor, encoded: &[u8], ids: &Ids, material: Option<String>) 
     let decoded = draco::decode(encoded).map_err(|cause| stream.fault(cause))?;
     stream.reserve_geometry(decoded.num_points(), 40)?;
     stream.reserve_geometry(decoded.faces().len(), 12)?;
-    // Four floats for each point, or none.
+    // This gives four floats for each point, or none.
     let values = |id: Option<u32>| -> Result<Vec<f32>> {
         let Some(attribute) = id.and_then(|id| decoded.attribute_by_unique_id(id)) else {
             return Ok(Vec::new());

@@ -1,16 +1,16 @@
-//! The places where one skeleton is drawn.
+//! This file reads the places where one skeleton is drawn.
 
 use super::{Geometry, Instance, floats};
 use crate::format::Result;
 use crate::format::s3m::container::Version;
 use crate::format::s3m::cursor::Cursor;
 
-// What a block holds is told by how many floats each of its records has.
-/// From 3.0: three rows of a matrix and a colour.
+// The number of floats in each record shows what a block holds.
+/// From 3.0 a record has three rows of a matrix and a colour.
 const MODEL: usize = 16;
-/// The same, and a feature id.
+/// A record has the same, and a feature id.
 const MODEL_WITH_ID: usize = 17;
-/// A matrix for each end, between which a shader stretches the skeleton.
+/// A record has a matrix for each end, between which a shader stretches the skeleton.
 const PIPE: usize = 29;
 
 pub(super) fn read(stream: &mut Cursor, version: Version, geometry: &mut Geometry) -> Result<()> {

@@ -1,5 +1,5 @@
-//! Geometry in meshoptimizer's codecs. No standard gives this layout; it is that of SuperMap's
-//! JavaScript reader, with each block's indices after that block.
+//! This file reads geometry in meshoptimizer's codecs. No standard gives this layout; it is that of
+//! SuperMap's JavaScript reader, with each block's indices after that block.
 
 use meshoptimizer_rs::{Workspace, codec};
 

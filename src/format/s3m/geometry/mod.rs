@@ -1,4 +1,4 @@
-//! Vertices, indices and instances, whatever their encoding was.
+//! This folder reads vertices, indices and instances, whatever their encoding was.
 
 pub(super) mod draco;
 mod instances;
@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::cursor::Cursor;
 use crate::format::{Error, Result};
 
-// The bits that say which of a skeleton's attributes are quantized.
+// These bits say which of a skeleton's attributes are quantized.
 const PACKED_POSITIONS: u32 = 1;
 const PACKED_NORMALS: u32 = 2;
 const PACKED_UVS: u32 = 16;
@@ -24,7 +24,7 @@ const FIRST_UVS_ARE_WEIGHTS: u32 = 32;
 pub(super) struct Geometry {
     pub meshes: Vec<Mesh>,
     pub instances: Vec<Instance>,
-    /// Also counts those that we cannot place.
+    /// This also counts those that cannot be placed.
     pub instance_count: usize,
     pub lacks: Vec<&'static str>,
 }
@@ -32,9 +32,9 @@ pub(super) struct Geometry {
 /// An instance is one place where a skeleton is drawn.
 #[derive(Debug, Clone, Copy)]
 pub struct Instance {
-    /// Ordered as a geode's.
+    /// The matrix is ordered as a geode's.
     pub matrix: [f64; 16],
-    /// Multiplies the material's.
+    /// This colour multiplies the material's.
     pub color: [f32; 4],
 }
 
@@ -51,12 +51,12 @@ pub struct Mesh {
     pub index_sets: Vec<IndexSet>,
 }
 
-/// The part of a texture that a vertex's coordinates span, and repeat.
+/// A cell is the part of a texture that a vertex's coordinates span, and repeat.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Cell {
     Untextured,
     Whole,
-    /// One square of an atlas that is cut into `across` by `across`.
+    /// This is one square of an atlas that is cut into `across` by `across`.
     Square {
         across: u32,
         column: u32,
@@ -120,7 +120,7 @@ impl Mesh {
     }
 }
 
-/// The first `N` of every `width` values; nothing if there are not that many.
+/// Returns the first `N` of every `width` values; nothing if there are not that many.
 fn leading<const N: usize>(values: &[f32], width: usize) -> Vec<[f32; N]> {
     let records = values.chunks_exact(width.max(1));
     records
@@ -149,7 +149,7 @@ fn dequantize(bytes: &[u8], components: &[(f64, f64)]) -> Vec<f32> {
         .collect()
 }
 
-/// The direction that a point of the unfolded octahedron, from -1 to 1, stands for.
+/// Returns the direction that a point of the unfolded octahedron, from -1 to 1, stands for.
 fn octahedral(x: f32, y: f32) -> [f32; 3] {
     let z = 1.0 - x.abs() - y.abs();
     let fold = z.min(0.0);

@@ -1,4 +1,4 @@
-//! Geometry as arrays of floats or, before 3.0, of quantized shorts.
+//! This file reads geometry as arrays of floats or, before 3.0, of quantized shorts.
 
 use super::{
     FIRST_UVS_ARE_WEIGHTS, Geometry, IndexSet, Mesh, PACKED_NORMALS, PACKED_POSITIONS, PACKED_UVS,
@@ -8,7 +8,7 @@ use crate::format::Result;
 use crate::format::s3m::container::Version;
 use crate::format::s3m::cursor::Cursor;
 
-/// An attribute's values, and how many of them each vertex has.
+/// This is an attribute's values, and how many of them each vertex has.
 type Attribute = (Vec<f32>, usize);
 
 /// `packed` has the bits of the attributes that are quantized.

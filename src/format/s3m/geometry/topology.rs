@@ -1,10 +1,11 @@
-//! Indices, and the lists of points, lines or triangles that they stand for.
+//! This file turns indices into the lists of points, lines or triangles that they stand for.
 
 use crate::format::glb::Mode;
 
+/// An index set is the part of a mesh that is drawn with one material.
 #[derive(Debug)]
 pub struct IndexSet {
-    /// The standard's operation type.
+    /// This is the standard's operation type.
     pub(super) operation: u8,
     /// None at all stands for every vertex in turn.
     pub indices: Vec<u32>,
@@ -20,18 +21,19 @@ const TRIANGLE_FAN: u8 = 6;
 const QUAD_STRIP: u8 = 8;
 const QUAD_LIST: u8 = 9;
 const POLYGON: u8 = 10;
-/// In no standard: edges and their neighbours, from which SuperMap's clients draw outlines.
+/// No standard has this operation. It lists edges and their neighbours, from which SuperMap's
+/// clients draw outlines.
 pub(super) const OUTLINE: u8 = 13;
 
 impl IndexSet {
-    /// What a mesh with no indices is drawn with.
+    /// A mesh with no indices is drawn with this set.
     pub const ALL_POINTS: Self = Self {
         operation: POINT_LIST,
         indices: Vec::new(),
         material: None,
     };
 
-    /// `None` for indices that are not themselves drawn.
+    /// Returns `None` for indices that are not themselves drawn.
     pub fn mode(&self) -> Option<Mode> {
         match self.operation {
             POINT_LIST => Some(Mode::Points),
@@ -41,7 +43,8 @@ impl IndexSet {
         }
     }
 
-    /// The corners of each point, line or triangle, with strips, fans and quads taken apart.
+    /// Returns the corners of each point, line or triangle, with strips, fans and quads taken
+    /// apart.
     pub fn corners(&self, vertex_count: usize) -> Vec<u32> {
         let in_turn: Vec<u32>;
         let mut all = &self.indices[..];
