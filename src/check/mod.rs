@@ -1,6 +1,7 @@
-//! Validation: what is wrong with a source, why, and what to do about it.
+//! Says what is wrong with a source, why, and what to do about it.
 //!
-//! A format's checks are one function that adds findings to a [`Run`].
+//! `i3s` and `s3m` each walk a scene and add findings to a [`Run`]. `problems` lists the kinds of
+//! finding, `report` counts them, and `text` prints them.
 
 mod i3s;
 mod problems;
@@ -40,25 +41,22 @@ pub fn check(
     Ok(())
 }
 
-/// As [`check`], for a source that is open.
+/// Does as [`check`] does, for a source that is open.
 pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut(Report)) {
     match opened {
-        Opened::Scene(scene) => {
-            for layer in &scene.layers {
-                let label = &layer.source.origin().label;
-                each(report(label, progress, |run| {
-                    i3s::check(&layer.source, run)
-                }));
+        Opened::I3s(set) => {
+            for source in set.layers.iter().map(|layer| &layer.source) {
+                let label = &source.origin().label;
+                each(report(label, progress, |run| i3s::check(source, run)));
             }
         }
         Opened::S3m(data_set) => {
-            each(report(&data_set.label, progress, |run| {
-                s3m::check(&data_set, run)
-            }));
+            let label = &data_set.label;
+            each(report(label, progress, |run| s3m::check(&data_set, run)));
         }
         Opened::Catalog(catalog) => match catalog.members() {
             Ok(members) if members.is_empty() => {
-                let cause = crate::source::Error::damaged(&catalog.label, "the folder is empty");
+                let cause = Error::damaged(&catalog.label, "the folder is empty");
                 each(report(&catalog.label, progress, |_| Err(cause)));
             }
             Ok(members) => {

@@ -1,4 +1,4 @@
-//! Findings, counted by kind. Nothing here knows a format.
+//! Counts findings by kind. Nothing here knows a format.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -8,15 +8,16 @@ use serde::Serialize;
 
 use crate::format::natural;
 
-/// How many findings of one kind are kept, so that memory does not grow with the damage.
+/// Only this many findings of one kind are kept, so that memory does not grow with the damage.
 const EXAMPLES: usize = 100;
 
+/// How grave a problem is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
     /// A client refuses the layer, or loses a part of it.
     Error,
-    /// Against the standard or wasteful, but clients cope.
+    /// It is against the standard or wasteful, but clients cope.
     Warning,
 }
 
@@ -24,7 +25,7 @@ pub enum Severity {
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Problem {
     pub severity: Severity,
-    /// What scripts match on.
+    /// Scripts match on this.
     pub kind: &'static str,
     pub summary: &'static str,
     pub remedy: Option<&'static str>,
@@ -55,6 +56,7 @@ impl Problem {
     }
 }
 
+/// One place where a problem was found.
 #[derive(Debug, PartialEq, Eq, Serialize)]
 pub struct Finding {
     pub path: String,
@@ -67,16 +69,16 @@ pub struct Group {
     #[serde(flatten)]
     pub problem: &'static Problem,
     pub count: u64,
-    /// The first few by path, whichever thread found them first.
+    /// These are the first few by path, whichever thread found them first.
     pub examples: Vec<Finding>,
 }
 
 /// What was found in one package, folder, service or data set.
 #[derive(Debug, Serialize)]
 pub struct Report {
-    /// Its path or URL.
+    /// This is its path or URL.
     pub source: String,
-    /// How many were read.
+    /// This many entries were read.
     pub entries: u64,
     pub errors: u64,
     pub warnings: u64,
@@ -99,7 +101,7 @@ impl Report {
     }
 }
 
-/// Takes findings from any thread.
+/// The findings so far, to which any thread may add.
 #[derive(Default)]
 pub struct Findings(Mutex<BTreeMap<&'static Problem, Group>>);
 
@@ -124,7 +126,7 @@ impl Findings {
         group.examples.truncate(EXAMPLES);
     }
 
-    /// Errors first, then by kind.
+    /// Returns the errors first, and each severity in order of kind.
     pub fn take(&self) -> Vec<Group> {
         std::mem::take(&mut *self.0.lock()).into_values().collect()
     }

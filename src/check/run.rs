@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 
 use super::report::{Findings, Problem, Report, Severity};
 
-/// A handle that any thread may use.
+/// One run of the checks on one source. Any thread may use a clone of it.
 #[derive(Clone)]
 pub struct Run {
     findings: Arc<Findings>,
@@ -31,7 +31,7 @@ impl Run {
         }
     }
 
-    /// A handle on the same run that drops the warnings about all paths but these.
+    /// Returns a handle on the same run that drops the warnings about all paths but these.
     pub fn warning_only_of(&self, paths: &[String]) -> Self {
         Self {
             warned_paths: Some(Arc::new(paths.iter().cloned().collect())),

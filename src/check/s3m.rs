@@ -1,6 +1,9 @@
-//! The checks of an S3M data set: every tile that a root leads to, and the files beside them.
+//! Checks an S3M data set: every tile that a root leads to, and the files beside them.
+
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use parking_lot::Mutex;
 
 use super::problems::{
     BAD_INDEX, BAD_RECORDS, BAD_TILE, MISSING_TILE, SIZE_MISMATCH, TILE_CYCLE, UNCHECKED,
@@ -13,13 +16,13 @@ use crate::format::s3m::attributes::Attributes;
 use crate::format::s3m::container::Unpacked;
 use crate::format::s3m::index_tree::IndexTree;
 use crate::format::s3m::names;
-use crate::format::s3m::tile::{Sections, Tile};
-use crate::scene::layers::in_parallel;
-use crate::scene::s3m::{self, DataSet};
-use crate::source::{Error, Result, Source};
+use crate::format::s3m::tile::Tile;
+use crate::scene::Graph;
+use crate::scene::s3m::{self, DataSet, TileId};
+use crate::source::{Error, Result};
 
 struct Checker<'a> {
-    source: &'a dyn Source,
+    data_set: &'a DataSet,
     run: &'a Run,
 }
 
@@ -27,94 +30,73 @@ struct Checker<'a> {
 type Tree = HashMap<String, Vec<String>>;
 
 pub fn check(data_set: &DataSet, run: &Run) -> Result<()> {
-    let source = &*data_set.source;
-    let checker = Checker { source, run };
+    let (source, checker) = (data_set.source(), Checker { data_set, run });
     run.advance();
     let roots = checker.resolve(&data_set.description_file, &data_set.description.root_tiles);
-    let tree = checker.tiles(&data_set.description_file, &roots)?;
+    let tree = checker.tiles(&roots)?;
     for tile in in_cycles(&tree) {
-        run.add(
-            &TILE_CYCLE,
-            tile,
-            "it is its own descendant, or lies below one that is",
-        );
+        let cause = "it is its own descendant, or lies below one that is";
+        run.add(&TILE_CYCLE, tile, cause);
     }
 
     // A merged root leads to trees in other folders, each with its own index and attributes.
     let mut tops: HashSet<&String> = roots.iter().collect();
     for (parent, children) in &tree {
-        tops.extend(
-            children
-                .iter()
-                .filter(|child| keys::split(child).0 != keys::split(parent).0),
-        );
+        let is_elsewhere = |child: &&String| keys::split(child).0 != keys::split(parent).0;
+        tops.extend(children.iter().filter(is_elsewhere));
     }
-    let tops: Vec<_> = tops.into_iter().collect();
-    checker.indexes(
-        tops.iter().map(|top| names::index_tree_of(top)).collect(),
-        &tree,
-    )?;
-    let fields = checker
-        .found(&BAD_RECORDS, names::FIELDS, data_set.fields())?
-        .unwrap_or_default();
+    let tops = Vec::from_iter(tops);
+    let indexes = tops.iter().map(|top| names::index_tree_of(top)).collect();
+    s3m::follow(source, indexes, |index| checker.index(index, &tree))?;
+    let fields = checker.found(&BAD_RECORDS, names::FIELDS, data_set.fields())?;
+    let fields = fields.unwrap_or_default();
     let records = |top: &&String| checker.records(&names::attribute_file_of(top), &fields);
-    in_parallel(source, &tops, records)
-        .into_iter()
-        .collect::<Result<()>>()?;
+    Result::<()>::from_iter(data_set.in_parallel(&tops, records))?;
 
-    if !source.origin().remote {
-        source.walk(&mut |name, _| {
-            if names::is_tile(name) && !tree.contains_key(name) {
-                run.add(
-                    &UNREACHABLE_TILE,
-                    name,
-                    "no tile that could be read names it",
-                );
-            }
-            Ok(())
-        })?;
+    if source.origin().remote {
+        return Ok(());
     }
-    Ok(())
+    source.walk(&mut |name, _| {
+        if names::is_tile(name) && !tree.contains_key(name) {
+            let cause = "no tile that could be read names it";
+            run.add(&UNREACHABLE_TILE, name, cause);
+        }
+        Ok(())
+    })
 }
 
 impl Checker<'_> {
-    /// Makes a finding of damage. `None` for that, and for a file that is not there.
-    fn found<T>(
-        &self,
-        problem: &'static Problem,
-        path: &str,
-        read: Result<T>,
-    ) -> Result<Option<T>> {
+    /// Reports damage as `kind`. It returns `None` for that, and for a file that is not there.
+    fn found<T>(&self, kind: &'static Problem, path: &str, read: Result<T>) -> Result<Option<T>> {
         match read {
             Ok(value) => return Ok(Some(value)),
             Err(Error::NotFound) => {}
-            Err(Error::Damaged(cause)) => self.run.add(problem, path, cause),
-            Err(passing) => return Err(passing),
+            Err(damage @ Error::Damaged(_)) => self.run.add(kind, path, damage),
+            Err(transient) => return Err(transient),
         }
         Ok(None)
     }
 
-    fn resolve<'r>(
-        &self,
-        from: &str,
-        references: impl IntoIterator<Item = &'r String>,
-    ) -> Vec<String> {
-        let paths = references.into_iter().filter_map(|reference| {
+    /// Turns a file's references into paths, and reports those that lead out of the data set.
+    fn resolve<'r>(&self, from: &str, named: impl IntoIterator<Item = &'r String>) -> Vec<String> {
+        let paths = named.into_iter().filter_map(|reference| {
             let path = names::resolve(from, reference);
             if path.is_none() {
-                self.run.add(
-                    &MISSING_TILE,
-                    from,
-                    format!("{reference:?} is no path within the data set"),
-                );
+                let cause = format_args!("{reference:?} is no path within the data set");
+                self.run.add(&MISSING_TILE, from, cause);
             }
             path
         });
         paths.collect()
     }
 
-    fn unpack(&self, path: &str) -> Result<Unpacked> {
-        let unpacked = s3m::unpack(self.source, path);
+    fn missing(&self, tile: &str, named_by: &str) {
+        let cause = format_args!("named by {named_by}");
+        self.run.add(&MISSING_TILE, tile, cause);
+    }
+
+    fn unpack(&self, path: &str) -> Result<Arc<Unpacked>> {
+        let unpacked = self.data_set.unpack(path);
         if !matches!(unpacked, Err(Error::NotFound)) {
             self.run.advance();
         }
@@ -124,90 +106,69 @@ impl Checker<'_> {
         unpacked
     }
 
-    fn tiles(&self, description: &str, roots: &[String]) -> Result<Tree> {
-        let mut tree = Tree::default();
-        let mut missing = HashSet::default();
-        s3m::explore(&self.source.origin().label, roots.to_vec(), |level| {
-            let mut next = Vec::new();
-            for (tile, read) in level
-                .iter()
-                .zip(in_parallel(self.source, level, |tile| self.tile(tile)))
-            {
-                if matches!(read, Err(Error::NotFound)) {
-                    missing.insert(tile.clone());
-                }
-                let children = self.found(&BAD_TILE, tile, read)?.unwrap_or_default();
-                next.extend_from_slice(&children);
-                tree.insert(tile.clone(), children);
+    /// Checks each tile as the walk comes to it, so that it is inflated only once.
+    fn tiles(&self, roots: &[String]) -> Result<Tree> {
+        let (tree, missing) = (Mutex::new(Tree::default()), Mutex::new(HashSet::default()));
+        s3m::follow(self.data_set.source(), roots.to_vec(), |path| {
+            let read = self.tile(path);
+            if read == Err(Error::NotFound) {
+                missing.lock().insert(path.clone());
             }
-            Ok(next)
+            let children = self.found(&BAD_TILE, path, read)?.unwrap_or_default();
+            tree.lock().insert(path.clone(), children.clone());
+            Ok(children)
         })?;
-        let parents = tree
-            .iter()
-            .map(|(parent, children)| (&parent[..], &children[..]));
-        for (parent, children) in parents.chain([(description, roots)]) {
-            for child in children.iter().filter(|child| missing.contains(*child)) {
-                self.run
-                    .add(&MISSING_TILE, child, format!("named by {parent}"));
-            }
+        let (tree, missing) = (tree.into_inner(), missing.into_inner());
+        let description = (&self.data_set.description_file, &roots.to_vec());
+        for (parent, children) in tree.iter().chain([description]) {
+            let lost = children.iter().filter(|child| missing.contains(*child));
+            lost.for_each(|child| self.missing(child, parent));
         }
         Ok(tree)
     }
 
-    /// Gives its children, even where the rest of it is damaged.
+    /// Checks a tile and returns its children, even where the rest of it is damaged.
     fn tile(&self, path: &str) -> Result<Vec<String>> {
         let unpacked = self.unpack(path)?;
+        let node = self.data_set.node(&TileId::whole(path));
         let content = Tile::parse(&unpacked).and_then(|tile| {
             for lack in &tile.lacking {
                 self.run.add(&UNCHECKED, path, lack);
             }
-            let mut textures = tile
-                .textures
-                .iter()
-                .filter(|texture| texture.is_decodable());
+            let mut textures = tile.textures.iter().filter(|it| it.is_decodable());
             textures.try_for_each(|texture| texture.decode().map(drop))
         });
         if let Err(cause) = content {
             self.run.add(&BAD_TILE, path, cause);
         }
-        let sections = Sections::of(&unpacked).ok().flatten();
-        let patches = sections
-            .and_then(|it| it.patches().ok())
-            .unwrap_or_default();
+        let patches = match node {
+            Err(Error::Damaged(_)) => return Ok(Vec::new()),
+            node => node?.patches,
+        };
         let mut children = self.resolve(path, patches.iter().flat_map(|patch| &patch.child_tile));
         children.sort();
         children.dedup();
         Ok(children)
     }
 
-    fn indexes(&self, tops: Vec<String>, tree: &Tree) -> Result<()> {
-        s3m::explore(&self.source.origin().label, tops, |level| {
-            let nested = in_parallel(self.source, level, |index| self.index(index, tree));
-            Ok(nested.into_iter().collect::<Result<Vec<_>>>()?.concat())
-        })
-    }
-
-    /// Gives the index files nested in it.
+    /// Checks an index tree, and returns the index files that are nested in it.
     fn index(&self, path: &str, tree: &Tree) -> Result<Vec<String>> {
-        let read = s3m::decode_text(self.source, path, IndexTree::parse);
+        let source = self.data_set.source();
+        let read = s3m::decode_text(source, path, IndexTree::parse);
         let Some(index) = self.found(&BAD_INDEX, path, read)? else {
             return Ok(Vec::new());
         };
         self.run.advance();
         for tile in self.resolve(path, &index.tiles) {
-            if !tree.contains_key(&tile) && !s3m::holds(self.source, &tile)? {
-                self.run
-                    .add(&MISSING_TILE, &tile, format!("named by {path}"));
+            if !tree.contains_key(&tile) && !s3m::holds(source, &tile)? {
+                self.missing(&tile, path);
             }
         }
         let nested = self.resolve(path, &index.nested);
         for file in &nested {
-            if !s3m::holds(self.source, file)? {
-                self.run.add(
-                    &BAD_INDEX,
-                    path,
-                    format!("it names {file}, which is missing"),
-                );
+            if !s3m::holds(source, file)? {
+                let cause = format_args!("it names {file}, which is missing");
+                self.run.add(&BAD_INDEX, path, cause);
             }
         }
         Ok(nested)
@@ -222,16 +183,13 @@ impl Checker<'_> {
     }
 }
 
-/// What is left once every tile with no parent left has been taken away.
+/// Returns what is left once every tile with no parent left has been taken away.
 fn in_cycles(tree: &Tree) -> Vec<&String> {
     let mut parents: HashMap<&String, usize> = HashMap::default();
     for child in tree.values().flatten() {
         *parents.entry(child).or_default() += 1;
     }
-    let mut free: Vec<_> = tree
-        .keys()
-        .filter(|tile| !parents.contains_key(tile))
-        .collect();
+    let mut free = Vec::from_iter(tree.keys().filter(|tile| !parents.contains_key(tile)));
     while let Some(tile) = free.pop() {
         for child in &tree[tile] {
             let count = parents.entry(child).or_default();

@@ -1,4 +1,4 @@
-//! A report as people read it.
+//! Prints a report for people to read.
 
 use std::fmt::{self, Display};
 
@@ -7,7 +7,7 @@ use indicatif::HumanCount;
 use super::report::{Report, Severity};
 use crate::format::text::printable;
 
-/// Findings that are shown of each kind.
+/// This many findings of each kind are shown.
 const SHOWN: usize = 3;
 
 impl Display for Report {

@@ -109,7 +109,7 @@ fn open_stage(place: &StagingPaths, options: &MountOptions) -> Outcome<Option<St
         return Ok(None);
     };
     let local = Some(spec.clone()).filter(|spec| !store::is_url(spec.as_os_str()));
-    let Opened::Scene(scene) = open::source(&spec, &options.source)? else {
+    let Opened::I3s(scene) = open::source(&spec, &options.source)? else {
         return Err(Failure::at(&spec, "not an I3S layer"));
     };
     Ok(Some(Stage::open(

@@ -9,8 +9,7 @@ use super::failure::{Failure, Outcome, print};
 use super::options::OptionArguments;
 use crate::format::text::printable;
 use crate::open::{self, Opened};
-use crate::views::i3s::summary::{LayerSummary, Resources, Summary};
-use crate::views::s3m::summary::Summary as S3mSummary;
+use crate::views::summary::{I3sSummary, LayerSummary, Resources, S3mSummary};
 
 /// Lists are cut here, to keep to one screen. The JSON has them whole.
 const LISTED: usize = 16;
@@ -33,8 +32,8 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Outcome {
     let options = arguments.options.parse()?;
     match open::source(&arguments.source, &options.source)? {
-        Opened::Scene(scene) => {
-            let summary = Summary::of(&scene)?;
+        Opened::I3s(scene) => {
+            let summary = I3sSummary::of(&scene)?;
             if arguments.json {
                 return print(serde_json::to_string_pretty(&summary).map_err(Failure::new)?);
             }

@@ -48,7 +48,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     if let Some(download) = Download::open(&arguments.source, &options.source, &arguments.output)? {
         return download::run(&download, write);
     }
-    let Opened::Scene(scene) = open::source(&arguments.source, &options.source)? else {
+    let Opened::I3s(scene) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
     if let Ok(Some(place)) = StagingPaths::choose(Some(arguments.source.as_ref()), &options.edits)

@@ -114,6 +114,12 @@ pub fn within_layer(mut path: &str) -> &str {
     path
 }
 
+/// Splits a key into that of its layer or sublayer, and the rest.
+pub fn split_at_layer(key: &str) -> (&str, &str) {
+    let own = within_layer(key);
+    (key[..key.len() - own.len()].trim_end_matches('/'), own)
+}
+
 /// Returns the key of an entry, or `None` if it is no REST resource.
 pub fn key_of(archive_name: &str) -> Option<String> {
     let (folder, name) = split(archive_name);

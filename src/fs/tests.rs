@@ -51,7 +51,7 @@ fn filesystem(package: &std::path::Path, layout: Layout, writable: bool) -> File
         views: false,
     };
     match crate::open::source(package, &Settings::default()).unwrap() {
-        Opened::Scene(scene) if writable => {
+        Opened::I3s(scene) if writable => {
             let place = StagingPaths::choose(Some(package), &EditOptions::default())
                 .unwrap()
                 .unwrap();

@@ -9,7 +9,7 @@ use zip::write::SimpleFileOptions;
 use super::Target;
 use super::package::{open, write};
 use crate::format::{gzip, keys};
-use crate::scene::Scene;
+use crate::scene::i3s::LayerSet;
 use crate::source::package::verify_crc;
 use crate::source::{self, Form, Kind, Source};
 
@@ -58,7 +58,7 @@ fn read_zip(input: &[u8]) {
     };
     package.stream(&mut visit).unwrap();
     if package.marker().is_some() {
-        super::layer::check(Scene::of_layer("fuzz".into(), Arc::new(package)).unwrap());
+        super::layer::check(LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap());
     }
 }
 

@@ -9,10 +9,8 @@ use super::{Target, package};
 use crate::demo::Sample;
 use crate::format::keys;
 use crate::open::Opened;
-use crate::scene::Scene;
-use crate::source::Kind;
-use crate::views::i3s::SceneViews;
-use crate::views::{Output, Views};
+use crate::scene::i3s::LayerSet;
+use crate::views::{self, Folder, Item, Output};
 
 pub const LAYER: Target = Target {
     name: "layer",
@@ -32,35 +30,32 @@ fn run(input: &[u8]) {
     });
     let package = package::open(package::write(entries));
     if let Some(package) = package.ok().filter(|package| package.marker().is_some()) {
-        let scene = Scene::of_layer("fuzz".into(), Arc::new(package)).unwrap();
+        let scene = LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap();
         check(scene.clone());
-        make_views(&SceneViews::new(scene), "");
+        make_views(&*views::of_layers(scene));
     }
 }
 
 /// Nothing from the source can steer the terminal that shows the report.
-pub fn check(scene: Scene) {
-    crate::check::check_opened(
-        Opened::Scene(scene),
-        &ProgressBar::hidden(),
-        &mut |report| {
-            assert!(
-                !report
-                    .to_string()
-                    .contains(|c: char| c.is_control() && c != '\n')
-            );
-        },
-    );
+pub fn check(scene: LayerSet) {
+    crate::check::check_opened(Opened::I3s(scene), &ProgressBar::hidden(), &mut |report| {
+        assert!(
+            !report
+                .to_string()
+                .contains(|c: char| c.is_control() && c != '\n')
+        );
+    });
 }
 
 /// Each view is an error, or is what its name says.
-fn make_views(views: &SceneViews, folder: &str) {
-    for child in views.list(folder).unwrap_or_default() {
-        let path = keys::join(folder, &child.name);
-        let mut out = Output::new(&path);
-        if child.kind == Kind::Folder {
-            make_views(views, &path);
-        } else if views.make(&path, &mut out).is_ok() {
+fn make_views(folder: &dyn Folder) {
+    for path in folder.list().into_iter().flatten().map(|child| child.name) {
+        let (item, mut out) = (folder.lookup(&path), Output::new(&path));
+        if let Ok(Item::Folder(inner)) = &item {
+            make_views(&**inner);
+        } else if let Ok(Item::View(recipe)) = item
+            && (recipe.make)(&mut out).is_ok()
+        {
             let made = out.finish().unwrap().to_vec(&path, u64::MAX).unwrap();
             match path.rsplit('.').next() {
                 Some("json" | "geojson") => {

@@ -43,7 +43,7 @@ fn run(input: &[u8]) {
 }
 
 fn read_tile(unpacked: &Unpacked) {
-    let model = Tile::parse(unpacked).and_then(|tile| model::build(&tile, "fuzz"));
+    let model = Tile::parse(unpacked).and_then(|tile| model::build(&tile, &tile.patches, "fuzz"));
     if let Ok(glb) = model.and_then(|model| model.write()) {
         assert_eq!(glb[8..12], (glb.len() as u32).to_le_bytes());
     }

@@ -122,7 +122,7 @@ impl Catalog {
             let cause = "changed while it was being opened";
             return Err(Error::unavailable(member.path.display(), cause));
         }
-        if let Opened::Scene(scene) = &mut opened {
+        if let Opened::I3s(scene) = &mut opened {
             scene.name = name.to_owned();
         }
         Ok(opened)
@@ -134,7 +134,7 @@ impl Catalog {
             Shape::Package => ends_like_a_zip(&member.path).then_some(Service::Scene),
             Shape::Extracted => Some(Service::Scene),
             Shape::Unknown | Shape::S3mFolder => match self.open_member("", member).ok()? {
-                Opened::Scene(_) => Some(Service::Scene),
+                Opened::I3s(_) => Some(Service::Scene),
                 Opened::S3m(data_set) => Some(Service::S3m(data_set.name)),
                 Opened::Catalog(_) => None,
             },

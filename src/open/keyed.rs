@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::format::text::Charset;
-use crate::scene::{Layer, Scene};
+use crate::scene::i3s::{LayerSet, LayerSource};
 use crate::source::folder::Folder;
 use crate::source::keyed::{DOCUMENT_FILES, KeyedFolder};
 use crate::source::{Result, Source};
 
 /// Opens the folder that holds `SceneServer`, or `SceneServer` itself, or one layer's folder.
-pub fn open(path: &Path, name: &str, charset: Charset) -> Result<Option<Scene>> {
+pub fn open(path: &Path, name: &str, charset: Charset) -> Result<Option<LayerSet>> {
     let has_document = |layer: &Path| DOCUMENT_FILES.iter().any(|it| layer.join(it).is_file());
     let source = |layer: &Path| {
         let folder = Folder::open(layer)?.with_charset(charset);
@@ -18,7 +18,7 @@ pub fn open(path: &Path, name: &str, charset: Charset) -> Result<Option<Scene>> 
     };
     let below = ["nodes", "nodepages", "sublayers"];
     if has_document(path) && below.iter().any(|it| path.join(it).is_dir()) {
-        return Scene::of_layer(name.to_owned(), source(path)?).map(Some);
+        return LayerSet::of_layer(name.to_owned(), source(path)?).map(Some);
     }
     // Links are left out: `0` may be one to another layer, and others could lead outside.
     let is_folder = |path: &Path| path.symlink_metadata().is_ok_and(|it| it.is_dir());
@@ -35,11 +35,11 @@ pub fn open(path: &Path, name: &str, charset: Charset) -> Result<Option<Scene>> 
     };
     let layers = found.iter().map(|(id, layer)| {
         let source = source(layer)?;
-        Ok(Layer { id: *id, source })
+        Ok(LayerSource { id: *id, source })
     });
-    Ok(Some(Scene {
+    Ok(Some(LayerSet {
         label: path.display().to_string(),
         layers: layers.collect::<Result<_>>()?,
-        ..Scene::of_layer(name.to_owned(), source(first)?)?
+        ..LayerSet::of_layer(name.to_owned(), source(first)?)?
     }))
 }

@@ -20,7 +20,7 @@ use serde_json::Value;
 use crate::format::keys;
 use crate::format::s3m::names;
 use crate::format::text::Charset;
-use crate::scene::Scene;
+use crate::scene::i3s::LayerSet;
 use crate::scene::s3m::{self, DataSet};
 use crate::source::folder::{self, Folder};
 use crate::source::package::Package;
@@ -33,7 +33,7 @@ const MOUNT: &str = "a mount, whose files have REST keys for names; use its sour
 
 /// What a path or a URL turned out to hold.
 pub enum Opened {
-    Scene(Scene),
+    I3s(LayerSet),
     S3m(DataSet),
     Catalog(Catalog),
 }
@@ -42,7 +42,7 @@ impl Opened {
     /// Returns the absolute path or the URL, with no credential in it.
     pub fn label(&self) -> &str {
         match self {
-            Self::Scene(scene) => &scene.label,
+            Self::I3s(scene) => &scene.label,
             Self::S3m(data_set) => &data_set.label,
             Self::Catalog(catalog) => &catalog.label,
         }
@@ -80,7 +80,7 @@ pub fn source(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
 fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened> {
     let folder = Folder::open(path)?.with_charset(settings.charset);
     if resources::find(&folder, "").optional()?.is_some() {
-        return Scene::of_layer(name, Arc::new(folder)).map(Opened::Scene);
+        return LayerSet::of_layer(name, Arc::new(folder)).map(Opened::I3s);
     }
     if let [description] = &s3m::descriptions(&folder)?[..] {
         return DataSet::open(Arc::new(folder), description, whole_name(path)).map(Opened::S3m);
@@ -90,7 +90,7 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
         if path.ancestors().any(is_mount) {
             return Err(Error::damaged(path.display(), MOUNT));
         }
-        return Ok(Opened::Scene(scene));
+        return Ok(Opened::I3s(scene));
     }
     if let Some(catalog) = Catalog::open(path, settings)? {
         return Ok(Opened::Catalog(catalog));
@@ -152,7 +152,7 @@ pub fn from_package(package: Package, name: String) -> Result<Opened> {
         log::warn!("{}: {warning}", package.origin().label);
     }
     if package.marker().is_some_and(is_layer_document) {
-        return Scene::of_layer(name, Arc::new(package)).map(Opened::Scene);
+        return LayerSet::of_layer(name, Arc::new(package)).map(Opened::I3s);
     }
     match &s3m::descriptions(&package)?[..] {
         [] => Err(no_layer(&package)),

@@ -19,7 +19,7 @@ pub fn open(url: &str, settings: &Settings) -> Result<Opened> {
         return s3m::open(server, path).map(Opened::S3m);
     }
     match ServicePath::parse(&server.address.path) {
-        Some(place) => service::open(server, &place).map(Opened::Scene),
+        Some(place) => service::open(server, &place).map(Opened::I3s),
         None => open_package(server),
     }
 }

@@ -4,10 +4,11 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
+use crate::format::i3s::Layer;
 use crate::format::json;
 use crate::format::keys::{self, Role};
+use crate::limits;
 use crate::source::{self, Bytes, Form, Optional, Result, Source, resources};
-use crate::{limits, scene};
 
 /// The nodes of a layer and its sublayers, counted in both ways.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -104,7 +105,7 @@ pub fn complete(present: Vec<u8>, source: &dyn Source, tally: NodeTally) -> Vec<
     is_changed |= set(&mut fields, "archiveCompressionType", "STORE");
     is_changed |= set(&mut fields, "resourceCompressionType", "GZIP");
     let layer = resources::read_json::<Value>(source, "").unwrap_or_default();
-    let version = scene::i3s_version(&layer).unwrap_or_else(|| "1.7".to_owned());
+    let version = Layer::i3s_version_in(&layer).unwrap_or_else(|| "1.7".to_owned());
     for (key, default) in [("folderPattern", "BASIC"), ("I3SVersion", &version)] {
         if !fields.keys().any(|found| found.eq_ignore_ascii_case(key)) {
             is_changed |= set(&mut fields, key, default);

@@ -145,7 +145,6 @@ pub enum Scope<'a> {
     /// The resources with one of these roles, in the layers whose keys begin with this prefix.
     Roles(&'a str, &'a [keys::Role]),
     /// The resources with these keys.
-    #[cfg_attr(not(test), allow(dead_code))]
     Keys(&'a [String]),
 }
 

@@ -11,7 +11,6 @@ mod mapped;
 pub mod mounts;
 pub mod network;
 pub mod parallel_io;
-pub mod recent;
 mod settings;
 pub mod single_flight;
 pub mod spool;

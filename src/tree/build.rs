@@ -11,7 +11,7 @@ use super::layout::Layout;
 use super::{realspace, rest, views};
 use crate::format::keys;
 use crate::open::Opened;
-use crate::scene::Scene;
+use crate::scene::i3s::LayerSet;
 use crate::scene::s3m::DataSet;
 use crate::source::{Error, Result, Source};
 use crate::staging::Stage;
@@ -73,7 +73,7 @@ impl Tree {
 /// Builds a read-only tree.
 pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
     match opened {
-        Opened::Scene(scene) => i3s_tree(&scene, None, options),
+        Opened::I3s(scene) => i3s_tree(&scene, None, options),
         Opened::S3m(data_set) => Ok(s3m_tree(data_set, options)),
         Opened::Catalog(catalog) => {
             let (handles, options) = (Arc::default(), *options);
@@ -91,7 +91,7 @@ pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
 
 /// Builds the tree of one layer with a stage's edits over it, and the editor that makes more.
 pub fn build_editable(
-    scene: &Scene,
+    scene: &LayerSet,
     stage: Arc<Stage>,
     options: &Options,
 ) -> Result<(Tree, Editor)> {
@@ -106,7 +106,7 @@ pub fn build_editable(
     Ok((tree, editor))
 }
 
-fn i3s_tree(scene: &Scene, edited: Option<Arc<dyn Source>>, options: &Options) -> Result<Tree> {
+fn i3s_tree(scene: &LayerSet, edited: Option<Arc<dyn Source>>, options: &Options) -> Result<Tree> {
     let layers = scene.layers.iter().map(|layer| {
         let mut entries = Entries::new(&layer.source, edited.clone(), options.layout);
         entries.gives_ids = layer.id == scene.layers[0].id;
@@ -130,7 +130,7 @@ fn i3s_tree(scene: &Scene, edited: Option<Arc<dyn Source>>, options: &Options) -
     if has_views(&*first.source, options) {
         let mut shown = scene.clone();
         shown.layers[0].source = first.source.clone();
-        root = views::add_views(root, crate::views::of_scene(shown), first.source.origin());
+        root = views::add_views(root, crate::views::of_layers(shown), first.source.origin());
     }
     Ok(Tree::of_entries(root, first, entries_path))
 }

@@ -9,7 +9,7 @@ use super::entries::Entries;
 use super::fixed::FixedDirectory;
 use super::handle::{Body, Handle, Lifetime, Snapshot};
 use super::layout::INDEX;
-use crate::scene;
+use crate::format::i3s::Layer;
 use crate::source::{Error, Form, Optional, Result, resources};
 
 /// The version of ArcGIS Server whose replies these resemble. Clients only check that it is recent.
@@ -40,7 +40,7 @@ pub fn add_service(root: FixedDirectory, name: &str, layers: &Layers) -> FixedDi
             "serviceName": name,
             "name": name,
             "currentVersion": CURRENT_VERSION,
-            "serviceVersion": scene::i3s_version(&layers[0]).unwrap_or_else(|| "1.7".into()),
+            "serviceVersion": Layer::i3s_version_in(&layers[0]).unwrap_or_else(|| "1.7".into()),
             "supportedBindings": ["REST"],
             "layers": layers,
         })

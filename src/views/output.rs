@@ -1,4 +1,4 @@
-//! Where a view is written: memory while it is small, then an unlinked file.
+//! Holds the bytes of a view while it is written.
 
 use std::io::{self, Write};
 
@@ -8,6 +8,7 @@ use crate::limits;
 use crate::source::{Bytes, Error, Result};
 use crate::store::spool::Spool;
 
+/// A view that is being written. It is in memory while it is small, and then in an unlinked file.
 pub struct Output {
     name: String,
     spool: Spool,
@@ -15,13 +16,18 @@ pub struct Output {
 }
 
 impl Output {
-    /// `name` is for messages.
+    /// Messages call the view `name`.
     pub fn new(name: &str) -> Self {
         Self {
             name: name.to_owned(),
             spool: Spool::default(),
             size: 0,
         }
+    }
+
+    /// Discards all that has been written.
+    pub fn restart(&mut self) {
+        *self = Self::new(&self.name);
     }
 
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
@@ -36,19 +42,19 @@ impl Output {
             .map_err(|cause| Error::io(&self.name, cause))
     }
 
-    /// Lets `write!` give this layer's errors.
+    /// Lets `write!` fail with an [`Error`].
     pub fn write_fmt(&mut self, text: std::fmt::Arguments) -> Result<()> {
         Write::write_fmt(self, text).map_err(|cause| Error::io(&self.name, cause))
     }
 
-    /// A whole document, indented.
+    /// Writes a whole document, indented.
     pub fn json(&mut self, value: &impl Serialize) -> Result<()> {
         serde_json::to_writer_pretty(&mut *self, value)
             .map_err(|cause| Error::io(&self.name, cause.into()))?;
         self.put(b"\n")
     }
 
-    /// A value with no white space.
+    /// Writes a value with no white space.
     pub fn compact_json(&mut self, value: &impl Serialize) -> Result<()> {
         serde_json::to_writer(&mut *self, value)
             .map_err(|cause| Error::io(&self.name, cause.into()))

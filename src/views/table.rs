@@ -1,29 +1,14 @@
-//! Rows as JSON for programs, or as CSV for spreadsheets.
+//! Writes rows as JSON for programs, or as CSV for spreadsheets.
 
 use std::borrow::Cow;
 
-use foldhash::HashSet;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use super::Output;
 use crate::source::{Error, Result};
 
-/// The same names, with `_2` and so on after any that has come before.
-pub fn distinct(names: impl IntoIterator<Item = String>) -> Vec<String> {
-    let mut taken = HashSet::default();
-    let distinct = names.into_iter().map(|name| {
-        let (mut candidate, mut number) = (name.clone(), 1);
-        while !taken.insert(candidate.clone()) {
-            number += 1;
-            candidate = format!("{name}_{number}");
-        }
-        candidate
-    });
-    distinct.collect()
-}
-
-/// A row as an object.
+/// The names and the values of a row, which are written as a JSON object.
 pub struct Record<'a>(pub &'a [String], pub &'a [Value]);
 
 impl Serialize for Record<'_> {
@@ -57,32 +42,7 @@ impl<'a> JsonArray<'a> {
     }
 }
 
-/// An array with one object a row. The names must be [`distinct`].
-pub fn write_json(
-    out: &mut Output,
-    names: &[String],
-    rows: impl IntoIterator<Item = Vec<Value>>,
-) -> Result<()> {
-    let mut array = JsonArray::start(out);
-    for row in rows {
-        array.push(&Record(names, &row))?;
-    }
-    array.finish()
-}
-
-pub fn write_csv(
-    out: &mut Output,
-    names: &[String],
-    rows: impl IntoIterator<Item = Vec<Value>>,
-) -> Result<()> {
-    let mut csv = Csv::start(out, names)?;
-    for row in rows {
-        csv.push(&row)?;
-    }
-    csv.finish()
-}
-
-/// RFC 4180, with the byte-order mark by which Excel knows UTF-8.
+/// A table that is written as RFC 4180 says, after the byte-order mark by which Excel knows UTF-8.
 pub struct Csv<'a>(csv::Writer<&'a mut Output>);
 
 impl<'a> Csv<'a> {
@@ -137,13 +97,15 @@ mod tests {
 
     #[test]
     fn formulas_stay_text_and_numbers_stay_numbers() {
-        let names = distinct(["=a", "b", "b"].map(String::from));
+        let names = crate::scene::distinct_names(["=a", "b", "b"]);
         let rows = [
             vec![json!(" =1+1"), json!(-2), json!("-2.5")],
             vec![json!("-2+3"), Value::Null, json!("城, \"x\"")],
         ];
         let mut out = Output::new("table");
-        write_csv(&mut out, &names, rows).unwrap();
+        let mut csv = Csv::start(&mut out, &names).unwrap();
+        rows.iter().for_each(|row| csv.push(row).unwrap());
+        csv.finish().unwrap();
         let csv = out.finish().unwrap().to_vec("table", 999).unwrap();
         assert_eq!(
             String::from_utf8(csv).unwrap(),

@@ -1,20 +1,20 @@
-//! What only the zip directory shows.
+//! Checks what only the zip directory shows.
 
 use foldhash::HashSet;
 
 use super::hash_index;
-use crate::check::Run;
 use crate::check::problems::{
     BACKSLASH, COMPRESSED_ENTRY, DATA_DESCRIPTOR, DUPLICATE_ENTRY, MISPLACED_LAYER, NEEDLESS_ENTRY,
     UNSAFE_NAME,
 };
+use crate::check::run::Run;
 use crate::format::keys;
 use crate::format::zip::{Method, names};
 use crate::source::Result;
 use crate::source::package::Package;
 use crate::store::decode::Key;
 
-/// Gives the number of files that are left to read.
+/// Returns the number of files that are left to read.
 pub fn check(package: &Package, run: &Run) -> Result<u64> {
     let mut seen = HashSet::default();
     let mut top_layer: Option<String> = None;

@@ -10,9 +10,9 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::content;
-use crate::check::Run;
 use crate::check::problems::DAMAGED_ENTRY;
 use crate::check::report::Problem;
+use crate::check::run::Run;
 use crate::source::{Child, Content, Error, Form, Origin, Result, Source, resources};
 use crate::store::decode::{self, Key};
 
@@ -25,10 +25,11 @@ enum State {
     Rejected,
 }
 
+/// A source that remembers which entries it has examined, and which of them have an error.
 pub struct Audit {
     source: Arc<dyn Source>,
     pub run: Run,
-    /// By the hash of the name, which takes a third of the memory.
+    /// The key is the hash of the name, which takes a third of the memory.
     states: Mutex<HashMap<Key, State>>,
     outage: OnceLock<Error>,
 }
@@ -52,7 +53,7 @@ impl Audit {
         self.states.lock().contains_key(&Key::of(name))
     }
 
-    /// The archive name at a key, or the key itself where there is none.
+    /// Returns the archive name at a key, or the key itself where there is none.
     pub fn path_of(&self, key: &str) -> String {
         resources::find(self, key).unwrap_or_else(|_| key.to_owned())
     }

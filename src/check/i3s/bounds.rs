@@ -1,4 +1,4 @@
-//! Whether a node's bounds can be used, and whether they hold its vertices and its children.
+//! Checks whether a node's bounds can be used, and whether they hold its vertices and its children.
 //!
 //! Writers round their bounds, and a child's box may stick out of its parent's where it is empty.
 //! So the rules report only distances that neither explains.
@@ -19,9 +19,9 @@ const SLACK: f64 = 1.0;
 pub struct Space {
     /// The space is earth-centred and in metres. Otherwise it is that of the layer's CRS.
     is_geographic: bool,
-    /// Metres in a unit of the space.
+    /// A unit of the space has this many metres.
     unit: f64,
-    /// Units of the space in a unit of z.
+    /// A unit of z has this many units of the space.
     z_scale: f64,
 }
 
@@ -30,7 +30,7 @@ pub struct Space {
 pub struct Volume {
     center: DVec3,
     radius: f64,
-    /// The rotation to the axes of its box, and half the size of that box.
+    /// These are the rotation to the axes of its box, and half the size of that box.
     obb: Option<(DQuat, DVec3)>,
 }
 
@@ -54,7 +54,7 @@ impl Space {
         }
     }
 
-    /// The node's volume, or the end of a sentence that says why clients cannot use it.
+    /// Returns the node's volume, or the end of a sentence that says why clients cannot use it.
     pub fn volume(self, node: &Node) -> Result<Volume, &'static str> {
         let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
         // ArcGIS writes a negative size for a box that it has not computed.
@@ -119,7 +119,7 @@ impl Space {
 }
 
 impl Volume {
-    /// The distance to a point, which is 0 for one inside.
+    /// Returns the distance to a point, which is 0 for one inside.
     fn distance_to(&self, point: DVec3) -> f64 {
         let offset = point - self.center;
         match self.obb {
@@ -131,7 +131,7 @@ impl Volume {
     }
 }
 
-/// The lowest and the highest position on each axis. Measuring only these six saves the
+/// Returns the lowest and the highest position on each axis. Measuring only these six saves the
 /// trigonometry for every vertex.
 fn extremes(positions: &[DVec3]) -> Option<[DVec3; 6]> {
     let mut found = [*positions.first()?; 6];

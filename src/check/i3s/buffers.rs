@@ -1,4 +1,4 @@
-//! A node's buffers against their schemas and against each other's counts.
+//! Checks a node's buffers against their schemas and against each other's counts.
 
 use super::layer::LayerCheck;
 use crate::check::problems::{
@@ -7,10 +7,10 @@ use crate::check::problems::{
 use crate::format::i3s::{Column, Geometry, LayerType, Mark, Node, Quirk, QuirkKind};
 use crate::format::keys::Role;
 
-/// What each resource says of one count, by its key.
+/// Each resource's key, and what it says of one count.
 type Counts = Vec<(String, u64)>;
 
-/// How many triangles of a mesh are tested before all of its normals are.
+/// This many triangles of a mesh are tested before all of its normals are.
 const SAMPLED_TRIANGLES: usize = 64;
 
 /// Checks one bundle of a node. `node_key` is that of the page or document that describes the node.
@@ -76,22 +76,14 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node, is_leaf: bool) {
         columns.push(column);
     }
     let has_features = matches!(document.kind(), LayerType::Object | LayerType::Point);
-    if let Some(geometry) = geometries
-        .iter()
-        .find_map(|(geometry, _)| geometry.as_ref())
-        && is_leaf
-        && has_features
-    {
+    let first = geometries.iter().find_map(|it| it.0.as_ref());
+    if let Some(geometry) = first.filter(|_| is_leaf && has_features) {
         let marks = Mark::of_node(document, geometry, &columns);
         let mut census = layer.census.lock();
         marks.into_iter().for_each(|mark| census.add(mark));
     }
-    compare(
-        layer,
-        node,
-        if is_cloud { "points" } else { "vertices" },
-        &vertices,
-    );
+    let elements = if is_cloud { "points" } else { "vertices" };
+    compare(layer, node, elements, &vertices);
     compare(layer, node, "features", &features);
 }
 
@@ -99,7 +91,8 @@ pub fn check(layer: &LayerCheck, node_key: &str, node: &Node, is_leaf: bool) {
 fn wrong_normals(layer: &LayerCheck, node: &Node, geometry: &Geometry) -> Option<Quirk> {
     let is_reported = (geometry.quirks.iter()).any(|quirk| quirk.kind == QuirkKind::BadNormals);
     let triangles = geometry.normals.len() / 3;
-    let measure = |mesh: &Geometry| mesh.wrong_normals(&layer.reader.document, &layer.crs, node);
+    let reader = &layer.reader;
+    let measure = |mesh: &Geometry| mesh.wrong_normals(&reader.document, reader.crs(), node);
     if is_reported {
         return None;
     }

@@ -1,12 +1,12 @@
-//! What an entry shows by itself, with no regard to the layer's schema.
+//! Checks what an entry shows by itself, with no regard to the layer's schema.
 
 use serde::de::IgnoredAny;
 
-use crate::check::Run;
 use crate::check::problems::{
     BAD_JSON, BAD_TEXTURE, LOOSE_GZIP, LOOSE_JSON, MISNAMED_ENTRY, NONSTANDARD_JSON,
 };
 use crate::check::report::Problem;
+use crate::check::run::Run;
 use crate::format::keys::{self, Role};
 use crate::format::media::{self, Media};
 use crate::format::{json, text, truncation};
@@ -16,7 +16,7 @@ use crate::source::{Blob, Content, Gzip};
 /// The kind of an entry's error, and its cause.
 type Verdict = Result<(), (&'static Problem, String)>;
 
-/// Gives back the error that makes an entry unreadable, and reports all else.
+/// Returns the error that makes an entry unreadable, and reports all else.
 /// A user's own files may hold anything.
 pub fn check(name: &str, plain: &dyn Blob, run: &Run) -> Verdict {
     let key = keys::key_of(name);
@@ -87,28 +87,18 @@ pub fn check_name(name: &str, plain: &Content, run: &Run) {
         _ => {}
     }
     if plain.gzip == Gzip::Loose {
-        run.add(
-            &LOOSE_GZIP,
-            name,
-            "has a second member, or bytes after its end",
-        );
+        let cause = "has a second member, or bytes after its end";
+        run.add(&LOOSE_GZIP, name, cause);
     }
-    let named = name
-        .rsplit_once('.')
-        .map(|(_, last)| last.to_ascii_lowercase());
-    match (named.as_deref(), media_of(&*plain.bytes)) {
-        (Some("jpg" | "jpeg"), Some(found)) if found != Media::Jpeg => misnamed(name, found, run),
-        (Some("png"), Some(found)) if found != Media::Png => misnamed(name, found, run),
-        _ => {}
+    let extension = name.rsplit_once('.').map(|it| it.1.to_ascii_lowercase());
+    let named = match extension.as_deref() {
+        Some("jpg" | "jpeg") => Media::Jpeg,
+        Some("png") => Media::Png,
+        _ => return,
+    };
+    if let Some(found) = media_of(&*plain.bytes).filter(|found| *found != named) {
+        run.add(&MISNAMED_ENTRY, name, format!("is {}", found.mime_type()));
     }
-}
-
-fn misnamed(name: &str, found: Media, run: &Run) {
-    run.add(
-        &MISNAMED_ENTRY,
-        name,
-        format_args!("is {}", found.mime_type()),
-    );
 }
 
 fn media_of(plain: &dyn Blob) -> Option<Media> {

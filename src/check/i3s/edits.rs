@@ -1,4 +1,4 @@
-//! The checks of only those entries that were edited, and of the nodes that they belong to.
+//! Checks only those entries that were edited, and the nodes that they belong to.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::audit::Audit;
 use super::layer::LayerCheck;
 use super::nodes;
-use crate::check::Run;
+use crate::check::run::Run;
 use crate::format::i3s::{Content, Node, NodeId};
 use crate::format::keys::{self, Role};
-use crate::scene::layers::in_parallel;
-use crate::scene::walk::{Found, Step, walk};
+use crate::scene::i3s::I3sLayer;
+use crate::scene::{Found, Graph, Step, in_parallel, walk};
 use crate::source::{Form, Result, Source};
 
 /// `touched` are the names of the entries that were added, changed or removed.
@@ -18,12 +18,12 @@ pub fn check(source: &Arc<dyn Source>, touched: &[String], run: &Run) -> Result<
     let audit = Arc::new(Audit::new(source.clone(), run));
     let mut by_layer: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
     for key in touched.iter().filter_map(|name| keys::key_of(name)) {
-        let (base, own) = super::split_at_layer(&key);
+        let (base, own) = keys::split_at_layer(&key);
         let own_keys = by_layer.entry(base.to_owned()).or_default();
         own_keys.insert(own.to_owned());
     }
     if let Some(top) = LayerCheck::open(&audit, "", false) {
-        let sublayers = super::open_sublayers(&top, |base| by_layer.contains_key(base));
+        let sublayers = top.sublayers(|base| by_layer.contains_key(base));
         for layer in sublayers.chain(LayerCheck::open(&audit, "", false)) {
             if let Some(keys) = by_layer.get(&layer.reader.base) {
                 check_layer(&layer, keys)?;
@@ -70,7 +70,7 @@ fn check_layer(layer: &LayerCheck, keys: &BTreeSet<String>) -> Result<()> {
         document.document_root().filter(|_| seeks_document),
     ];
     for root in roots.into_iter().flatten() {
-        walk(&layer.reader, root, |mut steps| {
+        walk(&layer.reader, vec![root], |mut steps| {
             steps.retain(|step| is_sought(layer, step, &sought));
             for step in &steps {
                 ids.remove(&step.id);
@@ -84,12 +84,12 @@ fn check_layer(layer: &LayerCheck, keys: &BTreeSet<String>) -> Result<()> {
     Ok(())
 }
 
-/// The folder under `nodes/` that a key lies in.
+/// Returns the folder under `nodes/` that a key lies in.
 fn folder_of(key: &str) -> Option<&str> {
     key.strip_prefix("nodes/")?.split('/').next()
 }
 
-/// The node whose resources are in a folder, if it is where writers put it: at the folder's number
+/// Returns the node of a folder, if it is where writers put it: at the folder's number
 /// or the one after it in the pages, or else in the folder's own document.
 fn owner_of(layer: &LayerCheck, folder: &str) -> Option<NodeId> {
     if layer.reader.document.paging().is_none() {
@@ -97,13 +97,12 @@ fn owner_of(layer: &LayerCheck, folder: &str) -> Option<NodeId> {
         return layer.has(&layer.reader.key_of(&id)).then_some(id);
     }
     let resource: u64 = folder.parse().ok()?;
-    let mut nearby = [resource, resource.checked_add(1)?]
-        .map(NodeId::Index)
-        .into_iter();
-    nearby.find(|id| (layer.reader.node(id)).is_ok_and(|node| folders(&node).contains(&resource)))
+    let draws_on_it = |node: Node| folders(&node).contains(&resource);
+    let mut nearby = (resource..=resource.checked_add(1)?).map(NodeId::Index);
+    nearby.find(|id| layer.reader.node(id).is_ok_and(draws_on_it))
 }
 
-/// The folders under `nodes/` that a paged node draws on.
+/// Returns the folders under `nodes/` that a paged node draws on.
 fn folders(node: &Node) -> Vec<u64> {
     match node.content {
         Content::Mesh {
@@ -118,7 +117,7 @@ fn folders(node: &Node) -> Vec<u64> {
     }
 }
 
-fn is_sought(layer: &LayerCheck, step: &Step, sought: &BTreeSet<String>) -> bool {
+fn is_sought(layer: &LayerCheck, step: &Step<I3sLayer>, sought: &BTreeSet<String>) -> bool {
     let is_described_there = |id| sought.contains(&layer.reader.key_of(id));
     is_described_there(&step.id)
         || match &step.found {
@@ -129,8 +128,8 @@ fn is_sought(layer: &LayerCheck, step: &Step, sought: &BTreeSet<String>) -> bool
         }
 }
 
-/// The nodes from the root down to the first that has content. An edit of the layer's document
-/// bears on every node, and these stand for the rest.
+/// Returns the nodes from the root down to the first that has content. An edit of the layer's
+/// document bears on every node, and these stand for the rest.
 fn first_branch(layer: &LayerCheck) -> BTreeSet<NodeId> {
     let mut branch = BTreeSet::new();
     let mut next = layer.reader.document.root();

@@ -1,7 +1,7 @@
-//! The hash index against the zip directory.
+//! Checks the hash index against the zip directory.
 
-use crate::check::Run;
 use crate::check::problems::{DAMAGED_ENTRY, MISPLACED_INDEX, STALE_INDEX};
+use crate::check::run::Run;
 use crate::format::keys::HASH_INDEX;
 use crate::format::zip::directory;
 use crate::format::zip::hash_index::{RECORD_BYTES, Record};
@@ -73,11 +73,8 @@ fn compare(package: &Package, mut records: Vec<Record>, run: &Run) -> Result<()>
         }
         let is_file = !entry.name.ends_with(b"/");
         files += u64::from(is_file);
-        let has = |name: &[u8]| {
-            records
-                .binary_search(&Record::new(name, entry.header_offset))
-                .is_ok()
-        };
+        let record = |name: &[u8]| Record::new(name, entry.header_offset);
+        let has = |name: &[u8]| records.binary_search(&record(name)).is_ok();
         // Esri hashes the name as it is, and the standard says to hash it in lower case.
         if has(entry.name) || has(&entry.name.to_ascii_lowercase()) {
             found += 1;

@@ -1,4 +1,4 @@
-//! One layer or sublayer: its document, and the reading of what it names.
+//! Checks the document of a layer or sublayer, and reads what it names.
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -9,47 +9,40 @@ use serde_json::Value;
 
 use super::audit::Audit;
 use super::bounds::Space;
-use super::leftovers::{Nodes, Walked};
-use super::nodes;
 use crate::check::problems::{
-    BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE, NO_LOD_THRESHOLD, REPEATED_ID,
+    BAD_DOCUMENT, COLOR_FACTOR, DAMAGED_ENTRY, MISSING_RESOURCE, NO_LOD_THRESHOLD,
 };
 use crate::check::report::Problem;
 use crate::format;
-use crate::format::crs::Crs;
 use crate::format::i3s::{AttributeStorage, Census, Column, Layer, LayerType};
-use crate::scene::layers::LayerReader;
-use crate::source::{Error, Form, Result, Source, resources};
+use crate::scene::i3s::I3sLayer;
+use crate::source::{Error, Form, Source, resources};
 
-/// Its methods take the layer's own keys.
+/// One layer or sublayer that is being checked. Its methods take the layer's own keys.
 pub struct LayerCheck {
     pub audit: Arc<Audit>,
-    pub reader: LayerReader,
-    /// A sublayer that is declared to have no features.
+    pub reader: I3sLayer,
+    /// It is a sublayer that is declared to have no features.
     pub may_be_empty: bool,
-    pub crs: Crs,
     pub space: Space,
-    /// For each stored field, whether its declaration lets its buffers be read.
+    /// Each says whether a stored field's declaration lets its buffers be read.
     pub readable_fields: Vec<bool>,
-    /// The features of the leaves that have been checked.
+    /// It counts the features of the leaves that have been checked.
     pub census: Mutex<Census>,
     used_materials: Mutex<HashSet<usize>>,
 }
 
 impl LayerCheck {
-    /// `None` if it has no document that can be used.
+    /// Returns `None` if it has no document that can be used.
     pub fn open(audit: &Arc<Audit>, base: &str, may_be_empty: bool) -> Option<Self> {
-        match LayerReader::open(audit.clone(), base) {
+        match I3sLayer::open(audit.clone(), base) {
             Ok(reader) => {
-                let (audit, crs) = (audit.clone(), reader.document.crs());
+                let is_readable = |field| field_fault(&reader.document, field).is_none();
                 let storages = reader.document.attribute_storage_info.iter();
                 return Some(Self {
-                    audit,
-                    space: Space::of(&reader.document, &crs),
-                    crs,
-                    readable_fields: storages
-                        .map(|it| field_fault(&reader.document, it).is_none())
-                        .collect(),
+                    audit: audit.clone(),
+                    space: Space::of(&reader.document, reader.crs()),
+                    readable_fields: storages.map(is_readable).collect(),
                     census: Mutex::default(),
                     used_materials: Mutex::default(),
                     reader,
@@ -63,32 +56,13 @@ impl LayerCheck {
         None
     }
 
-    /// Gives the number of nodes that the root leads to.
-    pub fn check(&self, walked: &mut Walked) -> Result<u64> {
-        self.check_document();
-        let layer = &self.reader.document;
-        let Some(root) = layer.root() else {
-            return Ok(0);
-        };
-        let count = nodes::check(self, root)?;
-        // Up to 1.6, a layer with no object id field may number each node afresh.
-        let has_layer_ids = layer.object_id_field().is_some() || layer.paging().is_some();
-        if let Some(id) = self.census.lock().reused_id().filter(|_| has_layer_ids) {
-            self.add(
-                &REPEATED_ID,
-                "",
-                format_args!("more than one feature has the id {id}"),
-            );
-        }
-        let mut described = Nodes::InDocuments;
-        if layer.paging().is_some() {
-            described = Nodes::InPages;
-            if let Some(root) = layer.document_root() {
-                nodes::check(self, root)?;
-            }
-        }
-        walked.insert(self.reader.base.clone(), described);
-        Ok(count)
+    /// Opens those sublayers of a Building layer whose keys are `wanted`.
+    pub fn sublayers(&self, wanted: impl Fn(&str) -> bool) -> impl Iterator<Item = Self> {
+        let sublayers = self.reader.document.sublayers().into_iter();
+        sublayers.filter_map(move |sublayer| {
+            let base = Some(format!("sublayers/{}", sublayer.id)).filter(|base| wanted(base))?;
+            Self::open(&self.audit, &base, sublayer.is_empty)
+        })
     }
 
     pub fn check_document(&self) {
@@ -100,22 +74,18 @@ impl LayerCheck {
             _ if layer.root().is_none() => bad("does not say how its nodes are paged"),
             _ => {}
         }
-        if !layer.spatial_reference.is_object() && self.crs.obstacle().is_some() {
+        if !layer.spatial_reference.is_object() && self.reader.crs().obstacle().is_some() {
             bad("has no spatialReference");
         }
         for storage in &layer.attribute_storage_info {
             if let Some(fault) = field_fault(layer, storage) {
-                bad(&format!(
-                    "the field {:?} cannot be read: {fault}",
-                    storage.name
-                ));
+                let name = &storage.name;
+                bad(&format!("the field {name:?} cannot be read: {fault}"));
             }
         }
         let written = resources::read_json::<Value>(&*self.audit, &self.reader.base);
         if let Ok(Value::Object(pages)) = written.as_ref().map(|written| &written["nodePages"])
-            && !pages
-                .get("lodSelectionMetricType")
-                .is_some_and(Value::is_string)
+            && !matches!(pages.get("lodSelectionMetricType"), Some(Value::String(_)))
         {
             self.add(&NO_LOD_THRESHOLD, "", "has no lodSelectionMetricType");
         }
@@ -155,7 +125,7 @@ impl LayerCheck {
         }
     }
 
-    /// The archive name at a key, or the key itself if nothing is there.
+    /// Returns the archive name at a key, or the key itself if nothing is there.
     pub fn path_of(&self, key: &str) -> String {
         self.audit.path_of(&self.reader.key(key))
     }
@@ -173,6 +143,11 @@ impl LayerCheck {
         self.audit.run.add(problem, &self.path_of(key), cause);
     }
 
+    /// Reports the error of a resource, unless it has one already.
+    pub fn reject(&self, problem: &'static Problem, key: &str, cause: impl Display) {
+        self.audit.reject(problem, &self.path_of(key), cause);
+    }
+
     /// Has a resource examined, once however often it is named.
     pub fn require(&self, key: &str, named_by: impl Display) {
         let found = resources::find(&*self.audit, &self.reader.key(key));
@@ -183,11 +158,11 @@ impl LayerCheck {
         match read {
             Ok(()) => {}
             Err(Error::NotFound) => self.missing(key, named_by),
-            Err(fault) => self.audit.reject(&DAMAGED_ENTRY, &self.path_of(key), fault),
+            Err(fault) => self.reject(&DAMAGED_ENTRY, key, fault),
         }
     }
 
-    /// A resource's value, or `None` after reporting it as missing or as `problem`.
+    /// Returns a resource's value, or `None` after reporting it as missing or as `problem`.
     pub fn decode<T>(
         &self,
         key: &str,
@@ -198,7 +173,7 @@ impl LayerCheck {
         match self.reader.decode(key, decode) {
             Ok(value) => return Some(value),
             Err(Error::NotFound) => self.missing(key, named_by),
-            Err(fault) => self.audit.reject(problem, &self.path_of(key), fault),
+            Err(fault) => self.reject(problem, key, fault),
         }
         None
     }
@@ -210,8 +185,8 @@ impl LayerCheck {
     }
 }
 
-/// Why no buffer of a field can be read. A buffer of zeros counts no values, so only the field's
-/// declaration can make it fail. A point cloud's buffers have no count.
+/// Says why no buffer of a field can be read. A buffer of zeros counts no values, so only the
+/// field's declaration can make it fail. A point cloud's buffers have no count.
 fn field_fault(layer: &Layer, storage: &AttributeStorage) -> Option<format::Error> {
     let has_count = layer.kind() != LayerType::PointCloud;
     has_count.then(|| Column::decode(layer, storage, &[0; 64]).err())?

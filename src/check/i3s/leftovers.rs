@@ -1,4 +1,4 @@
-//! The entries that the walk of the nodes did not come to.
+//! Checks the entries that the walk of the nodes did not come to.
 
 use std::collections::BTreeMap;
 
@@ -9,17 +9,11 @@ use crate::check::problems::{DAMAGED_ENTRY, DUPLICATE_ENTRY, UNREACHABLE_NODE, U
 use crate::format::keys::{self, Role};
 use crate::source::{Form, Kind, Result, Source, resources};
 
-/// Entries that are read together.
+/// This many folders are read together.
 const BATCH: usize = 4096;
 
-/// How the nodes of each layer and sublayer that was walked are described, by its key.
-pub type Walked = BTreeMap<String, Nodes>;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Nodes {
-    InPages,
-    InDocuments,
-}
+/// The key of each layer and sublayer that was walked, and whether it has node pages.
+pub type Walked = BTreeMap<String, bool>;
 
 pub fn check(audit: &Audit, walked: &Walked) -> Result<()> {
     let mut folders = vec![String::new()];
@@ -34,7 +28,7 @@ pub fn check(audit: &Audit, walked: &Walked) -> Result<()> {
     Ok(())
 }
 
-/// Gives the folders in it.
+/// Checks the files in a folder, and returns the folders in it.
 fn check_folder(audit: &Audit, walked: &Walked, folder: &str) -> Vec<String> {
     let listed = audit.list(folder);
     let children = listed.inspect_err(|error| audit.reject(&DAMAGED_ENTRY, folder, error));
@@ -65,18 +59,14 @@ fn check_file(audit: &Audit, walked: &Walked, name: &str) {
         let cause = format_args!("{winner} has the same key, and is the one that slpkfs serves");
         return audit.run.add(&DUPLICATE_ENTRY, name, cause);
     }
-    let (layer, own) = super::split_at_layer(&key);
-    match (walked.get(layer), Role::of(own)) {
-        (Some(Nodes::InDocuments), Some(Role::Node)) => {
-            audit.run.add(
-                &UNREACHABLE_NODE,
-                name,
-                "no node that can be reached has it as a child",
-            );
-        }
-        (Some(_), Some(_)) if own.starts_with("nodes/") => {
-            audit.run.add(&UNUSED_RESOURCE, name, "nothing asks for it");
-        }
-        _ => {}
+    let (layer, own) = keys::split_at_layer(&key);
+    let (Some(has_pages), Some(role)) = (walked.get(layer), Role::of(own)) else {
+        return;
+    };
+    if role == Role::Node && !has_pages {
+        let cause = "no node that can be reached has it as a child";
+        audit.run.add(&UNREACHABLE_NODE, name, cause);
+    } else if own.starts_with("nodes/") {
+        audit.run.add(&UNUSED_RESOURCE, name, "nothing asks for it");
     }
 }

@@ -1,4 +1,4 @@
-//! The checks of an I3S layer: its zip, its nodes from the root down, then all other entries.
+//! Checks an I3S layer: its zip, its nodes from the root down, then all other entries.
 
 mod archive;
 mod audit;
@@ -21,11 +21,11 @@ pub use edits::check as check_edits;
 use layer::LayerCheck;
 use leftovers::Walked;
 
-use super::Run;
-use super::problems::METADATA;
+use super::problems::{METADATA, REPEATED_ID};
+use super::run::Run;
 use crate::format::i3s::{Layer, LayerType};
 use crate::format::keys;
-use crate::scene;
+use crate::scene::i3s::metadata_field;
 use crate::source::{Error, Result, Source, resources};
 
 pub fn check(source: &Arc<dyn Source>, run: &Run) -> Result<()> {
@@ -37,11 +37,11 @@ pub fn check(source: &Arc<dyn Source>, run: &Run) -> Result<()> {
     let mut node_count = None;
     let top = LayerCheck::open(&audit, "", false);
     if let Some(top) = &top {
-        let nodes = top.check(&mut walked)?;
+        let nodes = check_layer(top, &mut walked)?;
         // The standard does not say what a Building layer is to count.
         node_count = (top.reader.document.kind() != LayerType::Building).then_some(nodes);
-        for sublayer in open_sublayers(top, |_| true) {
-            sublayer.check(&mut walked)?;
+        for sublayer in top.sublayers(|_| true) {
+            check_layer(&sublayer, &mut walked)?;
         }
     }
     if !audit.is_service() {
@@ -52,22 +52,26 @@ pub fn check(source: &Arc<dyn Source>, run: &Run) -> Result<()> {
     audit.ensure_reachable()
 }
 
-/// Opens those sublayers of a Building layer whose keys are `wanted`.
-fn open_sublayers(
-    top: &LayerCheck,
-    wanted: impl Fn(&str) -> bool,
-) -> impl Iterator<Item = LayerCheck> {
-    let sublayers = top.reader.document.sublayers().into_iter();
-    sublayers.filter_map(move |sublayer| {
-        let base = Some(format!("sublayers/{}", sublayer.id)).filter(|base| wanted(base))?;
-        LayerCheck::open(&top.audit, &base, sublayer.is_empty)
-    })
-}
-
-/// Splits a key into that of its layer or sublayer, and the rest.
-fn split_at_layer(key: &str) -> (&str, &str) {
-    let own = keys::within_layer(key);
-    (key[..key.len() - own.len()].trim_end_matches('/'), own)
+/// Checks a layer or sublayer, and returns the number of nodes that its root leads to.
+fn check_layer(layer: &LayerCheck, walked: &mut Walked) -> Result<u64> {
+    layer.check_document();
+    let document = &layer.reader.document;
+    let Some(root) = document.root() else {
+        return Ok(0);
+    };
+    let count = nodes::check(layer, root)?;
+    let is_paged = document.paging().is_some();
+    // Up to 1.6, a layer with no object id field may number each node afresh.
+    let has_layer_ids = document.object_id_field().is_some() || is_paged;
+    if let Some(id) = layer.census.lock().reused_id().filter(|_| has_layer_ids) {
+        let cause = format_args!("more than one feature has the id {id}");
+        layer.add(&REPEATED_ID, "", cause);
+    }
+    if is_paged && let Some(root) = document.document_root() {
+        nodes::check(layer, root)?;
+    }
+    walked.insert(layer.reader.base.clone(), is_paged);
+    Ok(count)
 }
 
 fn check_metadata(audit: &Audit, layer: Option<&Layer>, node_count: Option<u64>) {
@@ -85,16 +89,13 @@ fn check_metadata(audit: &Audit, layer: Option<&Layer>, node_count: Option<u64>)
         Err(_reported) => return,
     };
     // Esri's own point clouds state no version here.
-    if scene::metadata_field(&metadata, "I3SVersion").is_none()
-        && kind != Some(LayerType::PointCloud)
-    {
+    if metadata_field(&metadata, "I3SVersion").is_none() && kind != Some(LayerType::PointCloud) {
         warn(&format!("has no I3SVersion{need}"));
     }
-    if let Some(stated) = scene::metadata_field(&metadata, "nodeCount").and_then(|n| n.as_u64())
+    if let Some(stated) = metadata_field(&metadata, "nodeCount").and_then(|n| n.as_u64())
         && let Some(counted) = node_count.filter(|counted| *counted != stated)
     {
-        warn(&format!(
-            "has a nodeCount of {stated}, but the root leads to {counted} nodes"
-        ));
+        let cause = format!("has a nodeCount of {stated}, but the root leads to {counted} nodes");
+        warn(&cause);
     }
 }

@@ -1,4 +1,4 @@
-//! The tree of nodes: its links, and what each node names.
+//! Checks the tree of nodes: its links, and what each node names.
 
 use std::collections::BTreeSet;
 
@@ -13,10 +13,11 @@ use crate::check::problems::{
 };
 use crate::format::i3s::{LayerType, Node, NodeId, Paging, SharedResource};
 use crate::format::keys::{self, Role};
-use crate::scene::walk::{Found, Step, walk};
+use crate::scene::i3s::I3sLayer;
+use crate::scene::{Found, Graph, Step, walk};
 use crate::source::{Error, Result, Source};
 
-/// Walks the pages or the documents from their root, and gives the number of nodes.
+/// Walks the pages or the documents from their root, and returns the number of nodes.
 pub fn check(layer: &LayerCheck, root: NodeId) -> Result<u64> {
     let mut count = 0;
     let mut reached = HashSet::default();
@@ -24,16 +25,13 @@ pub fn check(layer: &LayerCheck, root: NodeId) -> Result<u64> {
     let paging = paging.filter(|_| matches!(root, NodeId::Index(_)));
     // These are the volumes of the parents in the level above, and in the level being walked.
     let (mut above, mut current, mut level) = (HashMap::default(), HashMap::default(), 0);
-    walk(&layer.reader, root, |steps| {
+    walk(&layer.reader, vec![root], |steps| {
         if let Some(step) = steps.first().filter(|step| step.level > level) {
             (above, level) = (std::mem::take(&mut current), step.level);
         }
         layer.reader.in_parallel(&steps, |step| {
-            check_step(
-                layer,
-                step,
-                step.parent.as_ref().and_then(|id| above.get(id)),
-            );
+            let above = step.parent.as_ref().and_then(|id| above.get(id));
+            check_step(layer, step, above);
         });
         for step in &steps {
             let Found::Node(node) = &step.found else {
@@ -57,7 +55,7 @@ pub fn check(layer: &LayerCheck, root: NodeId) -> Result<u64> {
 }
 
 /// `above` is the volume of the node's parent, where that is known.
-pub fn check_step(layer: &LayerCheck, step: &Step, above: Option<&Volume>) {
+pub fn check_step(layer: &LayerCheck, step: &Step<I3sLayer>, above: Option<&Volume>) {
     let Step { id, parent, .. } = step;
     let key = layer.reader.key_of(id);
     match (&step.found, parent) {
@@ -73,18 +71,11 @@ pub fn check_step(layer: &LayerCheck, step: &Step, above: Option<&Volume>) {
         }
         (Found::Unreadable(Error::NotFound), None) => {
             if !layer.may_be_empty && !is_beside_pages(layer, id) {
-                layer.add(
-                    &MISSING_NODE,
-                    &key,
-                    format_args!("node {id}, the root, is not there"),
-                );
+                let cause = format_args!("node {id}, the root, is not there");
+                layer.add(&MISSING_NODE, &key, cause);
             }
         }
-        (Found::Unreadable(fault), _) => {
-            layer
-                .audit
-                .reject(&BAD_DOCUMENT, &layer.path_of(&key), fault);
-        }
+        (Found::Unreadable(fault), _) => layer.reject(&BAD_DOCUMENT, &key, fault),
     }
 }
 
@@ -148,23 +139,18 @@ fn check_node(
         }
     }
     for resource in node.resources(document) {
-        let named_by = format_args!("node {id}");
+        let (key, named_by) = (&resource.key, format_args!("node {id}"));
         if resource.role != Role::Shared {
-            layer.require(&resource.key, named_by);
-        } else if let Some(shared) = layer.decode(
-            &resource.key,
-            named_by,
-            &BAD_DOCUMENT,
-            SharedResource::parse,
-        ) {
-            for image in shared.image_keys(&resource.key) {
-                layer.require(&image, &resource.key);
+            layer.require(key, named_by);
+        } else if let Some(it) = layer.decode(key, named_by, &BAD_DOCUMENT, SharedResource::parse) {
+            for image in it.image_keys(key) {
+                layer.require(&image, key);
             }
         }
     }
 }
 
-/// Whether a node has something to draw.
+/// Says whether a node has something to draw.
 pub fn has_content(node: &Node) -> bool {
     let links = |role| node.linked(role).next().is_some();
     let has_buffers =
@@ -193,13 +179,8 @@ fn check_pages(layer: &LayerCheck, paging: Paging, reached: &HashSet<u64>) {
     layer.reader.in_parallel(&Vec::from_iter(firsts), |&first| {
         let key = paging.key_of(first);
         let page = layer.reader.page(paging, first);
-        let reject = |fault: &Error| {
-            layer
-                .audit
-                .reject(&BAD_DOCUMENT, &layer.path_of(&key), fault)
-        };
-        for (index, node) in (first..=u64::MAX).zip(&*page.inspect_err(reject).unwrap_or_default())
-        {
+        let page = page.inspect_err(|fault| layer.reject(&BAD_DOCUMENT, &key, fault));
+        for (index, node) in (first..=u64::MAX).zip(&*page.unwrap_or_default()) {
             // An empty node is a gap that an update left in the numbering.
             if has_content(node) && !reached.contains(&index) {
                 let cause = format_args!("no node that can be reached has the child {index}");

@@ -10,7 +10,7 @@ use crate::cli::failure::{Failure, Outcome};
 use crate::cli::options::MountOptions;
 use crate::fs::{Filesystem, MountAttributes};
 use crate::open::{self, Opened};
-use crate::scene::Scene;
+use crate::scene::i3s::LayerSet;
 use crate::staging::{self, Stage, StagingPaths};
 use crate::{pack, store, tree};
 
@@ -56,7 +56,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
         ..MountAttributes::default()
     };
     let scene = match &opened {
-        Opened::Scene(scene) => Some(scene.clone()),
+        Opened::I3s(scene) => Some(scene.clone()),
         _ => None,
     };
     if let Some(package) = scene
@@ -66,7 +66,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
         mount_attributes.size = (package.bytes().size(), package.entry_count());
     }
     let own_folder = match &opened {
-        Opened::Scene(_) => place.as_ref().and_then(|place| place.local.as_deref()),
+        Opened::I3s(_) => place.as_ref().and_then(|place| place.local.as_deref()),
         Opened::S3m(data_set) => Some(Path::new(&data_set.source.origin().label)),
         Opened::Catalog(_) => None,
     };
@@ -121,7 +121,7 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
 /// Opens the stage. It gives `None` for a source that plainly cannot be written, and the inner
 /// error for a reason to mount read-only that the user should hear.
 fn stage(
-    scene: &Scene,
+    scene: &LayerSet,
     place: StagingPaths,
     directory: &Path,
 ) -> Outcome<Result<Option<Stage>, String>> {

@@ -1,4 +1,4 @@
-//! Texture regions: cells of an atlas that repeat, for which glTF has no word.
+//! I3S and S3M can repeat a region of a texture atlas, but glTF can repeat only a whole texture.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -10,10 +10,10 @@ use super::{Mesh, Mode, Model, Primitive, Texture, Wrap};
 use crate::format::{Error, Result, texture};
 use crate::limits;
 
-/// How far past its cell a coordinate may lie by rounding or quantization alone.
+/// A coordinate may lie this far past its cell by rounding or quantization alone.
 const SLACK: f32 = 0.002;
 
-/// The regions of one model that have been cut out.
+/// Cuts regions out of a model's atlases, each only once.
 #[derive(Default)]
 pub struct Cutter {
     atlases: BTreeMap<usize, RgbaImage>,
@@ -21,7 +21,7 @@ pub struct Cutter {
     pixels: u64,
 }
 
-/// The corner of the unit square that holds all of these coordinates, if one does.
+/// Returns the corner of the unit square that holds all of these coordinates, if one does.
 fn common_cell(uvs: impl Iterator<Item = [f32; 2]> + Clone) -> Option<[f32; 2]> {
     let along = |axis: usize| {
         let values = uvs.clone().map(|uv| uv[axis]);
@@ -48,16 +48,13 @@ impl Cutter {
     pub fn unpack_regions(
         &mut self,
         model: &mut Model,
-        mesh: usize,
+        old: Mesh,
         regions: &[[f32; 4]],
-    ) -> Result<()> {
+    ) -> Result<Mesh> {
         let is_part = |region: &[f32; 4]| ![[0.0, 0.0, 1.0, 1.0], [0.0; 4]].contains(region);
-        let old = &model.meshes[mesh];
-        old.validate()?;
         if regions.len() != old.uvs.len() || !regions.iter().any(is_part) {
-            return Ok(());
+            return Ok(old);
         }
-        let old = std::mem::take(&mut model.meshes[mesh]);
         let mut new = Mesh::default();
         for primitive in &old.primitives {
             let textures = primitive.material.map(|at| &model.materials[at].textures);
@@ -100,11 +97,10 @@ impl Cutter {
                 });
             }
         }
-        model.meshes[mesh] = new;
-        Ok(())
+        Ok(new)
     }
 
-    /// A copy of a material, with each texture cut down to the region.
+    /// Adds a copy of a material, with each texture cut down to the region.
     fn material(&mut self, model: &mut Model, whole: usize, region: [f32; 4]) -> Result<usize> {
         let key = (whole, region.map(f32::to_bits));
         if let Some(&cut) = self.materials.get(&key) {
@@ -129,12 +125,9 @@ impl Cutter {
             *texture = model.textures.len();
             model.textures.push(Texture {
                 image: texture::to_png(&cell)?,
-                wrap: wrap.map(|wrap| {
-                    if wrap == Wrap::Clamp {
-                        Wrap::Repeat
-                    } else {
-                        wrap
-                    }
+                wrap: wrap.map(|wrap| match wrap {
+                    Wrap::Clamp => Wrap::Repeat,
+                    other => other,
                 }),
             });
         }
@@ -152,14 +145,10 @@ fn cut(atlas: &RgbaImage, [left, top, right, bottom]: [f32; 4]) -> RgbaImage {
     };
     let (x, width) = span(left, right, atlas.width());
     let (y, height) = span(top, bottom, atlas.height());
-    RgbaImage::from_fn(width, height, |column, row| {
-        let column = if left > right {
-            width - 1 - column
-        } else {
-            column
-        };
-        let row = if top > bottom { height - 1 - row } else { row };
-        *atlas.get_pixel(x + column, y + row)
+    RgbaImage::from_fn(width, height, |u, v| {
+        let across = if left > right { width - 1 - u } else { u };
+        let down = if top > bottom { height - 1 - v } else { v };
+        *atlas.get_pixel(x + across, y + down)
     })
 }
 
@@ -182,7 +171,7 @@ mod tests {
             textures: vec![(Slot::Color, 0)],
             ..Material::default()
         });
-        model.meshes.push(Mesh {
+        let mesh = Mesh {
             positions: vec![[0.0; 3]; 6],
             uvs: [within, repeating].concat(),
             primitives: vec![Primitive {
@@ -191,12 +180,11 @@ mod tests {
                 material: Some(0),
             }],
             ..Mesh::default()
-        });
-        Cutter::default()
-            .unpack_regions(&mut model, 0, &[[0.5, 0.0, 1.0, 0.5]; 6])
+        };
+        let regions = [[0.5, 0.0, 1.0, 0.5]; 6];
+        let mesh = Cutter::default()
+            .unpack_regions(&mut model, mesh, &regions)
             .unwrap();
-
-        let mesh = &model.meshes[0];
         assert_eq!(mesh.uvs[..3], [[0.5, 0.0], [1.0, 0.0], [0.75, 0.5]]);
         assert_eq!(mesh.uvs[3..], repeating);
         assert_eq!(mesh.primitives[0].material, Some(0));

@@ -1,4 +1,4 @@
-//! The binary chunk, and the numbers that go into it.
+//! Writes vertex arrays, indices and images into a file's binary chunk.
 
 use serde_json::{Value, json};
 
@@ -10,6 +10,7 @@ const UNSIGNED_SHORT: u32 = 5123;
 const UNSIGNED_INT: u32 = 5125;
 const FLOAT: u32 = 5126;
 
+/// The binary chunk, with the JSON that describes its parts. Each method returns a new index.
 #[derive(Default)]
 pub struct Buffer {
     pub bytes: Vec<u8>,
@@ -29,9 +30,11 @@ impl Buffer {
     }
 
     fn accessor(&mut self, view: usize, component: u32, count: usize, width: usize) -> usize {
-        let (shape, target) = match width {
-            1 => ("SCALAR".to_owned(), INDICES),
-            _ => (format!("VEC{width}"), VERTICES),
+        let shape = ["SCALAR", "VEC2", "VEC3", "VEC4"][width - 1];
+        let target = if component == UNSIGNED_INT {
+            INDICES
+        } else {
+            VERTICES
         };
         self.views[view]["target"] = target.into();
         self.accessors.push(
@@ -80,7 +83,7 @@ fn finite(value: f32) -> f32 {
     if value.is_finite() { value } else { 0.0 }
 }
 
-/// Into 0 to 1, with NaN as 1.
+/// Clamps a value to the range from 0 to 1, and takes NaN as 1.
 pub fn fraction(value: f64) -> f64 {
     if value.is_nan() {
         1.0
@@ -89,7 +92,7 @@ pub fn fraction(value: f64) -> f64 {
     }
 }
 
-/// An sRGB channel in linear light.
+/// Converts an sRGB channel to linear light.
 pub fn linear(channel: f64) -> f64 {
     match fraction(channel) {
         dark @ ..=0.04045 => dark / 12.92,
@@ -97,7 +100,7 @@ pub fn linear(channel: f64) -> f64 {
     }
 }
 
-/// The indices of the whole elements that have a place.
+/// Returns the indices of the elements whose corners are all there and finite.
 pub fn drawable(mesh: &Mesh, primitive: &Primitive) -> Vec<u32> {
     let is_placed = |&index: &u32| mesh.positions[index as usize].iter().all(|v| v.is_finite());
     (primitive.indices.chunks_exact(primitive.mode as usize))

@@ -1,21 +1,19 @@
-//! Normals that are made from a mesh's faces.
+//! Makes normals from a mesh's faces.
 
 use glam::{DVec3, Vec3};
 
-use super::{Mesh, Mode};
-use crate::format::Result;
+use super::{Mesh, Mode, Primitive};
 
-/// The cosine of about one degree. Faces that are nearer to parallel share their vertices.
+/// This is the cosine of about one degree. Faces that are nearer to parallel share their vertices.
 const PARALLEL: f64 = 0.9998;
 
 impl Mesh {
     /// Gives a mesh of triangles that has no normals those of its faces, and says whether it did.
     /// glTF asks viewers to do this, but CesiumJS draws such a mesh with no shading.
-    pub fn add_face_normals(&mut self) -> Result<bool> {
-        self.validate()?;
-        let mut modes = self.primitives.iter().map(|primitive| primitive.mode);
-        if !self.normals.is_empty() || !modes.any(|mode| mode == Mode::Triangles) {
-            return Ok(false);
+    pub(super) fn add_face_normals(&mut self) -> bool {
+        let has_faces = |part: &Primitive| part.mode == Mode::Triangles && !part.indices.is_empty();
+        if !self.normals.is_empty() || !self.primitives.iter().any(has_faces) {
+            return false;
         }
         let mut primitives = std::mem::take(&mut self.primitives);
         let old = std::mem::take(self);
@@ -39,17 +37,17 @@ impl Mesh {
             }
         }
         self.primitives = primitives;
-        Ok(true)
+        true
     }
 }
 
-/// A triangle's normal, which is as long as twice its area.
+/// Returns a triangle's normal, which is as long as twice its area.
 pub fn face_normal(corners: [[f32; 3]; 3]) -> DVec3 {
     let [a, b, c] = corners.map(|corner| Vec3::from(corner).as_dvec3());
     (b - a).cross(c - a)
 }
 
-/// A mesh's normals at unit length. One with no direction is taken from the faces at its vertex.
+/// Returns a mesh's normals at unit length. A zero one is taken from the faces at its vertex.
 pub fn unit_normals(mesh: &Mesh) -> Vec<[f32; 3]> {
     let mut of_faces = vec![DVec3::ZERO; mesh.positions.len()];
     let triangles = (mesh.primitives.iter())

@@ -1,4 +1,4 @@
-//! A model as the JSON and the container of a `.glb`.
+//! Writes a model as the JSON and the container of a `.glb` file.
 
 use foldhash::{HashMap, HashSet};
 use serde_json::{Value, json};
@@ -10,15 +10,13 @@ use crate::format::media::Media;
 use crate::format::{Error, Result};
 
 impl Model {
-    /// The whole file.
+    /// Returns the whole file.
     pub fn write(&self) -> Result<Vec<u8>> {
         let mut writer = Writer::default();
         let mut nodes = Vec::new();
-        for node in &self.nodes {
+        for node in &self.placements {
             let mut entry = json!({"name": node.name});
-            if let Some(mesh) = node.mesh
-                && let Some(written) = writer.mesh(self, mesh)?
-            {
+            if let Some(written) = node.mesh.and_then(|mesh| writer.mesh(self, mesh)) {
                 entry["mesh"] = written.into();
             }
             let moves = |matrix: &[f64; 16]| (0..16).any(|at| matrix[at] != f64::from(at % 5 == 0));
@@ -28,23 +26,21 @@ impl Model {
                 }
                 entry["matrix"] = json!(matrix);
             }
+            if let Some(feature) = node.feature {
+                entry["extras"] = json!({"feature": feature});
+            }
             set_list(&mut entry, "children", &node.children);
             nodes.push(entry);
         }
-        let children: HashSet<_> = self.nodes.iter().flat_map(|node| &node.children).collect();
-        let roots: Vec<_> = (0..nodes.len())
-            .filter(|at| !children.contains(at))
-            .collect();
+        let children = HashSet::from_iter(self.placements.iter().flat_map(|node| &node.children));
+        let roots = Vec::from_iter((0..nodes.len()).filter(|at| !children.contains(at)));
         let mut scene = json!({"extras": self.extras});
+        set_list(&mut scene["extras"], "notes", &self.notes);
         set_list(&mut scene, "nodes", &roots);
 
         let asset = json!({"version": "2.0", "generator": "slpkfs"});
         let mut document = json!({"asset": asset, "scene": 0, "scenes": [scene]});
-        let Buffer {
-            bytes,
-            views,
-            accessors,
-        } = writer.buffer;
+        document["extras"] = json!({"featureIds": self.feature_ids});
         for (name, list) in [
             ("nodes", nodes),
             ("meshes", writer.meshes.entries),
@@ -52,11 +48,12 @@ impl Model {
             ("textures", writer.textures.entries),
             ("samplers", writer.samplers),
             ("images", writer.images),
-            ("accessors", accessors),
-            ("bufferViews", views),
+            ("accessors", writer.buffer.accessors),
+            ("bufferViews", writer.buffer.views),
         ] {
             set_list(&mut document, name, &list);
         }
+        let bytes = writer.buffer.bytes;
         if !bytes.is_empty() {
             document["buffers"] = json!([{"byteLength": bytes.len()}]);
         }
@@ -86,7 +83,7 @@ fn container(mut text: Vec<u8>, binary: &[u8]) -> Result<Vec<u8>> {
     Ok(file)
 }
 
-/// The entries of one kind that are in use, and where the model's own went.
+/// The file's entries of one kind, and the file's index for each of the model's indices.
 #[derive(Default)]
 struct Used {
     entries: Vec<Value>,
@@ -112,13 +109,12 @@ struct Writer {
 }
 
 impl Writer {
-    /// `None` if it has nothing to draw.
-    fn mesh(&mut self, model: &Model, own: usize) -> Result<Option<usize>> {
+    /// Returns the mesh's index in the file, or `None` if it has nothing to draw.
+    fn mesh(&mut self, model: &Model, own: usize) -> Option<usize> {
         if let Some(&place) = self.meshes.places.get(&own) {
-            return Ok(Some(place));
+            return Some(place);
         }
         let mesh = &model.meshes[own];
-        mesh.validate()?;
         let mut attributes = None;
         let mut primitives = Vec::new();
         for primitive in &mesh.primitives {
@@ -139,7 +135,7 @@ impl Writer {
             }
             primitives.push(entry);
         }
-        Ok(attributes.map(|_| self.meshes.add(own, json!({"primitives": primitives}))))
+        attributes.map(|_| self.meshes.add(own, json!({"primitives": primitives})))
     }
 
     fn attributes(&mut self, model: &Model, mesh: &Mesh) -> Value {
@@ -155,6 +151,11 @@ impl Writer {
         }
         if !mesh.colors.is_empty() {
             attributes["COLOR_0"] = self.buffer.colors(&mesh.colors).into();
+        }
+        if !mesh.features.is_empty() {
+            let none = model.feature_ids.len() as u32;
+            let features = Vec::from_iter(mesh.features.iter().map(|&at| [at.min(none) as f32]));
+            attributes["_FEATURE_ID_0"] = self.buffer.floats(&features).into();
         }
         attributes
     }
@@ -213,13 +214,13 @@ impl Writer {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Node, Primitive};
+    use super::super::{Builder, Placement, Primitive};
     use super::*;
 
-    fn model(positions: Vec<[f32; 3]>, indices: Vec<u32>) -> Model {
-        let instance = || Node {
+    fn model(positions: Vec<[f32; 3]>, indices: Vec<u32>) -> Result<Model> {
+        let instance = || Placement {
             mesh: Some(0),
-            ..Node::default()
+            ..Placement::default()
         };
         let mesh = Mesh {
             normals: vec![[0.0; 3]; positions.len()],
@@ -231,11 +232,10 @@ mod tests {
             }],
             ..Mesh::default()
         };
-        Model {
-            nodes: vec![instance(), instance()],
-            meshes: vec![mesh],
-            ..Model::default()
-        }
+        let mut builder = Builder::default();
+        builder.add_mesh(mesh, &[])?;
+        builder.model.placements = vec![instance(), instance()];
+        Ok(builder.model)
     }
 
     fn document(file: &[u8]) -> Value {
@@ -246,7 +246,7 @@ mod tests {
     #[test]
     fn instances_share_a_mesh_whose_faults_are_mended() {
         let corners = vec![[0.0; 3], [2.0, 0.0, 0.0], [0.0, 1.0, 0.0], [f32::NAN; 3]];
-        let model = model(corners, vec![0, 1, 2, 0, 2, 3, 1]);
+        let model = model(corners, vec![0, 1, 2, 0, 2, 3, 1]).unwrap();
         let document = document(&model.write().unwrap());
         assert_eq!(document["meshes"].as_array().unwrap().len(), 1);
         assert_eq!(document["scenes"][0]["nodes"], json!([0, 1]));
@@ -257,7 +257,7 @@ mod tests {
 
     #[test]
     fn an_index_past_the_vertices_is_refused() {
-        let error = model(vec![[0.0; 3]], vec![0, 0, 7]).write().unwrap_err();
+        let error = model(vec![[0.0; 3]], vec![0, 0, 7]).err().unwrap();
         assert_eq!(error.to_string(), "a face names vertex 7 of 1");
     }
 }

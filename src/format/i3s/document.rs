@@ -29,6 +29,7 @@ pub struct NodeDocument {
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct LodSelection {
+    metric_type: String,
     max_error: Option<f64>,
 }
 
@@ -90,6 +91,7 @@ impl NodeDocument {
             obb: document.obb,
             mbs: document.mbs,
             lod_threshold: document.lod_selection.first().and_then(|lod| lod.max_error),
+            lod_metric: (document.lod_selection.first()).map(|lod| lod.metric_type[..].into()),
             vertex_count: None,
             feature_count: None,
             content: Content::Linked(resources),

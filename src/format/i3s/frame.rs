@@ -6,7 +6,7 @@ use glam::{DMat3, DVec3, Vec3, dvec3};
 use super::{Geometry, Layer, LayerType, Node, Quirk, QuirkKind};
 use crate::format::crs::Crs;
 use crate::format::earth;
-use crate::format::glb;
+use crate::format::glb::{self, Scale};
 
 type Triangle = [[f32; 3]; 3];
 
@@ -24,10 +24,7 @@ pub struct Frame<'a> {
     center: DVec3,
     /// This is the rotation from earth-centred axes to east, north and up.
     to_local: DMat3,
-    /// A unit of x and y has this many metres, or `None` for degrees.
-    pub across: Option<f64>,
-    /// A unit of z has this many metres.
-    pub up: f64,
+    pub scale: Scale,
 }
 
 impl<'a> Frame<'a> {
@@ -39,16 +36,19 @@ impl<'a> Frame<'a> {
             layer,
             center,
             to_local: earth::east_north_up(center).transpose(),
-            across: unit.map(|unit| unit * crs.ground_scale([center[0], center[1]])),
-            up: height_unit.or(unit).unwrap_or(1.0),
+            scale: Scale {
+                horizontal: unit.map(|unit| unit * crs.ground_scale([center[0], center[1]])),
+                vertical: height_unit.or(unit).unwrap_or(1.0),
+            },
         }
     }
 
     pub fn positions(&self, geometry: &Geometry) -> Vec<[f32; 3]> {
-        let centered = |at: DVec3| earth::to_centered(at.with_z(at.z * self.up));
+        let up = self.scale.vertical;
+        let centered = |at: DVec3| earth::to_centered(at.with_z(at.z * up));
         let origin = centered(self.center);
-        let local = |&at: &DVec3| match self.across {
-            Some(across) => (at - self.center) * dvec3(across, across, self.up),
+        let local = |&at: &DVec3| match self.scale.horizontal {
+            Some(across) => (at - self.center) * dvec3(across, across, up),
             None => self.to_local * (centered(at) - origin),
         };
         (geometry.positions.iter().map(local).map(glb::y_up)).collect()
@@ -72,7 +72,10 @@ impl<'a> Frame<'a> {
         let local = || Vec::from_iter(stored().map(glb::y_up));
         let centered = || Vec::from_iter(stored().map(|n| glb::y_up(self.to_local * n)));
         let agreeing = |normals: &[_]| share(positions, normals, |_, cosines| cosines[0] > SQUARE);
-        let mut normals = match (&*self.layer.store.normal_reference_frame, self.across) {
+        let mut normals = match (
+            &*self.layer.store.normal_reference_frame,
+            self.scale.horizontal,
+        ) {
             ("earth-centered", Some(_)) | ("", None) => Vec::new(),
             ("earth-centered", None) => centered(),
             // loaders.gl writes earth-centered normals and calls them east-north-up.

@@ -137,6 +137,7 @@ struct Pages {
     nodes_per_page: Option<u64>,
     node_per_index_block: Option<u64>,
     root_index: u64,
+    lod_selection_metric_type: String,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -197,12 +198,23 @@ impl Layer {
     /// Returns the version of I3S. A Building layer has no store, and its `version` is either that
     /// or, as in other layers, the GUID of its last update.
     pub fn i3s_version(&self) -> Option<&str> {
-        let is_number = self.version.len() <= 4 && self.version.parse::<f32>().is_ok();
-        let own = (self.kind() == LayerType::Building && is_number).then_some(&*self.version);
-        [Some(self.store.version.as_str()), own]
-            .into_iter()
-            .flatten()
-            .find(|version| !version.is_empty())
+        let is_number = |it: &&str| it.len() <= 4 && it.contains('.') && it.parse::<f32>().is_ok();
+        let of_store = Some(&*self.store.version).filter(|it| !it.is_empty());
+        of_store.or(Some(&*self.version).filter(is_number))
+    }
+
+    /// Returns the same for a document that may be damaged in other ways.
+    pub fn i3s_version_in(document: &Value) -> Option<String> {
+        let (own, of_store) = (&document["version"], &document["store"]["version"]);
+        let versions = serde_json::json!({"version": own, "store": {"version": of_store}});
+        let layer = Self::parse(versions.to_string().as_bytes()).ok()?;
+        layer.i3s_version().map(str::to_owned)
+    }
+
+    /// Returns the name of the metric for the thresholds in its node pages, which may be empty.
+    pub fn lod_metric(&self) -> &str {
+        let pages = [&self.node_pages, &self.point_node_pages, &self.store.index];
+        (pages.into_iter().flatten().next()).map_or("", |it| &it.lod_selection_metric_type)
     }
 
     /// Returns west, south, east and north in the layer's CRS.

@@ -22,6 +22,8 @@ pub struct Node {
     /// These are the centre and the radius.
     pub mbs: Option<[f64; 4]>,
     pub lod_threshold: Option<f64>,
+    /// A node document names the metric of its threshold. For pages, the layer does.
+    pub lod_metric: Option<Box<str>>,
     /// In a point cloud, this counts the node's points.
     pub vertex_count: Option<u64>,
     pub feature_count: Option<u64>,
@@ -51,16 +53,6 @@ impl Obb {
     pub fn rotation(&self) -> Option<DQuat> {
         let quaternion = DQuat::from_array(self.quaternion);
         (quaternion.length_squared().is_normal()).then(|| quaternion.normalize())
-    }
-
-    /// Returns the offsets of its corners from its centre, if it has a size and a rotation.
-    pub fn corners(&self) -> Option<[DVec3; 8]> {
-        let (rotation, half_size) = (self.rotation()?, DVec3::from(self.half_size));
-        let signs = |corner: usize| {
-            DVec3::from([1, 2, 4].map(|bit| if corner & bit == 0 { -1.0 } else { 1.0 }))
-        };
-        let corners = std::array::from_fn(|corner| rotation * (half_size * signs(corner)));
-        half_size.cmpge(DVec3::ZERO).all().then_some(corners)
     }
 }
 
@@ -112,6 +104,7 @@ impl Node {
             id: self.id.clone(),
             parent: self.parent.clone(),
             children: Children::Run(0..0),
+            lod_metric: None,
             content,
             bad_hrefs: Vec::new(),
             ..*self

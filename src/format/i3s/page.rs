@@ -113,6 +113,7 @@ impl PageNode {
             obb: self.obb,
             mbs: None,
             lod_threshold: self.lod_threshold,
+            lod_metric: None,
             vertex_count: (geometry.vertex_count.or(self.vertex_count)).or(self.point_count),
             feature_count: geometry.feature_count,
             content,

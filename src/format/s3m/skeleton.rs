@@ -1,5 +1,7 @@
 //! The skeletons of a payload are named geometry, in one of several encodings.
 
+use std::ops::Range;
+
 use serde::Serialize;
 
 use super::container::Version;
@@ -21,6 +23,9 @@ pub struct Skeleton {
     pub materials: Vec<String>,
     /// These are the records of the attribute file that it draws.
     pub feature_ids: Vec<u32>,
+    /// Each feature's id, with a run of the instances that draw it, or else of the vertices.
+    #[serde(skip)]
+    pub feature_runs: Vec<(u32, Range<usize>)>,
     /// Tiles have it from 3.0.
     pub bounding_box: Option<OrientedBox>,
     #[serde(skip)]
@@ -123,6 +128,7 @@ fn read(stream: &mut Cursor, version: Version, lacking: &mut Vec<String>) -> Res
         instance_count,
         materials,
         feature_ids: Vec::new(),
+        feature_runs: Vec::new(),
         bounding_box: is_v3.then(|| OrientedBox::read(stream)).transpose()?,
         // Without its instances a skeleton would be drawn in the wrong place.
         meshes: if instances.len() == instance_count {

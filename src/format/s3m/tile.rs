@@ -10,6 +10,7 @@ use super::patch::Patch;
 use super::skeleton::{self, Skeleton};
 use super::texture::{Encoding, Texture};
 use crate::format::Result;
+use crate::format::scalar::Scalar;
 
 const HAS_FEATURE_IDS: u32 = 1;
 const BINARY_FEATURE_IDS: u32 = 1;
@@ -141,12 +142,18 @@ impl<'a> Tile<'a> {
             } else {
                 8
             };
+            let mut runs = Vec::new();
             let ids = stream.list(|stream| {
-                let (id, runs) = (stream.u32()?, stream.count()?);
-                stream.records(runs, run_size).map(|_| id)
+                let (id, count) = (stream.u32()?, stream.count()?);
+                stream.reserve_geometry(count, size_of::<(u32, [usize; 2])>())?;
+                for run in stream.records(count, run_size)?.chunks(run_size) {
+                    let [start, length] = Scalar::UInt32.floats(run).map(|it| it as usize);
+                    runs.push((id, start..start + if run_size == 4 { 1 } else { length }));
+                }
+                Ok(id)
             })?;
             if let Some(skeleton) = skeleton {
-                skeleton.feature_ids = ids;
+                (skeleton.feature_ids, skeleton.feature_runs) = (ids, runs);
             }
             Ok(())
         })?;

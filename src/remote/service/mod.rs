@@ -20,7 +20,7 @@ use serde_json::Value;
 
 use crate::format::keys;
 use crate::limits;
-use crate::scene::{Layer, Scene};
+use crate::scene::i3s::{LayerSet, LayerSource};
 use crate::source::{Error, Optional, Result};
 use crate::store::network::http::Expect;
 use crate::store::network::resource_cache;
@@ -70,14 +70,14 @@ impl ServicePath {
     }
 }
 
-pub fn open(server: Server, place: &ServicePath) -> Result<Scene> {
+pub fn open(server: Server, place: &ServicePath) -> Result<LayerSet> {
     let label = server.address.label();
     let (name, layers) = open_layers(server, place)?;
-    let layers = layers.into_iter().map(|(id, layer)| Layer {
+    let layers = layers.into_iter().map(|(id, layer)| LayerSource {
         id,
         source: Arc::new(layer),
     });
-    Ok(Scene {
+    Ok(LayerSet {
         name,
         label,
         layers: layers.collect(),

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use super::resources::Resources;
 use crate::format::i3s::{Layer, Node, NodeId};
 use crate::format::keys;
-use crate::scene::layers::LayerReader;
-use crate::scene::walk::{Found, walk};
+use crate::scene::i3s::I3sLayer;
+use crate::scene::{Found, walk};
 use crate::source::{Error, Result};
 use crate::store::single_flight::SingleFlight;
 
@@ -96,9 +96,9 @@ impl Survey {
         let Some(root) = part.document.root() else {
             return Ok(survey);
         };
-        let reader = LayerReader::open(resources.clone(), &part.base)?;
+        let reader = I3sLayer::open(resources.clone(), &part.base)?;
         let (is_sublayer, is_paged) = (!part.base.is_empty(), part.document.paging().is_some());
-        walk(&reader, root, |steps| {
+        walk(&reader, vec![root], |steps| {
             for step in steps {
                 let key = reader.key_of(&step.id);
                 match step.found {

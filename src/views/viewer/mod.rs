@@ -1,24 +1,19 @@
-//! `viewer.html`: one page, the same for every layer, that draws it with CesiumJS.
+//! Writes `viewer.html`, one page that draws any layer with CesiumJS.
 
-use super::View;
-use crate::scene::Scene;
+use super::Output;
+use crate::source::Result;
 
-/// The pinned build. The nginx configuration replaces this text in the page to use a local one.
+/// The page loads this build, unless the nginx configuration replaces the text with a local URL.
 pub const CESIUM: &str = "https://cdn.jsdelivr.net/npm/cesium@1.148.0/Build/Cesium/";
 
-/// The digest of `Cesium.js` there, so that the CDN cannot change it.
+/// This is the digest of `Cesium.js` there, so that the CDN cannot change it.
 const CESIUM_INTEGRITY: &str =
     "sha384-V4Z1bgAL4EiJkSWxPEQELrlT66V2qpcIouGr9spPQWhLZhfGEW+PN7fBvJ+KWKIz";
 
-pub const HTML: View<Scene> = View {
-    name: "viewer.html",
-    applies: |_| true,
-    make: |_, out| out.put(page().as_bytes()),
-};
-
-fn page() -> String {
-    include_str!("page.html")
+pub(super) fn write(out: &mut Output) -> Result<()> {
+    let page = include_str!("page.html")
         .replace("{cesium}", CESIUM)
         .replace("{integrity}", CESIUM_INTEGRITY)
-        .replace("{script}", include_str!("viewer.js"))
+        .replace("{script}", include_str!("viewer.js"));
+    out.put(page.as_bytes())
 }

@@ -13,6 +13,8 @@ pub struct Face {
     /// East, north and up.
     pub corners: [[f64; 3]; 3],
     pub color: [u8; 3],
+    /// The id of the feature of each corner, or else of the instance.
+    pub features: [Option<u64>; 3],
     /// The cosine between each corner's normal and that of the face.
     pub shading: [f64; 3],
 }
@@ -79,7 +81,7 @@ impl Glb {
                 [x, -z, y]
             };
             for primitive in items(&self.json["meshes"][number(&node["mesh"])]["primitives"]) {
-                self.add_faces(primitive, place, &mut faces);
+                self.add_faces(node, primitive, place, &mut faces);
             }
         }
         faces
@@ -87,13 +89,18 @@ impl Glb {
 
     fn add_faces(
         &self,
+        node: &Value,
         primitive: &Value,
         place: impl Fn([f64; 3]) -> [f64; 3],
         faces: &mut Vec<Face>,
     ) {
         let attribute = |name| self.values(&primitive["attributes"][name]);
         let [positions, uvs, colors] = ["POSITION", "TEXCOORD_0", "COLOR_0"].map(attribute);
-        let normals = attribute("NORMAL");
+        let [normals, owners] = ["NORMAL", "_FEATURE_ID_0"].map(attribute);
+        let feature = |vertex: usize| {
+            let index = (owners.get(vertex).copied()).or(node["extras"]["feature"].as_f64())?;
+            self.json["extras"]["featureIds"][index as usize].as_u64()
+        };
         let material = &self.json["materials"][number(&primitive["material"])];
         let texture = material["pbrMetallicRoughness"]["baseColorTexture"]["index"].as_u64();
         let image = texture.map(|at| {
@@ -126,6 +133,7 @@ impl Glb {
             let face = area_vector(corners.map(|at| positions.as_chunks().0[at]));
             let along = |other: &[f64]| face.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
             faces.push(Face {
+                features: corners.map(feature),
                 shading: corners.map(|at| along(&normals[at * 3..]) / along(&face).sqrt()),
                 corners: corners.map(|at| place(positions.as_chunks().0[at])),
                 color: [0, 1, 2].map(|channel| (f64::from(texel[channel]) * tint(channel)) as u8),

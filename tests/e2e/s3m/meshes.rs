@@ -75,6 +75,11 @@ fn the_real_samples_read_alike_from_a_folder_a_zip_and_a_web_server() {
         // SuperMap's own bounds for the patch are the measure of where the triangles belong.
         let faces = Glb::read(&view(&mounts[0], tile, "mesh.glb")).faces();
         assert_eq!(faces.len() as u64 * 3, counts[0][1] + counts[1][1]);
+        // The runs of vertices that SuperMap gives its features must cover each face whole.
+        let skeletons = &read_json(view(&mounts[0], tile, "tile.json"))["skeletons"];
+        let has_ids = skeletons[0]["featureIds"] != json!([]);
+        let is_whole = |[a, b, c]: [Option<u64>; 3]| a.is_some() == has_ids && a == b && b == c;
+        assert!(faces.iter().all(|face| is_whole(face.features)), "{sample}");
         if sample == "s3m3" {
             // It has no normals of its own. A face with no area has a cosine of NaN.
             let mut cosines = faces.iter().flat_map(|face| face.shading);
@@ -119,6 +124,10 @@ fn every_version_and_encoding_draws_the_same_box() {
             bounds(&faces),
             [[8.0, 19.0, 27.0], [12.0, 21.0, 33.0]],
             0.001,
+        );
+        assert!(
+            faces.iter().all(|face| face.features == [Some(7); 3]),
+            "{tile}"
         );
         let mut sides: Vec<_> = faces
             .iter()
@@ -203,6 +212,7 @@ fn instances_are_moved_sheared_and_tinted() {
             [[8.0, 19.0, 26.0], [12.0, 21.0, 34.0]],
             0.001,
         );
+        assert_eq!(moved[0].features, [Some(7); 3], "{tile}");
         assert!(moved.iter().any(|face| face.color == RED));
         assert!(sheared.iter().all(|face| face.color[0] == 0));
     }

@@ -162,7 +162,8 @@ function payload(tile) {
   });
   const encode = { plain, quantized: plain, meshopt, draco: dracoPackage, unknown: () => u32(9, 1, 2, 3) };
   const skeleton = join(padded(text(SKELETON)), encode[tile.encoding](tile), fromV3(BOX));
-  const run = tile.instances && version < 3 ? u32(0) : u32(0, tile.mesh.positions.length);
+  const blocks = tile.encoding === "meshopt" ? 2 : 1;
+  const run = tile.instances && version < 3 ? u32(0) : u32(0, blocks * tile.mesh.positions.length);
   const ids = sized(list(join(text(SKELETON), list(join(u32(7), list(run))))));
   const header = u32(0, 8, 8, texture.compression, texture.data.length, texture.format);
   return join(

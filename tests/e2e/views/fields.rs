@@ -35,7 +35,7 @@ fn the_views_keep_their_fields_and_the_manual_names_them() {
         (&layer["resources"]["geometries"], "count storedBytes"),
         (
             &node,
-            "id index level parent parentIndex children childIndices lodThreshold bounds resources",
+            "id index level parent parentIndex children childIndices lodThreshold lodMetric bounds resources",
         ),
         (&node["bounds"], "center radius obb"),
         (&node["bounds"]["obb"], "center halfSize quaternion"),

@@ -1,6 +1,7 @@
 //! The files under `views/`, and `slpkfs info`.
 
 mod attributes;
+mod edits;
 mod fields;
 mod fixture;
 mod layers;

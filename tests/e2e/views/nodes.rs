@@ -123,3 +123,19 @@ fn a_cycle_is_walked_once() {
     );
     assert_eq!(view_json(&mount, "nodes/0/node.json")["level"], Value::Null);
 }
+
+#[test]
+fn a_threshold_comes_with_its_metric() {
+    let scratch = Scratch::new();
+    for (name, metric) in [
+        ("DA12_subset", "screenArea"),
+        ("germany_buildings", "screenDiameter"),
+        ("SMALL_AUTZEN_LAS_All", "pointArea"),
+    ] {
+        let Some(package) = scratch.real(&format!("packages/{name}.slpk")) else {
+            return;
+        };
+        let node = view_json(&Mount::new(package, "ro"), "nodes/0/node.json");
+        assert_eq!(node["lodMetric"], metric, "{name}");
+    }
+}

@@ -6,7 +6,7 @@ const STATISTICS: &str = "statistics/f_1/0.json.gz";
 
 #[test]
 fn a_wrong_crc_in_any_entry() {
-    // One that is decoded, one that is only named, and one that nothing names.
+    // One is decoded, one is only named, and one is named by nothing.
     for name in ["nodes/1/geometries/0.bin.gz", TEXTURE, "notes.txt"] {
         let plot = Plot::of(Sample::Objects).put("notes.txt", "a user's own file");
         let (mut zip, stored) = (plot.zip(), &plot.0[name]);

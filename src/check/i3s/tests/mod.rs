@@ -7,7 +7,8 @@ use std::sync::Arc;
 use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
-use crate::check::{Report, Run};
+use crate::check::report::Report;
+use crate::check::run::Run;
 use crate::demo::Sample;
 use crate::format::zip::writer::Writer;
 use crate::format::{gzip, keys};
@@ -75,7 +76,7 @@ impl Plot {
         self.put(name, document.to_string())
     }
 
-    /// A clean zip with a hash index.
+    /// Writes a clean zip with a hash index.
     fn zip(&self) -> Vec<u8> {
         let mut writer = Writer::new(Vec::new());
         for (name, stored) in &self.0 {

@@ -2,7 +2,7 @@ use super::*;
 
 const DOCUMENT: &str = "nodes/0/3dNodeIndexDocument.json.gz";
 
-/// With no documents beside its pages and no count in its metadata, so that faults show alone.
+/// It has no documents beside its pages and no count in its metadata, so faults show alone.
 fn paged() -> Plot {
     let mut plot = uncounted(Sample::Objects);
     let is_old = |name: &str| {

@@ -20,7 +20,7 @@ fn add_all<W: Write + std::io::Seek>(
     }
 }
 
-/// By another writer than ours, and with no index.
+/// Another writer than ours makes this zip, and gives it no index.
 fn zipped(options: SimpleFileOptions, rename: impl Fn(&str) -> String) -> Vec<u8> {
     let mut writer = ZipWriter::new(Cursor::new(Vec::new()));
     add_all(&mut writer, options, rename);
@@ -34,7 +34,7 @@ fn appended(zip: Vec<u8>, name: &str, content: &[u8]) -> Vec<u8> {
     writer.finish().unwrap().into_inner()
 }
 
-/// With an index that is right until `spoil` has had it.
+/// This zip has an index that is right until `spoil` changes it.
 fn indexed(hashed: fn(&[u8]) -> Vec<u8>, spoil: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let zip = zipped(stored(), str::to_owned);
     let mut records = Vec::new();

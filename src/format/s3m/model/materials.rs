@@ -1,18 +1,19 @@
-//! A tile's materials and textures, each put into the model when it is first used.
+//! Adds each of a tile's materials and textures to the model when it is first used.
 
 use foldhash::HashMap;
 
 use crate::format::Result;
-use crate::format::glb::{self, Alpha, Model, Slot, Wrap};
+use crate::format::glb::{self, Alpha, Builder, Slot, Wrap};
 use crate::format::s3m::material::{AlphaMode, Material, TextureUse};
 use crate::format::s3m::texture::Texture;
 use crate::format::s3m::tile::Tile;
 
+/// A tile's materials and textures by name, and the indices of those that have been added.
 pub struct Materials<'a> {
     materials: HashMap<&'a str, &'a Material>,
     textures: HashMap<&'a str, &'a Texture<'a>>,
     added_materials: HashMap<(&'a str, bool), usize>,
-    added_textures: HashMap<(&'a str, [u32; 2]), usize>,
+    added_textures: HashMap<(&'a str, [Wrap; 2]), usize>,
 }
 
 impl<'a> Materials<'a> {
@@ -26,10 +27,10 @@ impl<'a> Materials<'a> {
         }
     }
 
-    /// The material's place in the model, or `None` if the tile has no such material.
+    /// Returns the material's index in the model, or `None` if the tile has no such material.
     pub fn add(
         &mut self,
-        model: &mut Model,
+        builder: &mut Builder,
         name: Option<&str>,
         is_textured: bool,
     ) -> Result<Option<usize>> {
@@ -41,10 +42,10 @@ impl<'a> Materials<'a> {
             return Ok(Some(added));
         }
         let texture = match &material.base_texture {
-            Some(used) if is_textured => self.add_texture(model, used)?,
+            Some(used) if is_textured => self.add_texture(builder, used)?,
             _ => None,
         };
-        model.materials.push(glb::Material {
+        let added = builder.add_material(glb::Material {
             color: material.color.map(f64::from),
             alpha: match material.alpha_mode {
                 AlphaMode::Opaque => Alpha::Opaque,
@@ -55,23 +56,27 @@ impl<'a> Materials<'a> {
             textures: texture.map(|at| (Slot::Color, at)).into_iter().collect(),
             ..glb::Material::default()
         });
-        self.added_materials.insert(key, model.materials.len() - 1);
-        Ok(Some(model.materials.len() - 1))
+        self.added_materials.insert(key, added);
+        Ok(Some(added))
     }
 
-    fn add_texture(&mut self, model: &mut Model, used: &'a TextureUse) -> Result<Option<usize>> {
+    fn add_texture(
+        &mut self,
+        builder: &mut Builder,
+        used: &'a TextureUse,
+    ) -> Result<Option<usize>> {
         let Some(texture) = self.textures.get(&*used.name) else {
             return Ok(None);
         };
-        let key = (&*used.name, used.wrap.map(|wrap: Wrap| wrap as u32));
+        let key = (&*used.name, used.wrap);
         if let Some(&added) = self.added_textures.get(&key) {
             return Ok(Some(added));
         }
-        model.textures.push(glb::Texture {
+        let added = builder.add_texture(glb::Texture {
             image: texture.to_png()?,
             wrap: used.wrap,
-        });
-        self.added_textures.insert(key, model.textures.len() - 1);
-        Ok(Some(model.textures.len() - 1))
+        })?;
+        self.added_textures.insert(key, added);
+        Ok(Some(added))
     }
 }

@@ -1,4 +1,4 @@
-//! A tile as a glTF model.
+//! Turns the patches of a tile into a model.
 
 mod materials;
 mod transform;
@@ -8,133 +8,135 @@ use foldhash::HashMap;
 use self::materials::Materials;
 use self::transform::{IDENTITY, Matrix};
 use super::geometry::{self, Cell, IndexSet, Instance};
+use super::patch::Patch;
+use super::skeleton::Skeleton;
 use super::tile::Tile;
-use crate::format::glb::{Cutter, Mesh, Model, Node, Primitive};
-use crate::format::{Error, Result};
-use crate::limits;
+use crate::format::Result;
+use crate::format::glb::{Builder, Mesh, Model, NO_FEATURE, Placement, Primitive};
 
-/// From east, north and up to glTF's axes.
+/// This matrix turns east, north and up into a model's axes.
 const Y_UP: Matrix = [
     1., 0., 0., 0., 0., 0., -1., 0., 0., 1., 0., 0., 0., 0., 0., 1.,
 ];
 
-const AS_IT_IS: Instance = Instance {
+/// A skeleton with no instances is drawn once, neither moved nor tinted.
+const UNCHANGED: Instance = Instance {
     matrix: IDENTITY,
     color: [1.0; 4],
 };
 
-/// One node for each place where a skeleton is drawn, under a root called `name`. The origin is
-/// the data set's `position`.
-pub fn build(tile: &Tile, name: &str) -> Result<Model> {
-    let mut builder = Builder {
-        model: Model::default(),
+/// Builds a model with one placement for each time that these patches draw a skeleton, under a
+/// root called `name`. Its origin is the data set's `position`.
+pub fn build(tile: &Tile, patches: &[Patch], name: &str) -> Result<Model> {
+    let mut builder = TileBuilder {
+        builder: Builder::default(),
         materials: Materials::new(tile),
-        cutter: Cutter::default(),
-        shared: HashMap::default(),
-        values: 0,
-        has_face_normals: false,
+        meshes: HashMap::default(),
+        features: HashMap::default(),
     };
-    let places = tile.skeletons_by_name();
-    for geode in tile.patches.iter().flat_map(|patch| &patch.geodes) {
-        for &place in geode.skeletons.iter().filter_map(|name| places.get(name)) {
-            let skeleton = &tile.skeletons[place];
-            let instances = match &skeleton.instances[..] {
-                [] => &[AS_IT_IS],
-                some => some,
-            };
-            for (part, mesh) in skeleton.meshes.iter().enumerate() {
-                for instance in instances {
-                    let matrix = transform::product(&geode.matrix, &instance.matrix);
-                    builder.place(&skeleton.name, (place, part), mesh, matrix, instance.color)?;
-                }
-            }
+    let by_name = tile.skeletons_by_name();
+    for geode in patches.iter().flat_map(|patch| &patch.geodes) {
+        for &index in geode.skeletons.iter().filter_map(|name| by_name.get(name)) {
+            builder.add_skeleton(index, &tile.skeletons[index], &geode.matrix)?;
         }
     }
-    let has_further_textures = (tile.materials.iter())
-        .any(|material| material.textures.len() > usize::from(material.base_texture.is_some()));
-    let notes = [
-        builder
-            .has_face_normals
-            .then_some("normals are those of the faces where the tile has none"),
-        has_further_textures
-            .then_some("textures are left out that do not give a material's colour"),
-    ];
-    let mut model = builder.model;
-    (model.extras).insert("notes".into(), notes.into_iter().flatten().collect());
-    model.nodes.push(Node {
+    let mut builder = builder.builder;
+    if (tile.materials.iter()).any(|it| it.textures.len() > usize::from(it.base_texture.is_some()))
+    {
+        builder.note("textures are left out that do not give a material's colour");
+    }
+    builder.place(Placement {
         name: name.to_owned(),
-        mesh: None,
         matrix: Some(Y_UP),
-        children: (0..model.nodes.len()).collect(),
-    });
-    Ok(model)
+        children: (0..builder.model.placements.len()).collect(),
+        ..Placement::default()
+    })?;
+    Ok(builder.model)
 }
 
-/// A skeleton's place in the tile, and the mesh's in the skeleton.
-type MeshId = (usize, usize);
-
-struct Builder<'a> {
-    model: Model,
+struct TileBuilder<'a> {
+    builder: Builder,
     materials: Materials<'a>,
-    cutter: Cutter,
-    /// The model's mesh for each of the tile's, in each colour that it is drawn in.
-    shared: HashMap<(MeshId, [u32; 4]), usize>,
-    values: u64,
-    has_face_normals: bool,
+    /// The model's mesh for each skeleton, each of its meshes and each colour that it is drawn in.
+    meshes: HashMap<(usize, usize, [u32; 4]), usize>,
+    /// The model's index for each feature id.
+    features: HashMap<u32, u32>,
 }
 
-impl Builder<'_> {
-    fn place(
-        &mut self,
-        name: &str,
-        id: MeshId,
-        mesh: &geometry::Mesh,
-        matrix: Matrix,
-        color: [f32; 4],
-    ) -> Result<()> {
-        self.spend(NODE_VALUES + name.len())?;
-        let key = (id, color.map(f32::to_bits));
-        let (mesh, matrix) = if !transform::fits_a_node(&matrix) {
-            let own = self.add_mesh(mesh, color)?;
-            transform::apply(&matrix, &mut self.model.meshes[own]);
-            (own, None)
-        } else if let Some(&shared) = self.shared.get(&key) {
-            (shared, Some(matrix))
-        } else {
-            let new = self.add_mesh(mesh, color)?;
-            self.shared.insert(key, new);
-            (new, Some(matrix))
+impl TileBuilder<'_> {
+    fn add_skeleton(&mut self, index: usize, skeleton: &Skeleton, geode: &Matrix) -> Result<()> {
+        let features = self.features_of(skeleton)?;
+        let (instances, of_instances, mut of_vertices) = match &skeleton.instances[..] {
+            [] => (&[UNCHANGED][..], &[][..], &features[..]),
+            instances => (instances, &features[..], &[][..]),
         };
-        self.model.nodes.push(Node {
-            name: name.to_owned(),
-            mesh: Some(mesh),
-            matrix,
-            children: Vec::new(),
-        });
+        for (part, from) in skeleton.meshes.iter().enumerate() {
+            let features = of_vertices
+                .split_off(..from.positions.len())
+                .unwrap_or_default();
+            for (at, instance) in instances.iter().enumerate() {
+                let matrix = transform::product(geode, &instance.matrix);
+                let can_share = transform::fits_a_node(&matrix);
+                let key = (index, part, instance.color.map(f32::to_bits));
+                let mesh = match self.meshes.get(&key).filter(|_| can_share) {
+                    Some(&shared) => shared,
+                    None => self.add_mesh(from, instance.color, features)?,
+                };
+                if can_share {
+                    self.meshes.insert(key, mesh);
+                } else {
+                    transform::apply(&matrix, &mut self.builder.model.meshes[mesh]);
+                }
+                self.builder.place(Placement {
+                    name: skeleton.name.clone(),
+                    mesh: Some(mesh),
+                    matrix: can_share.then_some(matrix),
+                    feature: of_instances.get(at).copied().filter(|&it| it != NO_FEATURE),
+                    children: Vec::new(),
+                })?;
+            }
+        }
         Ok(())
     }
 
-    fn add_mesh(&mut self, from: &geometry::Mesh, color: [f32; 4]) -> Result<usize> {
+    /// Returns the feature of each instance of a skeleton, or else of each of its vertices.
+    fn features_of(&mut self, skeleton: &Skeleton) -> Result<Vec<u32>> {
+        let count = match skeleton.instances.len() {
+            _ if skeleton.feature_runs.is_empty() => 0,
+            0 => skeleton.vertex_count,
+            instances => instances,
+        };
+        self.builder.reserve(count)?;
+        let mut features = vec![NO_FEATURE; count];
+        for (id, run) in &skeleton.feature_runs {
+            let ids = &mut self.builder.model.feature_ids;
+            let feature = self.features.entry(*id).or_insert_with(|| {
+                ids.push(Some((*id).into()));
+                ids.len() as u32 - 1
+            });
+            let run = &mut features[run.start.min(count)..run.end.min(count)];
+            run.fill(*feature);
+            self.builder.reserve(1 + run.len())?;
+        }
+        Ok(features)
+    }
+
+    fn add_mesh(&mut self, from: &geometry::Mesh, tint: [f32; 4], owners: &[u32]) -> Result<usize> {
         let count = from.positions.len();
-        self.spend(count * 10)?;
         let mut mesh = Mesh {
             positions: from.positions.clone(),
             normals: from.normals.clone(),
             uvs: from.uvs.clone(),
-            colors: tinted(from, color),
+            colors: tinted(from, tint),
+            features: owners.to_vec(),
             primitives: Vec::new(),
         };
-        let all_points = [IndexSet::ALL_POINTS];
-        let sets = if from.index_sets.is_empty() {
-            &all_points
-        } else {
-            &from.index_sets[..]
-        };
-        for set in sets {
-            self.spend(NODE_VALUES)?;
+        let all_points = from.index_sets.is_empty().then_some(IndexSet::ALL_POINTS);
+        for set in from.index_sets.iter().chain(&all_points) {
+            self.builder.reserve(size_of::<IndexSet>())?;
             let Some(mode) = set.mode() else { continue };
             let corners = set.corners(count);
-            self.spend(corners.len())?;
+            self.builder.reserve(4 * corners.len())?;
             let mut by_texturing = [Vec::new(), Vec::new()];
             for element in corners.chunks_exact(mode as usize) {
                 let is_textured = from.cell(element[0] as usize) != Cell::Untextured;
@@ -143,7 +145,7 @@ impl Builder<'_> {
             for (indices, is_textured) in by_texturing.into_iter().zip([false, true]) {
                 if !indices.is_empty() {
                     let name = set.material.as_deref();
-                    let material = self.materials.add(&mut self.model, name, is_textured)?;
+                    let material = self.materials.add(&mut self.builder, name, is_textured)?;
                     mesh.primitives.push(Primitive {
                         mode,
                         indices,
@@ -152,45 +154,13 @@ impl Builder<'_> {
                 }
             }
         }
-        self.model.meshes.push(mesh);
-        let added = self.model.meshes.len() - 1;
-        let cells = || (0..count).map(|vertex| from.cell(vertex));
-        if cells().any(|cell| matches!(cell, Cell::Square { .. })) {
-            let regions: Vec<_> = cells().map(region).collect();
-            self.cutter
-                .unpack_regions(&mut self.model, added, &regions)?;
-        }
-        if self.model.meshes[added].add_face_normals()? {
-            self.has_face_normals = true;
-            self.spend(
-                self.model.meshes[added]
-                    .positions
-                    .len()
-                    .saturating_sub(count)
-                    * 10,
-            )?;
-        }
-        Ok(added)
-    }
-
-    /// A few bytes of a tile can ask for a large mesh any number of times.
-    fn spend(&mut self, values: usize) -> Result<()> {
-        self.values += values as u64;
-        if self.values * 4 > limits::BUFFER_BYTES {
-            let limit = limits::BUFFER_BYTES >> 20;
-            return Err(Error::new(format!(
-                "a model of more than the limit of {limit} MiB"
-            )));
-        }
-        Ok(())
+        let regions = Vec::from_iter((0..count).map(|vertex| region(from.cell(vertex))));
+        self.builder.add_mesh(mesh, &regions)
     }
 }
 
-/// About what a node or a primitive takes on its way to JSON, in values of four bytes.
-const NODE_VALUES: usize = 512;
-
 fn tinted(mesh: &geometry::Mesh, tint: [f32; 4]) -> Vec<[u8; 4]> {
-    if tint == AS_IT_IS.color {
+    if tint == UNCHANGED.color {
         return mesh.colors.clone();
     }
     let tinted = (0..mesh.positions.len()).map(|vertex| {

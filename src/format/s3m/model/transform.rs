@@ -1,16 +1,17 @@
-//! Affine transforms, by columns as in glTF.
+//! Combines and applies affine transforms.
 
 use glam::{DAffine3, DMat3, DMat4, DVec3, Vec3};
 
 use crate::format::glb::{Mesh, Mode};
 
+/// A transform, ordered by columns as in glTF.
 pub type Matrix = [f64; 16];
 
 pub const IDENTITY: Matrix = [
     1., 0., 0., 0., 0., 1., 0., 0., 0., 0., 1., 0., 0., 0., 0., 1.,
 ];
 
-/// `inner` and then `outer`. The last row is taken to be that of the identity.
+/// Returns `inner` and then `outer`. The last row is taken to be that of the identity.
 pub fn product(outer: &Matrix, inner: &Matrix) -> Matrix {
     DMat4::from(affine(outer) * affine(inner)).to_cols_array()
 }

@@ -233,6 +233,39 @@ fn an_empty_node_needs_no_buffers() {
 }
 
 #[test]
+fn each_vertex_names_its_feature() {
+    let scratch = Scratch::new();
+    let real = scratch.real("packages/DA12_subset.slpk");
+    for package in real.into_iter().chain([scratch.sample("objects")]) {
+        let mount = Mount::new(package, "ro");
+        let geometry = view_json(&mount, "nodes/0/geometry.json");
+        let features = geometry["features"].as_array().unwrap();
+        assert!(features.len() > 1);
+        let (document, binary) = read_glb(view(&mount, "nodes/0/mesh.glb"));
+        let ids: Value = features.iter().map(|it| it["id"].clone()).collect();
+        assert_eq!(document["extras"]["featureIds"], ids);
+        let words = |accessor: &Value| {
+            let range =
+                &document["bufferViews"][at(&document["accessors"][at(accessor)]["bufferView"])];
+            binary[at(&range["byteOffset"])..][..at(&range["byteLength"])]
+                .as_chunks::<4>()
+                .0
+        };
+        let mut corners = vec![0; features.len()];
+        for primitive in document["meshes"][0]["primitives"].as_array().unwrap() {
+            let owners = words(&primitive["attributes"]["_FEATURE_ID_0"]);
+            for index in words(&primitive["indices"]) {
+                corners
+                    [f32::from_le_bytes(owners[u32::from_le_bytes(*index) as usize]) as usize] += 1;
+            }
+        }
+        let faces = features.iter().map(|it| &it["faceRange"]);
+        let expected = faces.map(|range| 3 * (at(&range[1]) + 1 - at(&range[0])));
+        assert_eq!(corners, Vec::from_iter(expected));
+    }
+}
+
+#[test]
 fn a_jpeg_is_embedded_as_it_is_with_or_without_node_pages() {
     let scratch = Scratch::new();
     for kind in ["objects", "objects-1.6"] {

@@ -1,35 +1,29 @@
-//! `summary.json`: what a data set holds. It reads the description and `attribute.json`, no tiles.
+//! Summarizes an S3M data set from its description and `attribute.json`. It reads no tiles.
 
 use serde::Serialize;
 
+use super::resources::{Resources, count};
 use crate::format::s3m::attributes::Field;
 use crate::format::s3m::description::Description;
 use crate::format::s3m::names;
 use crate::scene::s3m::DataSet;
 use crate::source::{Error, Result};
-use crate::views::View;
-use crate::views::i3s::summary::Resources;
 
-pub const JSON: View<DataSet> = View {
-    name: "summary.json",
-    applies: |_| true,
-    make: |data_set, out| out.json(&Summary::of(data_set)?),
-};
-
+/// The summary of an S3M data set.
 #[derive(Serialize)]
-pub struct Summary<'a> {
+pub struct S3mSummary<'a> {
     pub source: &'a str,
     pub format: &'static str,
     pub name: &'a str,
     #[serde(flatten)]
     pub description: &'a Description,
-    /// `None` if `attribute.json` is damaged.
+    /// It is `None` if `attribute.json` is damaged.
     pub fields: Option<Vec<Field>>,
-    /// `None` for a remote data set.
+    /// It is `None` for a remote data set.
     pub resources: Option<Resources>,
 }
 
-impl<'a> Summary<'a> {
+impl<'a> S3mSummary<'a> {
     pub fn of(data_set: &'a DataSet) -> Result<Self> {
         let is_local = !data_set.source.origin().remote;
         Ok(Self {
@@ -54,9 +48,7 @@ fn tally(data_set: &DataSet) -> Result<Resources> {
             _ if names::is_attribute_file(name) => "attributes",
             _ => "other",
         };
-        let tally = resources.entry(kind).or_default();
-        tally.count += 1;
-        tally.stored_bytes = tally.stored_bytes.saturating_add(stored_bytes);
+        count(&mut resources, kind, stored_bytes);
         Ok(())
     })?;
     Ok(resources)

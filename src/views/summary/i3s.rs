@@ -1,30 +1,25 @@
-//! `summary.json`: what a scene holds. It reads documents and the index of entries, no payloads.
+//! Summarizes an I3S source from its documents, its pages and its index of entries.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use serde_json::Value;
 
+use super::resources::{Resources, count};
 use crate::format::i3s::{self, AttributeStorage, Layer, LayerType};
 use crate::format::keys::{self, Role};
-use crate::scene::Scene;
-use crate::scene::layers::LayerReader;
-use crate::scene::walk::{Found, walk};
+use crate::scene::i3s::{I3sLayer, LayerSet};
+use crate::scene::{Found, Graph, Scene, walk};
 use crate::source::{Error, Optional, Result, Source};
-use crate::views::View;
 
-pub const JSON: View<Scene> = View {
-    name: "summary.json",
-    applies: |_| true,
-    make: |scene, out| out.json(&Summary::of(scene)?),
-};
-
+/// The summary of a package, an extracted layer or a service.
 #[derive(Serialize)]
-pub struct Summary {
+pub struct I3sSummary {
     pub source: String,
     pub layers: Vec<LayerSummary>,
 }
 
+/// The summary of one layer or sublayer.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct LayerSummary {
@@ -34,17 +29,18 @@ pub struct LayerSummary {
     pub version: Option<String>,
     pub spatial_reference: Value,
     pub extent: Option<[f64; 4]>,
-    /// `None` for a remote layer.
+    /// It is `None` for a remote layer.
     pub node_count: Option<u64>,
     pub fields: Vec<Field>,
     pub texture_formats: Vec<String>,
     pub geometry_formats: Vec<String>,
-    /// `None` for a service.
+    /// It is `None` for a service.
     pub resources: Option<Resources>,
     pub sublayers: Vec<LayerSummary>,
     pub elevation_info: Value,
 }
 
+/// A field as the layer declares it, with the key and type of its buffers if it has any.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Field {
@@ -57,29 +53,18 @@ pub struct Field {
     pub domain: Value,
 }
 
-/// By kind, for the kinds that there are.
-pub type Resources = BTreeMap<&'static str, Tally>;
-
-#[derive(Default, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Tally {
-    pub count: u64,
-    pub stored_bytes: u64,
-}
-
-impl Summary {
-    pub fn of(scene: &Scene) -> Result<Self> {
-        let layers = scene.layers.iter().map(|layer| {
-            let reader = LayerReader::open(layer.source.clone(), "")?;
+impl I3sSummary {
+    pub fn of(set: &LayerSet) -> Result<Self> {
+        let layers = set.layers.iter().map(|layer| {
+            let scene = layer.open()?;
             let is_listed = !layer.source.origin().is_service;
             let mut tallies = is_listed.then(|| tally(&*layer.source)).transpose()?;
-            let mut summary = describe(layer.id, &reader, tallies.as_mut())?;
-            let entries = reader.document.sublayers();
-            for opened in
-                reader.in_parallel(&entries, |entry| (entry.id, reader.sublayer(entry.id)))
-            {
-                if let (id, Some(sublayer)) = (opened.0, opened.1.optional()?) {
-                    let sublayer = describe(id, &sublayer, tallies.as_mut())?;
+            let mut summary = describe(layer.id, &scene, tallies.as_mut())?;
+            let entries = scene.document.sublayers();
+            let opened = scene.in_parallel(&entries, |&entry| scene.sublayer(entry));
+            for (entry, sublayer) in entries.iter().zip(opened) {
+                if let Some(sublayer) = sublayer.optional()? {
+                    let sublayer = describe(entry.id, &sublayer, tallies.as_mut())?;
                     let counts = summary.node_count.zip(sublayer.node_count);
                     summary.node_count = counts.map(|(so_far, more)| so_far + more);
                     summary.version = summary.version.or_else(|| sublayer.version.clone());
@@ -89,18 +74,18 @@ impl Summary {
             Ok(summary)
         });
         Ok(Self {
-            source: scene.label.clone(),
+            source: set.label.clone(),
             layers: layers.collect::<Result<_>>()?,
         })
     }
 }
 
-/// By the key of the layer or sublayer. The layer's include its sublayers'.
+/// The resources under the key of each layer or sublayer. A layer's include its sublayers'.
 type Tallies = BTreeMap<String, Resources>;
 
-fn describe(id: u64, reader: &LayerReader, tallies: Option<&mut Tallies>) -> Result<LayerSummary> {
-    let layer = &reader.document;
-    let node_count = (!reader.source.origin().remote).then(|| count_nodes(reader));
+fn describe(id: u64, scene: &I3sLayer, tallies: Option<&mut Tallies>) -> Result<LayerSummary> {
+    let layer = &scene.document;
+    let node_count = (!scene.source.origin().remote).then(|| count_nodes(scene));
     Ok(LayerSummary {
         id,
         name: layer.name.clone(),
@@ -112,27 +97,25 @@ fn describe(id: u64, reader: &LayerReader, tallies: Option<&mut Tallies>) -> Res
         fields: fields(layer),
         texture_formats: texture_formats(layer),
         geometry_formats: geometry_formats(layer),
-        resources: tallies.map(|tallies| tallies.remove(&reader.base).unwrap_or_default()),
+        resources: tallies.map(|tallies| tallies.remove(&scene.base).unwrap_or_default()),
         sublayers: Vec::new(),
         elevation_info: layer.elevation_info.clone(),
     })
 }
 
-/// Those that can be reached and read: a damaged layer is the one that most needs a summary.
-fn count_nodes(reader: &LayerReader) -> Result<u64> {
+/// Counts the nodes that can be reached and read, since a damaged layer most needs a summary.
+fn count_nodes(scene: &I3sLayer) -> Result<u64> {
     let mut count = 0;
-    if let Some(root) = reader.document.root() {
-        walk(reader, root, |steps| {
-            for step in steps {
-                match step.found {
-                    Found::Node(_) => count += 1,
-                    Found::Again | Found::Unreadable(Error::NotFound | Error::Damaged(_)) => {}
-                    Found::Unreadable(passing) => return Err(passing),
-                }
+    walk(scene, scene.roots(), |steps| {
+        for step in steps {
+            match step.found {
+                Found::Node(_) => count += 1,
+                Found::Again | Found::Unreadable(Error::NotFound | Error::Damaged(_)) => {}
+                Found::Unreadable(transient) => return Err(transient),
             }
-            Ok(())
-        })?;
-    }
+        }
+        Ok(())
+    })?;
     Ok(count)
 }
 
@@ -152,22 +135,17 @@ fn tally(source: &dyn Source) -> Result<Tallies> {
             Some(Role::Symbol) => "symbols",
             None => "other",
         };
-        let sublayer = name[..name.len() - keys::within_layer(name).len()].strip_suffix('/');
+        let sublayer = Some(keys::split_at_layer(name).0).filter(|base| !base.is_empty());
         for base in [""].into_iter().chain(sublayer) {
-            let tally = tallies
-                .entry(base.to_owned())
-                .or_default()
-                .entry(kind)
-                .or_default();
-            tally.count += 1;
-            tally.stored_bytes = tally.stored_bytes.saturating_add(stored_bytes);
+            let resources = tallies.entry(base.to_owned()).or_default();
+            count(resources, kind, stored_bytes);
         }
         Ok(())
     })?;
     Ok(tallies)
 }
 
-/// The declared fields, then any others that have buffers, as a point cloud's do.
+/// Lists the declared fields, then any others that have buffers, as a point cloud's do.
 fn fields(layer: &Layer) -> Vec<Field> {
     let field =
         |name: &str, declared: Option<&i3s::Field>, storage: Option<&AttributeStorage>| Field {
@@ -194,10 +172,8 @@ fn fields(layer: &Layer) -> Vec<Field> {
 
 fn texture_formats(layer: &Layer) -> Vec<String> {
     if layer.paging().is_some() {
-        let formats = layer
-            .texture_set_definitions
-            .iter()
-            .flat_map(|set| &set.formats);
+        let sets = layer.texture_set_definitions.iter();
+        let formats = sets.flat_map(|set| &set.formats);
         return sorted(formats.map(|format| format.format.as_str()));
     }
     let mime_types = layer.store.texture_encoding.iter();
@@ -212,10 +188,8 @@ fn texture_formats(layer: &Layer) -> Vec<String> {
 }
 
 fn geometry_formats(layer: &Layer) -> Vec<String> {
-    let buffers = layer
-        .geometry_definitions
-        .iter()
-        .flat_map(|each| &each.geometry_buffers);
+    let definitions = layer.geometry_definitions.iter();
+    let buffers = definitions.flat_map(|each| &each.geometry_buffers);
     match (layer.kind(), layer.paging()) {
         (LayerType::Building, _) => Vec::new(),
         (LayerType::PointCloud, _) => sorted(["lepcc"]),

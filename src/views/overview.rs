@@ -1,16 +1,11 @@
-//! `overview.svg`: a map of the nodes by level, in the layer's own CRS.
+//! Writes `overview.svg`, which is a map of the nodes by level, in the layer's own CRS.
 
-use super::LayerSubject;
+use super::Output;
 use super::footprint::{self, Point};
 use crate::format::text;
+use crate::scene::i3s::I3sLayer;
+use crate::scene::{Graph, Scene};
 use crate::source::{Optional, Result};
-use crate::views::{Output, View};
-
-pub const SVG: View<LayerSubject> = View {
-    name: "overview.svg",
-    applies: |_| true,
-    make,
-};
 
 const MAP: f64 = 960.0;
 const MARGIN: f64 = 20.0;
@@ -20,10 +15,10 @@ const LEGEND_LINE: f64 = 22.0;
 /// Browsers stall on more shapes than this. Nodes come by level, so the finest are left out.
 const DRAWN_NODES: u64 = 100_000;
 
-fn make(layer: &LayerSubject, out: &mut Output) -> Result<()> {
+pub fn write(layer: &I3sLayer, out: &mut Output) -> Result<()> {
     let map = Map::new(layer)?;
     let (width, height) = (MAP + 2.0 * MARGIN + LEGEND, MAP + TITLE + MARGIN);
-    let name = escape(&layer.document().name);
+    let name = escape(&layer.document.name);
     writeln!(
         out,
         r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14">
@@ -47,25 +42,16 @@ fn make(layer: &LayerSubject, out: &mut Output) -> Result<()> {
         counts[level] += 1;
         total += 1;
         if total <= DRAWN_NODES
-            && let Some(ring) = footprint::outline(node, &layer.crs)
+            && let Some(ring) = footprint::of_node(layer, node)
         {
-            let name = layer
-                .folder_of(node)
-                .unwrap_or_else(|| format!("#{}", node.id));
-            writeln!(
-                out,
-                r#"<path d="{}"><title>{}</title></path>"#,
-                map.path(ring),
-                escape(&name)
-            )?;
+            let name = layer.folder_of(node).unwrap_or(format!("#{}", node.id));
+            let (path, name) = (map.path(ring), escape(&name));
+            writeln!(out, r#"<path d="{path}"><title>{name}</title></path>"#)?;
         }
         Ok(())
     })?;
-    writeln!(
-        out,
-        "{}</svg>",
-        if counts.is_empty() { "" } else { "</g>\n" }
-    )?;
+    let close = if counts.is_empty() { "" } else { "</g>\n" };
+    writeln!(out, "{close}</svg>")?;
     legend(&counts, out)?;
     writeln!(out, "</svg>")
 }
@@ -97,25 +83,23 @@ fn escape(text: &str) -> String {
     text::html_text(&printable)
 }
 
+/// Turns positions in the layer's CRS into pixels.
 struct Map {
     top_left: Point,
-    /// Pixels in a unit of x and of y.
+    /// These are the pixels in a unit of x and of y.
     scale: Point,
     is_geographic: bool,
 }
 
 impl Map {
-    /// It holds the root's footprint and the layer's extent.
-    fn new(layer: &LayerSubject) -> Result<Self> {
-        let is_geographic = layer.crs.is_geographic;
-        let root = layer
-            .document()
-            .root()
-            .map(|id| layer.reader.node(&id).optional());
+    /// The map takes in the root's footprint and the layer's extent.
+    fn new(layer: &I3sLayer) -> Result<Self> {
+        let is_geographic = layer.crs().is_geographic;
+        let root = layer.roots().pop().map(|id| layer.node(&id).optional());
         let outline =
-            (root.transpose()?.flatten()).and_then(|root| footprint::outline(&root, &layer.crs));
+            (root.transpose()?.flatten()).and_then(|root| footprint::of_node(layer, &root));
         let mut points = parts(outline.unwrap_or_default(), is_geographic).concat();
-        if let Some([west, south, east, north]) = layer.document().extent() {
+        if let Some([west, south, east, north]) = layer.document.extent() {
             points.extend([[west, south], [east, north]]);
         }
         let [min, max] = footprint::extent(&points).unwrap_or([[0.0; 2], [1.0; 2]]);

@@ -1,24 +1,19 @@
-//! `geometry.json`: what a node's geometry holds.
+//! Writes `geometry.json`, which says what a node's geometry holds.
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::NodeSubject;
+use super::Output;
 use crate::format::bounds::Aabb;
+use crate::format::i3s::Node;
+use crate::scene::i3s::I3sLayer;
 use crate::source::Result;
-use crate::views::{Output, View};
-
-pub const JSON: View<NodeSubject> = View {
-    name: "geometry.json",
-    applies: |subject| subject.layer.has_geometry(&subject.node),
-    make,
-};
 
 #[derive(Serialize)]
 struct Document {
     #[serde(flatten)]
     facts: Value,
-    /// Typed, since there may be millions.
+    /// There may be millions, so they are not made into JSON values first.
     features: Vec<Feature>,
 }
 
@@ -29,8 +24,8 @@ struct Feature {
     face_range: Option<[usize; 2]>,
 }
 
-fn make(subject: &NodeSubject, out: &mut Output) -> Result<()> {
-    let geometry = subject.geometry()?;
+pub fn write(layer: &I3sLayer, node: &Node, out: &mut Output) -> Result<()> {
+    let geometry = layer.geometry(node)?;
     let arrays = [
         ("position", geometry.positions.len()),
         ("normal", geometry.normals.len()),

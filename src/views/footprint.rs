@@ -1,14 +1,16 @@
-//! The ground below a node's bounding volume.
+//! Finds the ground below a node's bounds.
 
 use std::f64::consts::{PI, TAU};
 
 use glam::{DVec3, dvec3};
 
 use crate::format::bounds::Aabb;
-use crate::format::crs::Crs;
 use crate::format::earth::{self, unwrap_longitude};
 use crate::format::i3s::Node;
+use crate::scene::Scene;
+use crate::scene::i3s::I3sLayer;
 
+/// A position on a map, with x or the longitude first.
 pub type Point = [f64; 2];
 
 const CIRCLE_POINTS: usize = 32;
@@ -17,29 +19,22 @@ const LARGEST_BOX: f64 = 0.05;
 /// A sphere about a centre this deep holds features from a good part of the globe.
 const DEEP: f64 = -20_000.0;
 
-/// A convex ring in the layer's CRS, counterclockwise and not closed. Longitudes may pass 180.
-pub fn outline(node: &Node, crs: &Crs) -> Option<Vec<Point>> {
-    let (center, radius) = (node.center()?, node.radius()?);
-    let corners = node
-        .obb
-        .and_then(|obb| Some((DVec3::from(obb.center), obb.corners()?)));
-    let ring = match corners {
-        Some((center, corners)) if !crs.is_geographic => hull(
-            corners
-                .map(|corner| (center + corner).truncate().into())
-                .into(),
-        ),
-        None if !crs.is_geographic => {
+/// Returns a convex ring in the layer's CRS, counterclockwise and not closed. Its longitudes may
+/// pass 180.
+pub fn of_node(layer: &I3sLayer, node: &Node) -> Option<Vec<Point>> {
+    let (bounds, is_geographic) = (layer.bounds(node)?, layer.crs().is_geographic);
+    let (center, radius) = (bounds.center, bounds.radius);
+    let ring = match bounds.oriented {
+        Some(it) if !is_geographic => {
+            hull(it.corners().map(|to| (it.center + to).truncate().into()))
+        }
+        None if !is_geographic => {
             circle(|sin, cos| [center[0] + radius * cos, center[1] + radius * sin])
         }
-        Some((center, corners)) if is_boxlike(center, radius) => {
-            let origin = earth::to_centered(center);
-            let ground = corners.map(|corner| earth::below(origin + corner));
-            hull(
-                ground
-                    .map(|[x, y]| [unwrap_longitude(x, center[0]), y])
-                    .into(),
-            )
+        Some(it) if is_boxlike(it.center, radius) => {
+            let origin = earth::to_centered(it.center);
+            let ground = it.corners().map(|to| earth::below(origin + to));
+            hull(ground.map(|[x, y]| [unwrap_longitude(x, it.center.x), y]))
         }
         _ => cap(center, angle(center, radius)),
     };
@@ -47,8 +42,8 @@ pub fn outline(node: &Node, crs: &Crs) -> Option<Vec<Point>> {
     (ring.len() >= 3 && is_finite).then_some(ring)
 }
 
-/// A ring of longitudes and latitudes as the closed rings that GeoJSON wants: one, or two where
-/// it crosses the antimeridian.
+/// Turns a ring of longitudes and latitudes into the closed rings that GeoJSON wants. There are two
+/// if it crosses the antimeridian.
 pub fn split_at_antimeridian(ring: &[Point]) -> Vec<Vec<Point>> {
     let parts = [0.0, -360.0, 360.0].into_iter().filter_map(|shift| {
         let shifted: Vec<_> = ring.iter().map(|[x, y]| [x + shift, *y]).collect();
@@ -60,7 +55,7 @@ pub fn split_at_antimeridian(ring: &[Point]) -> Vec<Vec<Point>> {
     parts.collect()
 }
 
-/// What lies on this side of longitude 180 (`side` 1) or -180 (`side` -1).
+/// Keeps what lies on this side of longitude 180 (`side` 1) or -180 (`side` -1).
 fn clip(ring: &[Point], side: f64) -> Vec<Point> {
     let mut kept = Vec::new();
     for (a, b) in ring.iter().zip(ring.iter().cycle().skip(1)) {
@@ -75,7 +70,7 @@ fn clip(ring: &[Point], side: f64) -> Vec<Point> {
     kept
 }
 
-/// The least and the greatest coordinates of the points that are finite.
+/// Returns the least and the greatest coordinates of the points that are finite.
 pub fn extent(points: &[Point]) -> Option<[Point; 2]> {
     let Aabb { min, max } = Aabb::of(points.iter().map(|&[x, y]| dvec3(x, y, 0.0)))?;
     Some([[min.x, min.y], [max.x, max.y]])
@@ -86,7 +81,7 @@ fn is_boxlike(center: DVec3, radius: f64) -> bool {
     angle < LARGEST_BOX && center[1].abs() + 4.0 * angle.to_degrees() < 90.0
 }
 
-/// The angle at the earth's centre between the middle of a sphere's ground and its edge.
+/// Returns the angle at the earth's centre between the middle of a sphere's ground and its edge.
 fn angle(center: DVec3, radius: f64) -> f64 {
     let (surface, distance) = (earth::RADIUS, (earth::RADIUS + center[2]).abs());
     if center[2] < DEEP && radius > -center[2] {
@@ -101,7 +96,7 @@ fn angle(center: DVec3, radius: f64) -> f64 {
     }
 }
 
-/// A circle on the globe; or where that holds a pole, its whole band of latitudes.
+/// Returns a circle on the globe, or its whole band of latitudes if it holds a pole.
 fn cap(center: DVec3, angle: f64) -> Vec<Point> {
     let (longitude, latitude) = (center.x, center.y);
     let (south, north) = (latitude - angle.to_degrees(), latitude + angle.to_degrees());
@@ -129,8 +124,8 @@ fn circle(at: impl Fn(f64, f64) -> Point) -> Vec<Point> {
     turns.map(|turn| at(turn.sin(), turn.cos())).collect()
 }
 
-/// Andrew's monotone chain.
-fn hull(mut points: Vec<Point>) -> Vec<Point> {
+/// Finds the convex hull by Andrew's monotone chain.
+fn hull(mut points: [Point; 8]) -> Vec<Point> {
     points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
     let mut ring = Vec::new();
     for _lower_then_upper in 0..2 {

@@ -1,0 +1,71 @@
+//! An edit makes anew the views that it affects, and no others.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::MetadataExt;
+
+use super::*;
+
+const VIEWS: [&str; 8] = [
+    "all/features.csv",
+    "all/nodes.geojson",
+    "nodes/0/attributes.csv",
+    "nodes/0/geometry.json",
+    "nodes/0/mesh.glb",
+    "nodes/0/node.json",
+    "nodes/OTHER/mesh.glb",
+    "../../viewer.html",
+];
+
+/// Returns the views whose inode or mtime is another after an edit. `other` is a second node.
+fn changed_by(mount: &Mount, other: &str, edit: impl FnOnce()) -> Vec<&'static str> {
+    let stamps = || {
+        BTreeMap::from(VIEWS.map(|name| {
+            let file = fs::metadata(view(mount, &name.replace("OTHER", other))).unwrap();
+            (name, (file.ino(), file.modified().unwrap()))
+        }))
+    };
+    let before = stamps();
+    edit();
+    let after = stamps();
+    Vec::from_iter(VIEWS.into_iter().filter(|name| before[name] != after[name]))
+}
+
+#[test]
+fn a_view_changes_only_with_what_it_reads() {
+    let scratch = Scratch::new();
+    for (kind, other, structure) in [
+        ("objects", "1", "nodepages/0"),
+        ("objects-1.6", "0-0", "nodes/0-0/index.json"),
+    ] {
+        let mount = Mount::new(scratch.sample(kind), "");
+        let resource = |node: &str, role: &str| {
+            let resources = &view_json(&mount, &format!("nodes/{node}/node.json"))["resources"];
+            mount.join(resources[role][0].as_str().unwrap())
+        };
+        let rewriting = |path: PathBuf| {
+            changed_by(&mount, other, || {
+                fs::write(&path, fs::read(&path).unwrap()).unwrap()
+            })
+        };
+        let swap = || fs::write(mount.layer(".index.json.swp"), "draft").unwrap();
+        assert_eq!(changed_by(&mount, other, swap), [""; 0], "{kind}");
+        assert_eq!(
+            rewriting(resource(other, "textures")),
+            ["nodes/OTHER/mesh.glb"],
+            "{kind}"
+        );
+        let tables = ["all/features.csv", "nodes/0/attributes.csv"];
+        assert_eq!(rewriting(resource("0", "attributes")), tables, "{kind}");
+        let shapes = [&tables[..], &["nodes/0/geometry.json", "nodes/0/mesh.glb"]].concat();
+        assert_eq!(rewriting(resource("0", "geometries")), shapes, "{kind}");
+        assert_eq!(rewriting(mount.layer(structure)), VIEWS[..7], "{kind}");
+
+        let others = || {
+            read_json(mount.join("views/summary.json"))["layers"][0]["resources"]["other"]["count"]
+                .as_u64()
+        };
+        let before = others().unwrap();
+        fs::write(mount.layer("notes.txt"), "mine").unwrap();
+        assert_eq!(others(), Some(before + 1), "{kind}");
+    }
+}
