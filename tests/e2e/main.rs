@@ -4,6 +4,7 @@ mod check;
 mod demo;
 mod docs;
 mod editing;
+mod imports;
 mod install;
 mod interface;
 mod limits;
