@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
-use super::failure::{Failure, Outcome, print};
+use super::failure::{Failure, Outcome, print, print_json};
 use super::options::OptionArguments;
 use super::progress;
 use crate::check;
@@ -39,12 +39,10 @@ pub fn run(arguments: Arguments) -> Outcome {
     drop(bar);
     printed?;
     if arguments.json {
-        let all = json!({"errors": errors, "warnings": warnings, "reports": reports});
-        print(format_args!("{all:#}"))?;
+        print_json(&json!({"errors": errors, "warnings": warnings, "reports": reports}))?;
     }
-    if errors > 0 {
-        Err(Failure::new(""))
-    } else {
-        Ok(())
+    match errors {
+        0 => Ok(()),
+        _ => Err(Failure::new("")),
     }
 }

@@ -28,7 +28,7 @@ pub enum Command {
     /// The command writes a new package, checks it, and renames it over the old one.
     Commit(edits::CommitArguments),
     /// Drop the staged edits
-    Discard(edits::Subject),
+    Discard(edits::MountOrPackage),
     /// Say what a source is, on one screen
     Info(info::Arguments),
     /// Validate a source; exit 1 if it has errors
@@ -62,7 +62,7 @@ pub fn dispatch(command: Command) -> Outcome {
         Command::Unmount(arguments) => unmount::run(arguments),
         Command::Status(arguments) => edits::status(arguments),
         Command::Commit(arguments) => edits::commit(arguments),
-        Command::Discard(subject) => edits::discard(subject),
+        Command::Discard(target) => edits::discard(target),
         Command::Info(arguments) => info::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::control::{Channel, Request};
-use super::failure::{Failure, Outcome, print, shell_word};
+use super::failure::{Failure, Outcome, print, print_json, shell_word};
 use super::options::{MountOptions, OptionArguments};
 use super::progress;
 use super::status::Status;
@@ -14,7 +14,7 @@ use crate::{check, store};
 
 /// The arguments that name a mount or a package with staged edits.
 #[derive(Debug, clap::Args)]
-pub struct Subject {
+pub struct MountOrPackage {
     /// A mounted directory, or a package
     #[arg(value_name = "DIR|PACKAGE", value_hint = clap::ValueHint::AnyPath)]
     path: PathBuf,
@@ -26,7 +26,7 @@ pub struct Subject {
 #[derive(Debug, clap::Args)]
 pub struct StatusArguments {
     #[command(flatten)]
-    subject: Subject,
+    target: MountOrPackage,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -36,7 +36,7 @@ pub struct StatusArguments {
 #[derive(Debug, clap::Args)]
 pub struct CommitArguments {
     #[command(flatten)]
-    subject: Subject,
+    target: MountOrPackage,
     /// Commit even if the edits would break the package
     #[arg(long)]
     force: bool,
@@ -46,18 +46,18 @@ pub struct CommitArguments {
 }
 
 /// Where the staged edits are: with a running daemon, or only on disk.
-enum Keeper {
+enum Location {
     Daemon(Channel, Option<Mounted>),
     Disk(StagingPaths, Box<MountOptions>),
 }
 
-impl Subject {
-    fn keeper(&self) -> Outcome<Keeper> {
+impl MountOrPackage {
+    fn locate(&self) -> Outcome<Location> {
         let options = self.options.parse()?;
         let mut path = self.path.clone();
         if let Some(mounted) = mounts::around(&path) {
             match Channel::to_mount(&mounted)? {
-                Some(daemon) => return Ok(Keeper::Daemon(daemon, Some(mounted))),
+                Some(daemon) => return Ok(Location::Daemon(daemon, Some(mounted))),
                 None => {
                     log::warn!(
                         "the daemon of {0} has died; clear the mount point with `slpkfs unmount {0}`",
@@ -67,128 +67,93 @@ impl Subject {
                 }
             }
         }
-        let place = StagingPaths::choose(Some(&path), &options.edits)?
+        let paths = StagingPaths::choose(Some(&path), &options.edits)?
             .ok_or_else(|| Failure::at(&path, "has no staging area"))?;
-        place.ensure_own()?;
-        if let Some(daemon) = place
-            .holder()
-            .and_then(|holder| Channel::to_process(holder.pid))
+        paths.ensure_own()?;
+        if let Some(holder) = paths.holder()
+            && let Some(daemon) = Channel::to_process(holder.pid)
         {
-            let directory = place.holder().and_then(|holder| holder.mount_point);
-            return Ok(Keeper::Daemon(
-                daemon,
-                directory.and_then(|directory| mounts::at(Path::new(&directory))),
-            ));
+            let mounted = (holder.mount_point).and_then(|point| mounts::at(Path::new(&point)));
+            return Ok(Location::Daemon(daemon, mounted));
         }
         // A mount that has staged nothing holds no lock, and one that stages elsewhere holds another.
-        let mut of_source = mounts::all()
-            .into_iter()
-            .filter(|mounted| Some(Path::new(&mounted.source)) == place.local.as_deref());
-        let with_daemon = |mounted: Mounted| {
-            Some(Keeper::Daemon(
-                Channel::to_mount(&mounted).ok()??,
-                Some(mounted),
-            ))
-        };
-        if let Some(keeper) = of_source
-            .rfind(|mounted| !mounted.read_only && !place.area.exists())
-            .and_then(with_daemon)
+        let is_source = |it: &Mounted| Some(Path::new(&it.source)) == paths.local.as_deref();
+        let mut of_source = mounts::all().into_iter().filter(is_source);
+        if !paths.area.exists()
+            && let Some(mounted) = of_source.rfind(|mounted| !mounted.read_only)
+            && let Ok(Some(daemon)) = Channel::to_mount(&mounted)
         {
-            return Ok(keeper);
+            return Ok(Location::Daemon(daemon, Some(mounted)));
         }
-        if !path.exists() && !place.area.exists() {
+        if !path.exists() && !paths.area.exists() {
             return Err(Failure::at(&path, "no such package or mount"));
         }
-        Ok(Keeper::Disk(place, Box::new(options)))
+        Ok(Location::Disk(paths, Box::new(options)))
     }
 }
 
 /// Opens the stage of edits that no daemon has, if there are any.
-fn open_stage(place: &StagingPaths, options: &MountOptions) -> Outcome<Option<Stage>> {
-    let Some(spec) = place.staged_source()? else {
+fn open_stage(paths: &StagingPaths, options: &MountOptions) -> Outcome<Option<Stage>> {
+    let Some(spec) = paths.staged_source()? else {
         return Ok(None);
     };
     let local = Some(spec.clone()).filter(|spec| !store::is_url(spec.as_os_str()));
     let Opened::I3s(scene) = open::source(&spec, &options.source)? else {
         return Err(Failure::at(&spec, "not an I3S layer"));
     };
-    Ok(Some(Stage::open(
-        scene.layers[0].source.clone(),
-        StagingPaths {
-            local,
-            ..place.clone()
-        },
-        None,
-    )?))
+    let (base, mut paths) = (scene.layers[0].source.clone(), paths.clone());
+    paths.local = local;
+    Ok(Some(Stage::open(base, paths, None)?))
 }
 
 pub fn status(arguments: StatusArguments) -> Outcome {
-    let status = match arguments.subject.keeper()? {
-        Keeper::Daemon(mut daemon, _) => match daemon.status() {
+    let status = match arguments.target.locate()? {
+        Location::Daemon(mut daemon, _) => match daemon.status() {
             // The daemon was about to exit, and has now done so.
-            Err(_) if mounts::around(&arguments.subject.path).is_none() => {
-                match arguments.subject.keeper()? {
-                    Keeper::Disk(place, options) => status_on_disk(&place, &options)?,
-                    Keeper::Daemon(mut daemon, _) => daemon.status()?,
+            Err(_) if mounts::around(&arguments.target.path).is_none() => {
+                match arguments.target.locate()? {
+                    Location::Disk(paths, options) => status_on_disk(&paths, &options)?,
+                    Location::Daemon(mut daemon, _) => daemon.status()?,
                 }
             }
             other => other?,
         },
-        Keeper::Disk(place, options) => status_on_disk(&place, &options)?,
+        Location::Disk(paths, options) => status_on_disk(&paths, &options)?,
     };
     if arguments.json {
-        print(format_args!("{:#}", serde_json::json!(status)))
+        print_json(&status)
     } else {
         print(status)
     }
 }
 
-fn status_on_disk(place: &StagingPaths, options: &MountOptions) -> Outcome<Status> {
-    let mut status = Status::of_source(
-        &place
-            .local
-            .as_deref()
-            .unwrap_or(&place.area)
-            .display()
-            .to_string(),
-    );
+fn status_on_disk(paths: &StagingPaths, options: &MountOptions) -> Outcome<Status> {
+    let source = paths.local.as_ref().unwrap_or(&paths.area);
+    let mut status = Status::of_source(&source.display().to_string());
     status.mount_point = mounts::all()
         .into_iter()
         .rfind(|mounted| mounted.source == status.source)
         .map(|mounted| mounted.directory.display().to_string());
-    status.committing = place
-        .holder()
-        .is_some_and(|holder| holder.mount_point.is_none());
-    if let Some(stage) = if status.committing {
-        None
-    } else {
-        open_stage(place, options)?
-    } {
+    status.committing = paths.holder().is_some_and(|it| it.mount_point.is_none());
+    if !status.committing
+        && let Some(stage) = open_stage(paths, options)?
+    {
         status.add_edits(&stage)?;
     }
     Ok(status)
 }
 
 pub fn commit(arguments: CommitArguments) -> Outcome {
-    let output = arguments
-        .output
-        .map(std::path::absolute)
-        .transpose()
-        .map_err(Failure::usage)?;
-    let wanted = CommitOptions {
-        force: arguments.force,
-        output,
-    };
-    let nothing = wanted
-        .output
-        .as_deref()
-        .map_or_else(|| "Nothing to commit.".into(), not_written);
-    let committed = match arguments.subject.keeper()? {
-        Keeper::Daemon(mut daemon, mounted) => {
+    let output = arguments.output.map(std::path::absolute).transpose();
+    let (force, output) = (arguments.force, output.map_err(Failure::usage)?);
+    let nothing = (output.as_deref()).map_or_else(|| "Nothing to commit.".into(), not_written);
+    let wanted = CommitOptions { force, output };
+    let committed = match arguments.target.locate()? {
+        Location::Daemon(mut daemon, mounted) => {
             mounted.iter().for_each(write_back);
             daemon.ask(&Request::Commit(wanted))?
         }
-        Keeper::Disk(place, options) => match open_stage(&place, &options)? {
+        Location::Disk(paths, options) => match open_stage(&paths, &options)? {
             Some(stage) => {
                 let committed = stage.commit(&wanted, &progress::bytes_reporter("Repacking"))?;
                 stage.discard()?;
@@ -231,10 +196,9 @@ pub fn log_commit(committed: &Committed) {
 }
 
 fn log_warnings(committed: &Committed) {
-    committed
-        .warnings
-        .iter()
-        .for_each(|line| log::warn!("{line}"));
+    for line in &committed.warnings {
+        log::warn!("{line}");
+    }
 }
 
 pub fn not_written(output: &Path) -> String {
@@ -244,10 +208,10 @@ pub fn not_written(output: &Path) -> String {
     )
 }
 
-pub fn discard(subject: Subject) -> Outcome {
-    match subject.keeper()? {
-        Keeper::Daemon(mut daemon, _) => daemon.ask(&Request::Discard).map(drop)?,
-        Keeper::Disk(place, _) => place.discard()?,
+pub fn discard(target: MountOrPackage) -> Outcome {
+    match target.locate()? {
+        Location::Daemon(mut daemon, _) => daemon.ask(&Request::Discard).map(drop)?,
+        Location::Disk(paths, _) => paths.discard()?,
     }
     print("No edits are staged any more.")
 }
@@ -259,21 +223,12 @@ pub fn write_back(mounted: &Mounted) {
     }
 }
 
-fn describe(
-    Committed {
-        path,
-        edits,
-        backup,
-        ..
-    }: &Committed,
-) -> String {
-    let kept = backup
-        .as_ref()
-        .map(|old| format!("; the old package is {}", old.display()))
-        .unwrap_or_default();
-    format!(
-        "Saved {edits} {} in {}{kept}",
-        if *edits == 1 { "edit" } else { "edits" },
-        path.display()
-    )
+fn describe(committed: &Committed) -> String {
+    let (count, path) = (committed.edits, committed.path.display());
+    let noun = if count == 1 { "edit" } else { "edits" };
+    let saved = format!("Saved {count} {noun} in {path}");
+    match &committed.backup {
+        Some(old) => format!("{saved}; the old package is {}", old.display()),
+        None => saved,
+    }
 }

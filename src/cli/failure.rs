@@ -101,13 +101,16 @@ pub fn print(text: impl Display) -> Outcome {
     }
 }
 
+/// Writes an indented JSON document to standard output.
+pub fn print_json(document: &impl Serialize) -> Outcome {
+    print(serde_json::to_string_pretty(document).map_err(Failure::new)?)
+}
+
 /// Quotes a path as one word of a command that the user may paste.
 pub fn shell_word(path: impl AsRef<std::path::Path>) -> String {
     let text = path.as_ref().to_string_lossy();
-    if text
-        .chars()
-        .all(|c| c.is_alphanumeric() || "/._-+".contains(c))
-    {
+    let is_plain = |c: char| c.is_alphanumeric() || "/._-+".contains(c);
+    if text.chars().all(is_plain) {
         text.into_owned()
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))

@@ -67,19 +67,14 @@ struct Common {
 
 impl Common {
     fn refuse_namespace(&self) -> Outcome {
-        self.namespace.as_ref().map_or(Ok(()), |_| {
-            Err(Failure::usage(
-                "-N is not supported; run the command under nsenter instead",
-            ))
-        })
+        let refusal = Failure::usage("-N is not supported; run the command under nsenter instead");
+        self.namespace.as_ref().map_or(Ok(()), |_| Err(refusal))
     }
 }
 
 pub fn mount(mut arguments: Mount) -> Outcome {
     arguments.common.refuse_namespace()?;
-    arguments
-        .options
-        .extend(arguments.read_only.then(|| "ro".to_owned()));
+    (arguments.options).extend(arguments.read_only.then(|| "ro".to_owned()));
     let request = MountRequest {
         source: arguments.source,
         options: arguments.options,
@@ -97,13 +92,8 @@ pub fn mount(mut arguments: Mount) -> Outcome {
 
 pub fn unmount(arguments: Unmount) -> Outcome {
     arguments.common.refuse_namespace()?;
-    unmount::unmount(
-        &arguments.directory,
-        UnmountOptions {
-            discard: false,
-            lazily: arguments.lazily,
-        },
-    )?;
+    let (discard, lazily) = (false, arguments.lazily);
+    unmount::unmount(&arguments.directory, UnmountOptions { discard, lazily })?;
     if arguments.common.verbose {
         log::info!("unmounted {}", arguments.directory.display());
     }

@@ -1,11 +1,12 @@
 //! `slpkfs info`: prints the summary of a source.
 
 use std::ffi::OsString;
+use std::iter::once;
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 
-use super::failure::{Failure, Outcome, print};
+use super::failure::{Failure, Outcome, print, print_json};
 use super::options::OptionArguments;
 use crate::format::text::printable;
 use crate::open::{self, Opened};
@@ -31,143 +32,79 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Outcome {
     let options = arguments.options.parse()?;
-    match open::source(&arguments.source, &options.source)? {
+    let opened = open::source(&arguments.source, &options.source)?;
+    let mut text = printable(opened.label()).into_owned();
+    match &opened {
+        Opened::I3s(scene) if arguments.json => return print_json(&I3sSummary::of(scene)?),
         Opened::I3s(scene) => {
-            let summary = I3sSummary::of(&scene)?;
-            if arguments.json {
-                return print(serde_json::to_string_pretty(&summary).map_err(Failure::new)?);
-            }
-            let mut text = printable(&summary.source).into_owned();
-            for layer in &summary.layers {
-                text += "\n";
+            for layer in &I3sSummary::of(scene)?.layers {
                 describe(layer, &mut text);
             }
-            print(text)
         }
-        Opened::S3m(data_set) => {
-            let summary = S3mSummary::of(&data_set)?;
-            if arguments.json {
-                return print(serde_json::to_string_pretty(&summary).map_err(Failure::new)?);
-            }
-            print(describe_data_set(&summary))
+        Opened::S3m(data_set) if arguments.json => return print_json(&S3mSummary::of(data_set)?),
+        Opened::S3m(data_set) => describe_data_set(&S3mSummary::of(data_set)?, &mut text),
+        Opened::Catalog(catalog) if arguments.json => {
+            let cause = "a catalog has no summary; name one of the data sets in it";
+            return Err(Failure::at(&catalog.label, cause));
         }
-        Opened::Catalog(catalog) if arguments.json => Err(Failure::at(
-            &catalog.label,
-            "a catalog has no summary; name one of the data sets in it",
-        )),
         Opened::Catalog(catalog) => {
-            let mut text = printable(&catalog.label).into_owned();
-            let names: Vec<_> = catalog.members()?.into_keys().collect();
-            row(
-                &mut text,
-                "catalog of",
-                [HumanCount(names.len() as u64).to_string()],
-            );
-            row(&mut text, "names", names);
-            print(text)
+            let members = catalog.members()?;
+            row(&mut text, "catalog of", [HumanCount(members.len() as u64)]);
+            row(&mut text, "names", members.keys());
         }
     }
+    print(text)
 }
 
 fn describe(layer: &LayerSummary, text: &mut String) {
-    *text += &format!("\nLayer {}: {}", layer.id, printable(&layer.name));
+    *text += &format!("\n\nLayer {}: {}", layer.id, printable(&layer.name));
     let version = layer.version.iter().map(|version| format!("I3S {version}"));
-    row(
-        text,
-        "type",
-        [layer.layer_type.clone()].into_iter().chain(version),
-    );
+    row(text, "type", once(layer.layer_type.clone()).chain(version));
     row(text, "CRS", crs(&layer.spatial_reference));
-    row(
-        text,
-        "extent",
-        layer.extent.into_iter().flatten().map(rounded),
-    );
+    row(text, "extent", rounded(layer.extent));
     row(text, "elevation", members(&layer.elevation_info));
     let nodes = layer.node_count.map(|count| HumanCount(count).to_string());
-    row(
-        text,
-        "nodes",
-        [nodes.unwrap_or("not counted, as the layer is remote".into())],
-    );
-    row(text, "geometry", layer.geometry_formats.clone());
-    row(text, "texture formats", layer.texture_formats.clone());
-    row(
-        text,
-        "fields",
-        layer.fields.iter().map(|field| field.name.clone()),
-    );
+    let nodes = nodes.unwrap_or("not counted, as the layer is remote".into());
+    row(text, "nodes", [nodes]);
+    row(text, "geometry", &layer.geometry_formats);
+    row(text, "texture formats", &layer.texture_formats);
+    row(text, "fields", layer.fields.iter().map(|field| &field.name));
     for field in &layer.fields {
         row(text, "domain", domain(&field.name, &field.domain));
     }
-    row(
-        text,
-        "sublayers",
-        layer
-            .sublayers
-            .iter()
-            .map(|each| format!("{} {}", each.id, each.name)),
-    );
+    let sublayers = layer.sublayers.iter();
+    let sublayers = sublayers.map(|each| format!("{} {}", each.id, each.name));
+    row(text, "sublayers", sublayers);
     tallies(text, layer.resources.as_ref());
 }
 
-fn describe_data_set(summary: &S3mSummary) -> String {
+fn describe_data_set(summary: &S3mSummary, text: &mut String) {
     let (name, about) = (printable(summary.name), summary.description);
-    let mut text = format!("{}\n\nData set {name}", printable(summary.source));
+    *text += &format!("\n\nData set {name}");
     let version = about.version.map_or("S3M".into(), |it| format!("S3M {it}"));
-    let numbers = |numbers: Vec<f64>| numbers.into_iter().map(rounded).collect();
+    row(text, "type", about.data_type.iter().chain([&version]));
+    row(text, "CRS", &about.crs);
+    row(text, "position", rounded(about.position));
+    row(text, "extent", rounded(about.extent));
+    row(text, "heights", rounded(about.height_range));
+    let roots = HumanCount(about.root_tiles.len() as u64);
+    row(text, "root tiles", [roots]);
+    row(text, "geometry", &about.vertex_compression);
+    row(text, "texture formats", &about.texture_compression);
     let fields = summary.fields.iter().flatten();
-    let rows: [(&str, Vec<String>); 9] = [
-        (
-            "type",
-            about
-                .data_type
-                .clone()
-                .into_iter()
-                .chain([version])
-                .collect(),
-        ),
-        ("CRS", Vec::from_iter(about.crs.clone())),
-        (
-            "position",
-            numbers(about.position.into_iter().flatten().collect()),
-        ),
-        (
-            "extent",
-            numbers(about.extent.into_iter().flatten().collect()),
-        ),
-        (
-            "heights",
-            numbers(about.height_range.into_iter().flatten().collect()),
-        ),
-        (
-            "root tiles",
-            vec![HumanCount(about.root_tiles.len() as u64).to_string()],
-        ),
-        ("geometry", Vec::from_iter(about.vertex_compression.clone())),
-        (
-            "texture formats",
-            Vec::from_iter(about.texture_compression.clone()),
-        ),
-        ("fields", fields.map(|field| field.name.clone()).collect()),
-    ];
-    for (label, items) in rows {
-        row(&mut text, label, items);
-    }
-    tallies(&mut text, summary.resources.as_ref());
-    text
+    row(text, "fields", fields.map(|field| &field.name));
+    tallies(text, summary.resources.as_ref());
 }
 
-fn rounded(number: f64) -> String {
-    ((number * 1e6).round() / 1e6).to_string()
+fn rounded(numbers: Option<impl IntoIterator<Item = f64>>) -> impl Iterator<Item = f64> {
+    let numbers = numbers.into_iter().flatten();
+    numbers.map(|number| (number * 1e6).round() / 1e6)
 }
 
 fn tallies(text: &mut String, resources: Option<&Resources>) {
     if let Some(resources) = resources {
-        *text += &format!(
-            "\n\n  {:LABEL_WIDTH$} {:>11} {:>12}",
-            "entries", "count", "stored"
-        );
+        let (kind, count, size) = ("entries", "count", "stored");
+        *text += &format!("\n\n  {kind:LABEL_WIDTH$} {count:>11} {size:>12}");
         for (kind, tally) in resources {
             let count = HumanCount(tally.count).to_string();
             let size = HumanBytes(tally.stored_bytes).to_string();
@@ -177,8 +114,9 @@ fn tallies(text: &mut String, resources: Option<&Resources>) {
 }
 
 /// Adds a label and its wrapped items, unless there are none.
-fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = String>) {
-    let mut items: Vec<String> = items.into_iter().filter(|item| !item.is_empty()).collect();
+fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = impl ToString>) {
+    let mut items = Vec::from_iter(items.into_iter().map(|item| item.to_string()));
+    items.retain(|item| !item.is_empty());
     if items.len() > LISTED {
         let more = items.split_off(LISTED - 1).len();
         items.push(format!("and {more} more"));
@@ -201,9 +139,10 @@ fn row(text: &mut String, label: &str, items: impl IntoIterator<Item = String>) 
 
 /// Shows text without its quotes, and any other value as JSON.
 fn plain(value: &Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
+    match value {
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
 }
 
 fn members(object: &Value) -> Vec<String> {
@@ -234,9 +173,5 @@ fn crs(reference: &Value) -> Vec<String> {
     let horizontal = code("latestWkid", "wkid").map(|code| format!("wkid {code}"));
     let named = || Some(reference["wkt"].as_str()?.split('"').nth(1)?.to_owned());
     let vertical = code("latestVcsWkid", "vcsWkid").map(|code| format!("vertical {code}"));
-    horizontal
-        .or_else(named)
-        .into_iter()
-        .chain(vertical)
-        .collect()
+    Vec::from_iter(horizontal.or_else(named).into_iter().chain(vertical))
 }

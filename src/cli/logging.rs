@@ -29,14 +29,8 @@ pub fn start() {
             let message = record.args().to_string();
             let message = printable(&message);
             if let Some(mut file) = FILE.get() {
-                let _ = file.write_all(
-                    format!(
-                        "{} {:5} {message}\n",
-                        terminal.timestamp_seconds(),
-                        record.level()
-                    )
-                    .as_bytes(),
-                );
+                let (time, level) = (terminal.timestamp_seconds(), record.level());
+                let _ = file.write_all(format!("{time} {level:5} {message}\n").as_bytes());
             }
             match (DETACHED.load(Ordering::Relaxed), record.level()) {
                 (true, _) if FILE.get().is_none() => to_syslog(record, &message),
@@ -52,19 +46,16 @@ pub fn start() {
 
 /// A link is not followed: the daemon may be root, and the folder shared.
 pub fn also_to(path: &Path) -> Outcome {
-    let is_device = path
-        .parent()
-        .is_some_and(|it| it == "/dev" || it == "/dev/fd");
+    let is_device = (path.parent()).is_some_and(|it| it == "/dev" || it == "/dev/fd");
     let no_follow = if is_device { 0 } else { libc::O_NOFOLLOW };
     let file = File::options()
         .append(true)
         .create(true)
         .mode(0o640)
         .custom_flags(no_follow)
-        .open(path);
-    let _ = FILE.set(
-        file.map_err(|cause| Failure::at(path, format_args!("cannot write the log: {cause}")))?,
-    );
+        .open(path)
+        .map_err(|cause| Failure::at(path, format_args!("cannot write the log: {cause}")))?;
+    let _ = FILE.set(file);
     Ok(())
 }
 
@@ -85,11 +76,8 @@ fn to_syslog(record: &Record<'_>, message: &str) {
         Level::Info => 6,
         Level::Debug | Level::Trace => 7,
     };
-    let line = format!(
-        "<{}>slpkfs[{}]: {message}",
-        3 * 8 + severity,
-        std::process::id()
-    );
+    let (priority, process) = (3 * 8 + severity, std::process::id());
+    let line = format!("<{priority}>slpkfs[{process}]: {message}");
     let _ = UnixDatagram::unbound().and_then(|socket| {
         socket.set_nonblocking(true)?;
         socket.send_to(line.as_bytes(), "/dev/log")

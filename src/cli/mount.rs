@@ -1,13 +1,14 @@
 //! `slpkfs mount`: checks the arguments, starts the daemon, and returns when the tree can be read.
 
 use std::ffi::{OsStr, OsString};
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::fs::File;
+use std::io::{BufRead, BufReader, ErrorKind};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use super::daemon::{self, MountRequest};
-use super::failure::{Failure, Outcome};
+use super::failure::{Failure, Outcome, print};
 use super::logging;
 use super::options::{MountOptions, OptionArguments};
 use crate::store::{self, mounts};
@@ -45,50 +46,38 @@ pub fn run(arguments: Arguments) -> Outcome {
 
 /// Mounts in the background.
 pub fn mount(source: impl AsRef<OsStr>, directory: &Path, options: &[String]) -> Outcome {
-    start(
-        &MountRequest {
-            source: source.as_ref().to_owned(),
-            options: options.to_vec(),
-            sloppy: false,
-        },
-        directory,
-    )
+    let request = MountRequest {
+        source: source.as_ref().to_owned(),
+        options: options.to_vec(),
+        sloppy: false,
+    };
+    start(&request, directory)
 }
 
 /// Catches the usual mistakes, and gives the directory with its links resolved.
 pub fn check(request: &MountRequest, directory: &Path) -> Outcome<PathBuf> {
     MountOptions::parse(&request.options, request.sloppy)?;
+    let order = "the source comes first and the directory second";
     if store::is_url(directory.as_os_str()) {
-        return Err(Failure::usage(
-            "the source comes first and the directory second",
-        ));
+        return Err(Failure::usage(order));
     }
     let shown = directory.display();
-    match (directory.metadata(), mounts::at(directory)) {
-        (Err(cause), Some(_)) if cause.kind() == ErrorKind::NotConnected => Err(Failure::at(
-            directory,
-            format_args!(
-                "the daemon of an earlier mount here has died; clear it with `slpkfs unmount {shown}`"
-            ),
-        )),
-        (_, Some(mounted)) => Err(Failure::at(
-            directory,
-            format_args!("{} is already mounted here", mounted.source),
-        )),
-        (Ok(found), _) if found.is_dir() => directory
-            .canonicalize()
-            .map_err(|cause| Failure::at(directory, cause)),
-        (Ok(_), _) if Path::new(&request.source).is_dir() => Err(Failure::at(
-            directory,
-            "not a directory; the source comes first and the directory second",
-        )),
-        (Ok(_), _) => Err(Failure::at(directory, "not a directory")),
-        (Err(cause), _) if cause.kind() == ErrorKind::NotFound => Err(Failure::at(
-            directory,
-            format_args!("no such directory; make it with `mkdir -p {shown}`"),
-        )),
-        (Err(cause), _) => Err(Failure::at(directory, cause)),
-    }
+    let cause = match (directory.metadata(), mounts::at(directory)) {
+        (Err(cause), Some(_)) if cause.kind() == ErrorKind::NotConnected => format!(
+            "the daemon of an earlier mount here has died; clear it with `slpkfs unmount {shown}`"
+        ),
+        (_, Some(mounted)) => format!("{} is already mounted here", mounted.source),
+        (Ok(found), _) if found.is_dir() => {
+            return (directory.canonicalize()).map_err(|cause| Failure::at(directory, cause));
+        }
+        (Ok(_), _) if Path::new(&request.source).is_dir() => format!("not a directory; {order}"),
+        (Ok(_), _) => "not a directory".into(),
+        (Err(cause), _) if cause.kind() == ErrorKind::NotFound => {
+            format!("no such directory; make it with `mkdir -p {shown}`")
+        }
+        (Err(cause), _) => cause.to_string(),
+    };
+    Err(Failure::at(directory, cause))
 }
 
 pub fn start(request: &MountRequest, directory: &Path) -> Outcome {
@@ -110,11 +99,8 @@ pub fn start(request: &MountRequest, directory: &Path) -> Outcome {
     let outcome = serde_json::from_str::<Outcome>(&answer);
     if !matches!(outcome, Ok(Ok(()))) {
         let status = daemon.wait().map_err(cannot_start)?;
-        return outcome.unwrap_or_else(|_| {
-            Err(Failure::new(format_args!(
-                "the daemon ended before it had mounted ({status})"
-            )))
-        });
+        let message = format!("the daemon ended before it had mounted ({status})");
+        return outcome.unwrap_or(Err(Failure::new(message)));
     }
     // A caller that lives on, as `serve` does, must not be left with a zombie.
     std::thread::spawn(move || daemon.wait());
@@ -124,13 +110,7 @@ pub fn start(request: &MountRequest, directory: &Path) -> Outcome {
 /// Runs the daemon that [`start`] spawns. Until it answers, it shares its caller's terminal:
 /// warnings show there, and Ctrl-C stops it.
 pub fn run_detached(directory: &Path) -> Outcome {
-    let answer = |outcome: &Outcome| {
-        drop(writeln!(
-            std::io::stdout(),
-            "{}",
-            serde_json::json!(outcome)
-        ))
-    };
+    let answer = |outcome: &Outcome| drop(print(serde_json::json!(outcome)));
     let request: MountRequest = serde_json::from_reader(std::io::stdin())
         .map_err(|_| Failure::usage("use `slpkfs mount`"))?;
     let mut is_ready = false;
@@ -138,11 +118,7 @@ pub fn run_detached(directory: &Path) -> Outcome {
         is_ready = true;
         let _ = rustix::process::setsid();
         logging::detach();
-        if let Ok(null) = std::fs::File::options()
-            .read(true)
-            .write(true)
-            .open("/dev/null")
-        {
+        if let Ok(null) = File::options().read(true).write(true).open("/dev/null") {
             let _ = rustix::stdio::dup2_stdin(&null).and(rustix::stdio::dup2_stderr(&null));
             answer(&Ok(()));
             let _ = rustix::stdio::dup2_stdout(&null);

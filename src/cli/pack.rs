@@ -51,8 +51,8 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Opened::I3s(scene) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
-    if let Ok(Some(place)) = StagingPaths::choose(Some(arguments.source.as_ref()), &options.edits)
-        && place.area.exists()
+    if let Ok(Some(paths)) = StagingPaths::choose(Some(arguments.source.as_ref()), &options.edits)
+        && paths.area.exists()
     {
         log::warn!(
             "{} has staged edits, which are left out; commit them first",

@@ -84,10 +84,8 @@ pub fn run(arguments: Arguments, command: clap::Command) -> Outcome {
     let explain = |path: &Path, cause: io::Error| match cause.kind() {
         ErrorKind::PermissionDenied => {
             let undo = if arguments.undo { " --undo" } else { "" };
-            Failure::at(
-                path,
-                format_args!("{cause}; run `sudo {} setup{undo}`", shell_word(&program)),
-            )
+            let command = format!("sudo {} setup{undo}", shell_word(&program));
+            Failure::at(path, format_args!("{cause}; run `{command}`"))
         }
         _ => Failure::at(path, cause),
     };

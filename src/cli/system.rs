@@ -15,19 +15,8 @@ fn is_root() -> bool {
 pub fn register_helper(source: &str, directory: &Path) {
     if is_root() {
         let mut mount = system_tool("mount");
-        mount
-            .args([
-                "-i",
-                "-f",
-                "--no-canonicalize",
-                "-t",
-                TYPE,
-                "-o",
-                "helper=slpkfs",
-                "--",
-                source,
-            ])
-            .arg(directory);
+        mount.args(["-i", "-f", "--no-canonicalize", "-t", TYPE]);
+        (mount.args(["-o", "helper=slpkfs", "--", source])).arg(directory);
         if let Err(cause) = run(&mut mount) {
             log::warn!(
                 "`umount` may return before edits are saved, so use `slpkfs unmount`: {cause}"
@@ -62,16 +51,11 @@ pub fn busy(directory: &Path, why: &str) -> Failure {
 /// mount(8) starts its helpers with no PATH.
 fn system_tool(name: &str) -> Command {
     let mut command = Command::new(name);
-    let path = std::env::var_os("PATH")
-        .filter(|path| !path.is_empty())
-        .map(|mut path| {
-            path.push(":/usr/bin:/bin");
-            path
-        });
-    command
-        .env("PATH", path.unwrap_or_else(|| "/usr/bin:/bin".into()))
-        .env("LC_ALL", "C")
-        .stdin(Stdio::null());
+    let mut path = std::env::var_os("PATH").unwrap_or_default();
+    path.push(if path.is_empty() { "" } else { ":" });
+    path.push("/usr/bin:/bin");
+    command.env("PATH", path).env("LC_ALL", "C");
+    command.stdin(Stdio::null());
     command
 }
 

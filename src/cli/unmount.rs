@@ -32,13 +32,8 @@ pub struct UnmountOptions {
 }
 
 pub fn run(arguments: Arguments) -> Outcome {
-    unmount(
-        &arguments.directory,
-        UnmountOptions {
-            discard: arguments.discard,
-            lazily: false,
-        },
-    )
+    let (discard, lazily) = (arguments.discard, false);
+    unmount(&arguments.directory, UnmountOptions { discard, lazily })
 }
 
 pub fn unmount(directory: &Path, options: UnmountOptions) -> Outcome {
@@ -52,26 +47,18 @@ pub fn unmount(directory: &Path, options: UnmountOptions) -> Outcome {
         .process()
         .and_then(|pid| rustix::process::pidfd_open(pid, PidfdFlags::empty()).ok());
     edits::write_back(&mounted);
-    let committed = daemon
-        .ask(&Request::Leave {
-            discard: options.discard,
-            lazily: options.lazily,
-        })
-        .map_err(|failure| {
-            Failure::new(format_args!(
-                "{}\n{} is still mounted",
-                failure.message,
-                mounted.directory.display()
-            ))
-        })?;
+    let UnmountOptions { discard, lazily } = options;
+    let committed = daemon.ask(&Request::Leave { discard, lazily });
+    let committed = committed.map_err(|Failure { message, .. }| {
+        let directory = mounted.directory.display();
+        Failure::new(format_args!("{message}\n{directory} is still mounted"))
+    })?;
     match committed {
         Some(committed) => edits::log_commit(&committed),
         None if options.discard || options.lazily => {}
         None => {
-            let target = daemon
-                .status()
-                .ok()
-                .and_then(|status| status.target.filter(|it| *it != status.source));
+            let status = daemon.status().unwrap_or_default();
+            let target = status.target.filter(|it| *it != status.source);
             if let Some(output) = target.as_deref().map(Path::new).filter(|it| !it.exists()) {
                 log::warn!("{}", edits::not_written(output));
             }
@@ -79,26 +66,19 @@ pub fn unmount(directory: &Path, options: UnmountOptions) -> Outcome {
     }
     system::detach(&mounted.directory, options.lazily)?;
     // A bind mount, or the copy of this one in another namespace, keeps the daemon serving.
-    let last = if options.lazily {
-        Ok(None)
-    } else {
-        daemon.ask_unless_mounted(&Request::Left)
+    let last = match lazily {
+        true => Ok(None),
+        false => daemon.ask_unless_mounted(&Request::Left),
     };
-    if matches!(last, Ok(None)) {
-        return if options.discard {
-            daemon.ask(&Request::Discard).map(drop)
-        } else {
-            Ok(())
-        };
+    match last {
+        Ok(None) if discard => return daemon.ask(&Request::Discard).map(drop),
+        Ok(None) => return Ok(()),
+        _ => {}
     }
     if let Some(process) = process {
-        let _ = rustix::event::poll(
-            &mut [PollFd::new(&process, PollFlags::IN)],
-            Some(&Timespec {
-                tv_sec: 10,
-                tv_nsec: 0,
-            }),
-        );
+        let (tv_sec, tv_nsec) = (10, 0);
+        let exit = PollFd::new(&process, PollFlags::IN);
+        let _ = rustix::event::poll(&mut [exit], Some(&Timespec { tv_sec, tv_nsec }));
     }
     // Edits may have come between the commit and the detaching.
     last?.flatten().iter().for_each(edits::log_commit);
@@ -109,22 +89,14 @@ pub fn unmount(directory: &Path, options: UnmountOptions) -> Outcome {
 fn find(given: &Path) -> Outcome<Mounted> {
     mounts::at(given).ok_or_else(|| {
         let resolved = given.canonicalize().unwrap_or_default();
-        let all = mounts::all();
-        match all.iter().find(|mounted| {
+        let near = mounts::all().into_iter().find(|mounted| {
             resolved.starts_with(&mounted.directory) || resolved == Path::new(&mounted.source)
-        }) {
-            Some(near) => Failure::at(
-                given,
-                format_args!(
-                    "not a mount point; did you mean {}?",
-                    near.directory.display()
-                ),
-            ),
-            None => Failure::at(
-                given,
-                "nothing is mounted there by slpkfs (`findmnt -t fuse.slpkfs` lists what is)",
-            ),
-        }
+        });
+        let cause = match near.map(|mounted| mounted.directory) {
+            Some(near) => &format!("not a mount point; did you mean {}?", near.display()),
+            None => "nothing is mounted there by slpkfs (`findmnt -t fuse.slpkfs` lists what is)",
+        };
+        Failure::at(given, cause)
     })
 }
 
@@ -149,13 +121,13 @@ fn without_daemon(mounted: &Mounted, options: UnmountOptions) -> Outcome {
 
 /// Says what a dead daemon has left staged, or drops it. Only the usual place is known.
 fn handle_left_edits(package: &Path, discard: bool) -> Outcome {
-    let place = StagingPaths::choose(Some(package), &EditOptions::default())
+    let paths = StagingPaths::choose(Some(package), &EditOptions::default())
         .ok()
         .flatten();
     let package = package.display();
-    match place.filter(|place| place.area.exists()) {
-        Some(place) if discard => place.discard()?,
-        Some(place) if matches!(place.staged_source(), Ok(None)) => {}
+    match paths.filter(|paths| paths.area.exists()) {
+        Some(paths) if discard => paths.discard()?,
+        Some(paths) if matches!(paths.staged_source(), Ok(None)) => {}
         Some(_) => log::warn!(
             "its edits are still staged; mount the package again, or run `slpkfs commit {package}`"
         ),

@@ -17,7 +17,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use dispatch::Requests;
-use fuser::{Config, INodeNo, MountOption, Notifier, SessionACL};
+use fuser::{Config, INodeNo, Notifier, SessionACL};
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 use crate::fs::{Filesystem, Kernel};
@@ -43,38 +43,21 @@ pub fn mount(
     directory: &Path,
     flags: &Flags,
 ) -> io::Result<Session> {
+    use fuser::MountOption::*;
     let mut config = Config::default();
-    config.mount_options = vec![
-        MountOption::FSName(source.to_owned()),
-        // `MountOption::Subtype` is dropped when root mounts.
-        MountOption::CUSTOM("subtype=slpkfs".into()),
-        if fs.is_writable() {
-            MountOption::RW
-        } else {
-            MountOption::RO
-        },
-        if flags.suid {
-            MountOption::Suid
-        } else {
-            MountOption::NoSuid
-        },
-        if flags.dev {
-            MountOption::Dev
-        } else {
-            MountOption::NoDev
-        },
-        // There is no atime, and keeping one would cost a request after each read.
-        MountOption::NoAtime,
-    ];
-    config
-        .mount_options
-        .extend(flags.noexec.then_some(MountOption::NoExec));
-    config
-        .mount_options
-        .extend(flags.contexts.iter().cloned().map(MountOption::CUSTOM));
+    let options = &mut config.mount_options;
+    // `MountOption::Subtype` is dropped when root mounts.
+    options.extend([FSName(source.to_owned()), CUSTOM("subtype=slpkfs".into())]);
+    options.push(if fs.is_writable() { RW } else { RO });
+    options.push(if flags.suid { Suid } else { NoSuid });
+    options.push(if flags.dev { Dev } else { NoDev });
+    // There is no atime, and keeping one would cost a request after each read.
+    options.push(NoAtime);
+    options.extend(flags.noexec.then_some(NoExec));
+    options.extend(flags.contexts.iter().cloned().map(CUSTOM));
     if flags.allow_other {
         config.acl = SessionACL::All;
-        config.mount_options.push(MountOption::DefaultPermissions);
+        config.mount_options.push(DefaultPermissions);
     }
     config.n_threads =
         Some(std::thread::available_parallelism().map_or(4, |cores| cores.get().clamp(4, 16)));

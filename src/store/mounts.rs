@@ -47,30 +47,18 @@ pub fn has_device(major: u32, minor: u32) -> bool {
 
 fn read() -> Vec<Mounted> {
     let table = std::fs::read("/proc/self/mountinfo").unwrap_or_default();
-    table
-        .split(|&byte| byte == b'\n')
-        .filter_map(parse_line)
-        .collect()
+    Vec::from_iter(table.split(|&byte| byte == b'\n').filter_map(parse_line))
 }
 
 /// Finds the mount whose root is `directory`. Its daemon is not asked, as it may be dead, stopped, or
 /// the caller itself.
 pub fn at(directory: &Path) -> Option<Mounted> {
     let all = all();
-    let find = |path: PathBuf| {
-        all.iter()
-            .rfind(|mounted| mounted.directory == path)
-            .cloned()
-    };
+    let find = |path: PathBuf| all.iter().rfind(|it| it.directory == path).cloned();
     let by_parent = || {
         let absolute = std::path::absolute(directory).ok()?;
-        Some(
-            absolute
-                .parent()?
-                .canonicalize()
-                .ok()?
-                .join(absolute.file_name()?),
-        )
+        let parent = absolute.parent()?.canonicalize().ok()?;
+        Some(parent.join(absolute.file_name()?))
     };
     by_parent()
         .and_then(find)
@@ -92,11 +80,9 @@ fn parse_line(line: &[u8]) -> Option<Mounted> {
     else {
         return None;
     };
-    let options = [
-        String::from_utf8_lossy(options),
-        String::from_utf8_lossy(own_options),
-    ]
-    .join(",");
+    let options = [options, own_options]
+        .map(String::from_utf8_lossy)
+        .join(",");
     (kind == TYPE.as_bytes()).then_some(())?;
     Some(Mounted {
         directory: OsString::from_vec(unescape(directory)).into(),

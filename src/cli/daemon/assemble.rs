@@ -28,24 +28,19 @@ pub struct Assembled {
 
 pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outcome<Assembled> {
     let local = Some(Path::new(spec)).filter(|path| !store::is_url(spec) && path.exists());
-    let place = if local.is_some() || store::is_url(spec) {
+    let paths = if local.is_some() || store::is_url(spec) {
         StagingPaths::choose(local, &options.edits)?
     } else {
         None
     };
-    if let Some(output) = options
-        .edits
-        .output
-        .as_ref()
-        .filter(|_| !options.edits.backup)
-        && place.as_ref().is_some_and(|place| place.output.is_none())
+    if let Some(output) = &options.edits.output
+        && !options.edits.backup
+        && paths.as_ref().is_some_and(|paths| paths.output.is_none())
     {
-        return Err(Failure::at(
-            output,
-            "output= names the source itself; leave it out to edit in place",
-        ));
+        let cause = "output= names the source itself; leave it out to edit in place";
+        return Err(Failure::at(output, cause));
     }
-    place.iter().for_each(await_commit_under_way);
+    paths.iter().for_each(await_commit_under_way);
 
     let opened = open::source(spec, &options.source)?;
     let label = opened.label().to_owned();
@@ -59,31 +54,30 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
         Opened::I3s(scene) => Some(scene.clone()),
         _ => None,
     };
-    if let Some(package) = scene
-        .as_ref()
-        .and_then(|scene| scene.layers[0].source.as_package())
+    if let Some(scene) = &scene
+        && let Some(package) = scene.layers[0].source.as_package()
     {
         mount_attributes.size = (package.bytes().size(), package.entry_count());
     }
     let own_folder = match &opened {
-        Opened::I3s(_) => place.as_ref().and_then(|place| place.local.as_deref()),
+        Opened::I3s(_) => paths.as_ref().and_then(|paths| paths.local.as_deref()),
         Opened::S3m(data_set) => Some(Path::new(&data_set.source.origin().label)),
         Opened::Catalog(_) => None,
     };
-    ensure_apart(directory, place.as_ref(), own_folder, options)?;
+    ensure_apart(directory, paths.as_ref(), own_folder, options)?;
 
     let (mut staged, mut read_only_because) = (None, None);
     let scene = scene.filter(|scene| scene.layers.len() == 1);
     let is_one_layer = scene.is_some();
-    match (scene, place) {
-        (Some(scene), Some(place)) if !options.read_only => {
-            match stage(&scene, place, directory)? {
+    match (scene, paths) {
+        (Some(scene), Some(paths)) if !options.read_only => {
+            match stage(&scene, paths, directory)? {
                 Ok(stage) => staged = stage.map(|stage| (scene, stage)),
                 Err(reason) if options.edits.output.is_some() => return Err(Failure::new(reason)),
                 Err(reason) => read_only_because = Some(reason),
             }
         }
-        (Some(_), Some(place)) if place.area.exists() => {
+        (Some(_), Some(paths)) if paths.area.exists() => {
             log::warn!("{label} has staged edits, which a read-only mount does not show")
         }
         _ if options.edits.output.is_some() => {
@@ -122,30 +116,23 @@ pub fn assemble(spec: &OsStr, directory: &Path, options: &MountOptions) -> Outco
 /// error for a reason to mount read-only that the user should hear.
 fn stage(
     scene: &LayerSet,
-    place: StagingPaths,
+    paths: StagingPaths,
     directory: &Path,
 ) -> Outcome<Result<Option<Stage>, String>> {
-    if place.output.is_none() && !place.can_replace_source() && !place.area.exists() {
+    if paths.output.is_none() && !paths.can_replace_source() && !paths.area.exists() {
         return Ok(Ok(None));
     }
-    if let Some(folder) = place.area.parent().filter(|folder| !folder.exists()) {
+    if let Some(folder) = paths.area.parent().filter(|folder| !folder.exists()) {
         std::fs::create_dir_all(folder).map_err(|cause| Failure::at(folder, cause))?;
     }
-    let stage = match Stage::open(
-        scene.layers[0].source.clone(),
-        place.clone(),
-        Some(directory),
-    ) {
+    let base = scene.layers[0].source.clone();
+    let stage = match Stage::open(base, paths.clone(), Some(directory)) {
         Ok(stage) => stage,
-        Err(staging::Error::ReadOnly(reason)) => {
-            return Ok(Err(reason.to_string()));
-        }
+        Err(staging::Error::ReadOnly(reason)) => return Ok(Err(reason.to_string())),
         Err(other) => return Err(other.into()),
     };
-    let Some(target) = stage
-        .target()
-        .filter(|_| stage.has_output() || place.output.is_some() || place.can_replace_source())
-    else {
+    let can_write = stage.has_output() || paths.output.is_some() || paths.can_replace_source();
+    let Some(target) = stage.target().filter(|_| can_write) else {
         return Ok(Ok(None));
     };
     if stage.is_in_conflict() {
@@ -172,9 +159,9 @@ fn stage(
 }
 
 /// A mount right after an unmount without the helper must see the package as that leaves it.
-fn await_commit_under_way(place: &StagingPaths) {
+fn await_commit_under_way(paths: &StagingPaths) {
     let (mut since, mut told) = (Instant::now(), false);
-    while let Some(holder) = place.holder() {
+    while let Some(holder) = paths.holder() {
         match Channel::to_process(holder.pid).and_then(|mut daemon| daemon.status().ok()) {
             Some(status) if status.mount_point.is_some() => return,
             Some(status) if status.committing => since = Instant::now(),
@@ -195,11 +182,11 @@ fn await_commit_under_way(place: &StagingPaths) {
 /// The daemon would wait on itself for a file that its own mount covers.
 fn ensure_apart(
     directory: &Path,
-    place: Option<&StagingPaths>,
+    paths: Option<&StagingPaths>,
     own_folder: Option<&Path>,
     options: &MountOptions,
 ) -> Outcome {
-    let local = place.and_then(|place| place.local.as_deref());
+    let local = paths.and_then(|paths| paths.local.as_deref());
     let (settings, edits) = (&options.source, &options.edits);
     let needed = [
         local,
@@ -208,26 +195,16 @@ fn ensure_apart(
         settings.cache_dir.as_deref(),
         settings.token_file.as_deref(),
     ];
-    if let Some(hidden) = needed.into_iter().flatten().find(|path| {
+    let is_covered = |path: &&Path| {
         let nearest = path.ancestors().find_map(|above| above.canonicalize().ok());
         nearest.is_some_and(|resolved| resolved.starts_with(directory))
-    }) {
-        return Err(Failure::at(
-            directory,
-            format_args!(
-                "a mount here would hide {}; choose another directory",
-                hidden.display()
-            ),
-        ));
-    }
-    match own_folder.filter(|folder| directory.starts_with(folder)) {
-        Some(folder) => Err(Failure::at(
-            directory,
-            format_args!(
-                "it is inside {}; choose a directory outside it",
-                folder.display()
-            ),
-        )),
-        None => Ok(()),
-    }
+    };
+    let hidden = needed.into_iter().flatten().find(is_covered);
+    let around = own_folder.filter(|folder| directory.starts_with(folder));
+    let cause = match (hidden.map(Path::display), around.map(Path::display)) {
+        (Some(hidden), _) => format!("a mount here would hide {hidden}; choose another directory"),
+        (_, Some(folder)) => format!("it is inside {folder}; choose a directory outside it"),
+        (None, None) => return Ok(()),
+    };
+    Err(Failure::at(directory, cause))
 }

@@ -91,13 +91,8 @@ pub fn run(request: &MountRequest, directory: &Path, ready: impl FnOnce()) -> Ou
 fn raise_open_file_limit() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let limit = getrlimit(Resource::Nofile);
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: limit.maximum.map(|most| most.min(1 << 20)),
-            ..limit
-        },
-    );
+    let current = limit.maximum.map(|most| most.min(1 << 20));
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, ..limit });
 }
 
 /// Says what to do about the usual reasons why FUSE cannot mount.
