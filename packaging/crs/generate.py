@@ -143,15 +143,15 @@ def parameters(crs: CRS, operation: Transformer) -> str:
     if operation.definition.startswith("proj=noop"):
         return ""
     west, south, east, north = operation.area_of_use.bounds
-    middle = [(west + east + (360 if east < west else 0)) / 2, (south + north) / 2]
-    meridian = crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor
+    middle = ((west + east + (360 if east < west else 0)) / 2, (south + north) / 2)
+    meridian = crs.prime_meridian.longitude * float(crs.prime_meridian.unit_conversion_factor)
     unit = math.degrees(crs.axis_info[0].unit_conversion_factor)
     target = operation.transform((middle[0] - math.degrees(meridian)) / unit, middle[1] / unit)
     shape = f"+a={crs.ellipsoid.semi_major_metre} +b={crs.ellipsoid.semi_minor_metre}"
     values = helmert(operation.definition)
     summed = f"+proj=longlat {shape} +towgs84={','.join(map(str, values))}"
     reached = Transformer.from_crs(summed, 4326, always_xy=True).transform(*middle)
-    if Geod(ellps="WGS84").inv(*reached, *target)[2] > 0.5:
+    if Geod(ellps="WGS84").inv(reached[0], reached[1], target[0], target[1])[2] > 0.5:
         # The operation has steps of another kind. A translation matches it at its middle.
         start = Transformer.from_pipeline(f"+proj=cart {shape}").transform(*middle, 0)
         end = Transformer.from_pipeline("+proj=cart +ellps=WGS84").transform(*target, 0)

@@ -80,14 +80,18 @@ pub fn walk<G: Graph>(
                 .iter()
                 .map(|(id, _)| seen.insert(id.clone()).then_some(id));
             let found = read(graph, &Vec::from_iter(ids), &mut failed_pages);
+            // A few bytes can claim long runs of children, so all are counted before any is kept.
+            for found in &found {
+                if let Found::Node(node) = found {
+                    links += graph.children(node).count() as u64;
+                }
+                if links > limits::NODES {
+                    return past_limit(limits::NODES, "");
+                }
+            }
             let mut steps: Vec<Step<G>> = Vec::with_capacity(batch.len());
             for ((id, parent), found) in batch.iter().cloned().zip(found) {
                 if let Found::Node(node) = &found {
-                    // A few bytes can claim a long run of children, so they are counted first.
-                    links += graph.children(node).count() as u64;
-                    if links > limits::NODES {
-                        return past_limit(limits::NODES, "");
-                    }
                     next.extend(graph.children(node).map(|child| (child, Some(id.clone()))));
                 }
                 steps.push(Step {

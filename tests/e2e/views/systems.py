@@ -66,7 +66,7 @@ def places(crs: CRS, seed: int) -> Iterator[list[float]]:
     east += 360 if east < west else 0
     meridian = crs.prime_meridian
     assert meridian
-    start = math.degrees(meridian.longitude * meridian.unit_conversion_factor)
+    start = math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
     degrees = math.degrees(crs.geodetic_crs.axis_info[0].unit_conversion_factor)
     project = Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
     to_wgs84 = Transformer.from_crs(twin(crs), 4326, always_xy=True)
