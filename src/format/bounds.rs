@@ -27,6 +27,11 @@ impl Aabb {
         self.min.midpoint(self.max)
     }
 
+    pub fn corners(self) -> [DVec3; 8] {
+        let is_far = |corner: usize| [1, 2, 4].map(|bit| corner & bit != 0).into();
+        std::array::from_fn(|corner| DVec3::select(is_far(corner), self.max, self.min))
+    }
+
     pub fn half_size(self) -> DVec3 {
         (self.max - self.min) * 0.5
     }

@@ -37,6 +37,15 @@ pub fn below(DVec3 { x, y, z }: DVec3) -> [f64; 2] {
     [y.atan2(x).to_degrees(), latitude.to_degrees()]
 }
 
+/// Converts an earth-centred position to a geodetic one.
+pub fn to_geodetic(centered: DVec3) -> DVec3 {
+    let [longitude, latitude] = below(centered);
+    let (sin, cos) = latitude.to_radians().sin_cos();
+    let surface = RADIUS * RADIUS / prime_vertical(sin);
+    let height = centered.truncate().length() * cos + centered.z * sin - surface;
+    dvec3(longitude, latitude, height)
+}
+
 /// Returns the rotation from east, north and up at a geodetic position to earth-centred axes. Its
 /// transpose rotates back.
 pub fn east_north_up(geodetic: DVec3) -> DMat3 {

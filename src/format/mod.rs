@@ -6,6 +6,7 @@ mod cursor;
 pub mod draco;
 pub mod earth;
 pub mod glb;
+pub mod gtx;
 pub mod gzip;
 pub mod i3s;
 pub mod json;

@@ -49,6 +49,7 @@ fn filesystem(package: &std::path::Path, layout: Layout, writable: bool) -> File
     let options = tree::Options {
         layout,
         views: false,
+        ..Default::default()
     };
     match crate::open::source(package, &Settings::default()).unwrap() {
         Opened::I3s(scene) if writable => {

@@ -32,7 +32,7 @@ fn run(input: &[u8]) {
     if let Some(package) = package.ok().filter(|package| package.marker().is_some()) {
         let scene = LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap();
         check(scene.clone());
-        make_views(&*views::of_layers(scene));
+        make_views(&*views::of_layers(scene, &Default::default()));
     }
 }
 

@@ -7,13 +7,17 @@
 //! | Module | Job |
 //! |---|---|
 //! | `walk` | The level-by-level walk of a scene, or of any other [`Graph`] |
-//! | `bounds` | The volume that holds a node |
+//! | `bounds` | The volume that holds a node, in the scene's coordinates |
+//! | `georeference`, `geoid`, `volume` | The way from those coordinates to the earth |
 //! | [`i3s`] | [`i3s::I3sLayer`], the scene of one I3S layer or sublayer |
 //! | [`s3m`] | [`s3m::DataSet`], the scene of an S3M data set |
 
 mod bounds;
+mod geoid;
+mod georeference;
 pub mod i3s;
 pub mod s3m;
+mod volume;
 mod walk;
 
 use foldhash::HashSet;
@@ -21,7 +25,10 @@ use glam::DVec3;
 use serde::Serialize;
 use serde_json::Value;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, OrientedBox};
+pub use geoid::Geoid;
+pub use georeference::Georeference;
+pub use volume::Volume;
 pub use walk::{Found, Graph, Step, in_parallel, walk};
 
 use crate::format::glb::Model;

@@ -6,7 +6,7 @@
 use super::syntax::Writer;
 use crate::format::media::{self, Media};
 use crate::tree::{realspace, texture_aliases};
-use crate::views::viewer;
+use crate::views::{tiles3d, viewer};
 
 /// This rule serves a key that may be a directory, which nginx would otherwise redirect.
 const INDEX: &str = "rewrite ^ $uri/index.json break;";
@@ -128,9 +128,9 @@ impl Routes<'_> {
             );
         }
         let views = if self.all_views {
-            r".*\.[a-z0-9]+"
+            r".*\.[a-z0-9]+".to_owned()
         } else {
-            r"summary\.json"
+            format!(r"(?:summary\.json|{}/.*\.(?:json|glb))", tiles3d::FOLDER)
         };
         out.plain_block(
             location(&format!("{base}/views/{views}$")),

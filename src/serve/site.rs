@@ -10,6 +10,7 @@ use super::error::{Error, Result};
 use crate::format::json;
 use crate::format::text::url_component;
 use crate::tree::realspace;
+use crate::views::tiles3d;
 
 /// A mount in the `rest` layout, or a copy of one.
 pub struct Site {
@@ -95,7 +96,13 @@ impl Site {
                 ("Layer", "/NAME/SceneServer/layers/0".to_owned()),
             ],
         };
-        Ok(page.into_iter().chain(for_clients).collect())
+        // The viewer is there just where the other views are.
+        let tileset = page.as_ref().map(|_| match &self.kind {
+            Kind::Single { name } => url_component(name),
+            Kind::Catalog => "NAME".to_owned(),
+        });
+        let tileset = tileset.map(|name| ("Tileset", format!("/{name}/{}", tiles3d::PATH)));
+        Ok(page.into_iter().chain(tileset).chain(for_clients).collect())
     }
 }
 

@@ -11,16 +11,18 @@ use super::layout::Layout;
 use super::{realspace, rest, views};
 use crate::format::keys;
 use crate::open::Opened;
+use crate::scene::Geoid;
 use crate::scene::i3s::LayerSet;
 use crate::scene::s3m::DataSet;
 use crate::source::{Error, Result, Source};
 use crate::staging::Stage;
 
 /// The mount options that shape a tree.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Options {
     pub layout: Layout,
     pub views: bool,
+    pub geoid: Geoid,
 }
 
 impl Default for Options {
@@ -28,6 +30,7 @@ impl Default for Options {
         Self {
             layout: Layout::default(),
             views: true,
+            geoid: Geoid::default(),
         }
     }
 }
@@ -72,14 +75,15 @@ impl Tree {
 
 /// Builds a read-only tree.
 pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
+    options.geoid.load()?;
     match opened {
         Opened::I3s(scene) => i3s_tree(&scene, None, options),
         Opened::S3m(data_set) => Ok(s3m_tree(data_set, options)),
         Opened::Catalog(catalog) => {
-            let (handles, options) = (Arc::default(), *options);
-            let open = Box::new(move |member| Ok(build(member, &options)?.root));
+            let (handles, options) = (Arc::default(), options.clone());
             // The page leads to the viewers, so it needs them.
             let has_page = options.layout == Layout::Rest && options.views;
+            let open = Box::new(move |member| Ok(build(member, &options)?.root));
             let root = CatalogDirectory::new(catalog, open, &handles, has_page);
             Ok(Tree {
                 handles,
@@ -95,6 +99,7 @@ pub fn build_editable(
     stage: Arc<Stage>,
     options: &Options,
 ) -> Result<(Tree, Editor)> {
+    options.geoid.load()?;
     let tree = i3s_tree(scene, Some(stage.overlay()), options)?;
     let views_beside = tree.entries_path.is_empty() && has_views(&*stage.overlay(), options);
     let editor = Editor::new(
@@ -130,7 +135,8 @@ fn i3s_tree(scene: &LayerSet, edited: Option<Arc<dyn Source>>, options: &Options
     if has_views(&*first.source, options) {
         let mut shown = scene.clone();
         shown.layers[0].source = first.source.clone();
-        root = views::add_views(root, crate::views::of_layers(shown), first.source.origin());
+        let folder = crate::views::of_layers(shown, &options.geoid);
+        root = views::add_views(root, folder, first.source.origin());
     }
     Ok(Tree::of_entries(root, first, entries_path))
 }

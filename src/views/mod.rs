@@ -2,8 +2,8 @@
 //!
 //! `routes` has the tables that say which view is at which path, and `router` follows them.
 //! `subjects` says which edits make a view outdated. Each other module writes one kind of output.
-//! A new view is one such module and one line in a table. The views that both formats have, `mesh`
-//! and `attributes`, are written against [`crate::scene::Scene`].
+//! A new view is one such module and one line in a table. The views that both formats have, `mesh`,
+//! `attributes` and `tiles3d`, are written against [`crate::scene::Scene`].
 
 mod attributes;
 mod features;
@@ -22,6 +22,7 @@ pub mod summary;
 mod table;
 mod textures;
 mod tile;
+pub mod tiles3d;
 pub mod viewer;
 mod wgs84;
 

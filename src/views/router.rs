@@ -123,3 +123,28 @@ where
         Ok((self.1)(&self.0).optional()?.unwrap_or_default())
     }
 }
+
+/// Returns a folder with one more folder in it. Unlike those of a table, that one is opened only
+/// once, so it can keep what it has found out.
+pub fn with_folder(
+    base: Arc<dyn Folder>,
+    name: &'static str,
+    added: Arc<dyn Folder>,
+) -> Arc<dyn Folder> {
+    Arc::new(Extended(base, name, added))
+}
+
+struct Extended(Arc<dyn Folder>, &'static str, Arc<dyn Folder>);
+
+impl Folder for Extended {
+    fn lookup(&self, name: &str) -> Result<Item> {
+        match name == self.1 {
+            true => Ok(Item::Folder(self.2.clone())),
+            false => self.0.lookup(name),
+        }
+    }
+
+    fn list(&self) -> Result<Vec<Child>> {
+        Ok([vec![Child::new(self.1, Kind::Folder)], self.0.list()?].concat())
+    }
+}

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::router::{Folder, Item, Route, Subject};
+use super::router::{Folder, Item, Route, Subject, with_folder};
 use super::subjects::{LayerSubject, NodeSubject, PathSubject, SetSubject};
 use super::{attributes, features, geometry, mesh, node, nodes, overview, points};
-use super::{summary, textures, tile, viewer};
+use super::{summary, textures, tile, tiles3d, viewer};
 use crate::format::i3s::{LayerType, SublayerEntry};
 use crate::format::keys::{self, Role};
 use crate::format::s3m::names;
+use crate::scene::Geoid;
 use crate::scene::i3s::LayerSet;
 use crate::scene::s3m::{DataSet, TileId};
 use crate::source::{Child, Error, Kind, Result};
@@ -18,7 +19,7 @@ const SHAPES: &[Role] = &[Role::Geometry, Role::Features];
 const VALUES: &[Role] = &[Role::Geometry, Role::Features, Role::Attribute];
 const LOOKS: &[Role] = &[Role::Geometry, Role::Features, Role::Shared, Role::Texture];
 
-/// `views/` of an I3S source.
+/// `views/` of an I3S source, less `3dtiles/`.
 #[rustfmt::skip]
 const LAYER_SET: &[Route<SetSubject>] = &[
     Route::View("summary.json", always, VALUES, |it, out| out.json(&summary::I3sSummary::of(&it.set)?)),
@@ -54,10 +55,12 @@ const NODE: &[Route<NodeSubject>] = &[
     Route::View("points.las", has_cloud, VALUES, |it, out| points::write(&it.layer, &it.node, out)),
 ];
 
-/// `views/` of an S3M data set. `tiles/` mirrors its folder, with a folder of views for each file.
+/// `views/` of an S3M data set, less `3dtiles/`. `tiles/` mirrors its folder, with a folder of views
+/// for each file.
 #[rustfmt::skip]
 const DATA_SET: &[Route<PathSubject>] = &[
     Route::View("summary.json", always, &[], |it, out| out.json(&summary::S3mSummary::of(&it.data_set)?)),
+    Route::View("viewer.html", always, &[], |_, out| viewer::write(out)),
     Route::Folder("tiles", always, |it| it.folder(list_tiles, find_tile)),
 ];
 
@@ -78,15 +81,25 @@ const ATTRIBUTE_FILE: &[Route<PathSubject>] = &[
 ];
 
 /// Returns the `views/` folder of an I3S source.
-pub fn of_layers(set: LayerSet) -> Arc<dyn Folder> {
+pub fn of_layers(set: LayerSet, geoid: &Geoid) -> Arc<dyn Folder> {
+    let tiles = tiles3d::of_layers(set.clone(), geoid.clone(), Arc::new(tiles3d::Everything));
     let (set, open) = (Arc::new(set), Arc::default());
-    SetSubject { set, open }.table(LAYER_SET)
+    with_folder(
+        SetSubject { set, open }.table(LAYER_SET),
+        tiles3d::FOLDER,
+        tiles,
+    )
 }
 
 /// Returns the `views/` folder of an S3M data set.
 pub fn of_data_set(data_set: DataSet) -> Arc<dyn Folder> {
+    let tiles = tiles3d::of_data_set(data_set.clone(), Arc::new(tiles3d::Everything));
     let (data_set, path) = (Arc::new(data_set), String::new());
-    PathSubject { data_set, path }.table(DATA_SET)
+    with_folder(
+        PathSubject { data_set, path }.table(DATA_SET),
+        tiles3d::FOLDER,
+        tiles,
+    )
 }
 
 fn always<S>(_: &S) -> bool {

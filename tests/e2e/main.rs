@@ -14,4 +14,5 @@ mod remote;
 mod s3m;
 mod serving;
 mod support;
+mod tiles;
 mod views;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::format::text::Charset;
+use crate::scene::Geoid;
 use crate::tree::{self, Layout};
 use crate::{fuse, staging, store};
 
@@ -78,6 +79,13 @@ const TREE: &[Definition] = &[
                `shift_jis` and `windows-1252`. The views and the service document then show that \
                text rightly. Stored bytes do not change.",
         set: |it, text| set(&mut it.source.charset, charset(text)?),
+    },
+    Definition {
+        usage: "geoid=MODEL",
+        help: "How heights above sea level become the ellipsoidal ones of `views/3dtiles/`. \
+               `egm96` (the default) is built in. `none` leaves heights as they are stored. Any \
+               other value is the path of a `.gtx` grid.",
+        set: |it, text| set(&mut it.tree.geoid, geoid(text)?),
     },
     Definition {
         usage: "noviews",
@@ -190,6 +198,15 @@ fn layout(name: &str) -> Result<Layout, &'static str> {
         "files" => Ok(Layout::Files),
         "eslpk" => Ok(Layout::Eslpk),
         _ => Err("rest, files or eslpk"),
+    }
+}
+
+fn geoid(name: &str) -> Result<Geoid, &'static str> {
+    match &*name.to_ascii_lowercase() {
+        "egm96" => Ok(Geoid::Egm96),
+        "none" => Ok(Geoid::None),
+        file if file.contains(['.', '/']) => path(name).map(Geoid::in_file),
+        _ => Err("egm96, none or a .gtx file"),
     }
 }
 

@@ -1,11 +1,13 @@
 //! Writes vertex arrays, indices and images into a file's binary chunk.
 
+use glam::Vec3;
 use serde_json::{Value, json};
 
 use super::{Mesh, Primitive};
 
 const VERTICES: u32 = 34962;
 const INDICES: u32 = 34963;
+const BYTE: u32 = 5120;
 const UNSIGNED_SHORT: u32 = 5123;
 const UNSIGNED_INT: u32 = 5125;
 const FLOAT: u32 = 5126;
@@ -29,9 +31,15 @@ impl Buffer {
         self.views.len() - 1
     }
 
+    /// A property table's views must start at a multiple of eight bytes.
+    pub fn aligned_view(&mut self, bytes: &[u8]) -> usize {
+        self.bytes.resize(self.bytes.len().next_multiple_of(8), 0);
+        self.view(bytes.iter().copied())
+    }
+
     fn accessor(&mut self, view: usize, component: u32, count: usize, width: usize) -> usize {
         let shape = ["SCALAR", "VEC2", "VEC3", "VEC4"][width - 1];
-        let target = if component == UNSIGNED_INT {
+        let target = if component != FLOAT && width == 1 {
             INDICES
         } else {
             VERTICES
@@ -59,6 +67,24 @@ impl Buffer {
         accessor
     }
 
+    /// Stores each normal in three bytes, as `KHR_mesh_quantization` allows. That is within half a degree.
+    pub fn byte_normals(&mut self, normals: &[[f32; 3]]) -> usize {
+        let bytes = normals.iter().flat_map(|&normal| {
+            let mut steps = (Vec3::from(normal).normalize_or(Vec3::Y) * 127.0).round();
+            // Rounding all three the same way can leave it too far from unit length to be valid.
+            let (excess, longest) = (steps.length() - 127.0, steps.abs().max_position());
+            if excess.abs() > 0.8 {
+                steps[longest] -= excess.signum() * steps[longest].signum();
+            }
+            steps.extend(0.0).to_array().map(|step| step as i8 as u8)
+        });
+        let view = self.view(bytes);
+        self.views[view]["byteStride"] = 4.into();
+        let accessor = self.accessor(view, BYTE, normals.len(), 3);
+        self.accessors[accessor]["normalized"] = true.into();
+        accessor
+    }
+
     /// glTF's colours are linear, which takes more than eight bits.
     pub fn colors(&mut self, colors: &[[u8; 4]]) -> usize {
         let table: [u16; 256] =
@@ -76,6 +102,19 @@ impl Buffer {
     pub fn indices(&mut self, indices: &[u32]) -> usize {
         let view = self.view(indices.iter().flat_map(|index| index.to_le_bytes()));
         self.accessor(view, UNSIGNED_INT, indices.len(), 1)
+    }
+
+    /// Uses 16 bits where they suffice. glTF reserves their greatest value.
+    pub fn narrow_indices(&mut self, indices: &[u32]) -> usize {
+        if indices.iter().any(|&index| index >= u16::MAX.into()) {
+            return self.indices(indices);
+        }
+        let view = self.view(
+            indices
+                .iter()
+                .flat_map(|&index| (index as u16).to_le_bytes()),
+        );
+        self.accessor(view, UNSIGNED_SHORT, indices.len(), 1)
     }
 }
 

@@ -55,7 +55,7 @@ pub struct Placement {
 }
 
 /// Vertices, and the primitives that draw them. Each array is empty or as long as `positions`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Mesh {
     pub positions: Vec<[f32; 3]>,
     /// A normal may have any length. A zero one stands for that of the faces at its vertex.
@@ -74,6 +74,7 @@ pub struct Mesh {
 pub const NO_FEATURE: u32 = u32::MAX;
 
 /// The points, lines or triangles of a mesh that have one material.
+#[derive(Clone)]
 pub struct Primitive {
     pub mode: Mode,
     pub indices: Vec<u32>,
@@ -86,6 +87,17 @@ pub enum Mode {
     Points = 1,
     Lines = 2,
     Triangles = 3,
+}
+
+impl Mode {
+    /// Returns the number by which glTF names it.
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Points => 0,
+            Self::Lines => 1,
+            Self::Triangles => 4,
+        }
+    }
 }
 
 /// How a surface looks, in the terms of glTF's metallic-roughness shading.

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::buffer::{Buffer, drawable, fraction, linear};
 use super::normals::unit_normals;
-use super::{Alpha, Mesh, Mode, Model, Slot};
+use super::{Alpha, Mesh, Model, Slot};
 use crate::format::media::Media;
 use crate::format::{Error, Result};
 
@@ -38,38 +38,22 @@ impl Model {
         set_list(&mut scene["extras"], "notes", &self.notes);
         set_list(&mut scene, "nodes", &roots);
 
-        let asset = json!({"version": "2.0", "generator": "slpkfs"});
-        let mut document = json!({"asset": asset, "scene": 0, "scenes": [scene]});
+        let mut document = Writer::document(scene);
         document["extras"] = json!({"featureIds": self.feature_ids});
-        for (name, list) in [
-            ("nodes", nodes),
-            ("meshes", writer.meshes.entries),
-            ("materials", writer.materials.entries),
-            ("textures", writer.textures.entries),
-            ("samplers", writer.samplers),
-            ("images", writer.images),
-            ("accessors", writer.buffer.accessors),
-            ("bufferViews", writer.buffer.views),
-        ] {
-            set_list(&mut document, name, &list);
-        }
-        let bytes = writer.buffer.bytes;
-        if !bytes.is_empty() {
-            document["buffers"] = json!([{"byteLength": bytes.len()}]);
-        }
-        container(document.to_string().into_bytes(), &bytes)
+        writer.finish(document, nodes)
     }
 }
 
 /// glTF allows no empty array.
-fn set_list(object: &mut Value, name: &str, list: &[impl serde::Serialize]) {
+pub(super) fn set_list(object: &mut Value, name: &str, list: &[impl serde::Serialize]) {
     if !list.is_empty() {
         object[name] = json!(list);
     }
 }
 
 fn container(mut text: Vec<u8>, binary: &[u8]) -> Result<Vec<u8>> {
-    text.resize(text.len().next_multiple_of(4), b' ');
+    // The binary chunk's data then starts at a multiple of eight bytes, as property tables need.
+    text.resize((text.len() + 4).next_multiple_of(8) - 4, b' ');
     let mut file = b"glTF\x02\0\0\0\0\0\0\0".to_vec();
     for (kind, chunk) in [(b"JSON", &text[..]), (b"BIN\0", binary)] {
         if !chunk.is_empty() {
@@ -85,8 +69,8 @@ fn container(mut text: Vec<u8>, binary: &[u8]) -> Result<Vec<u8>> {
 
 /// The file's entries of one kind, and the file's index for each of the model's indices.
 #[derive(Default)]
-struct Used {
-    entries: Vec<Value>,
+pub(super) struct Used {
+    pub entries: Vec<Value>,
     places: HashMap<usize, usize>,
 }
 
@@ -98,17 +82,47 @@ impl Used {
     }
 }
 
+/// A file that is being written. It takes each material and texture when that is first used.
 #[derive(Default)]
-struct Writer {
-    buffer: Buffer,
-    meshes: Used,
-    materials: Used,
+pub(super) struct Writer {
+    pub buffer: Buffer,
+    pub meshes: Used,
+    pub materials: Used,
     textures: Used,
     samplers: Vec<Value>,
     images: Vec<Value>,
 }
 
 impl Writer {
+    /// Returns the start of a file's JSON.
+    pub fn document(scene: Value) -> Value {
+        let asset = json!({"version": "2.0", "generator": "slpkfs"});
+        json!({"asset": asset, "scene": 0, "scenes": [scene]})
+    }
+
+    /// Adds all that has been written to the JSON, and returns the whole file.
+    pub fn finish(self, mut document: Value, nodes: Vec<Value>) -> Result<Vec<u8>> {
+        for (name, list) in [
+            ("nodes", nodes),
+            ("meshes", self.meshes.entries),
+            ("materials", self.materials.entries),
+            ("textures", self.textures.entries),
+            ("samplers", self.samplers),
+            ("images", self.images),
+            ("accessors", self.buffer.accessors),
+            ("bufferViews", self.buffer.views),
+        ] {
+            if !list.is_empty() {
+                document[name] = list.into();
+            }
+        }
+        let bytes = self.buffer.bytes;
+        if !bytes.is_empty() {
+            document["buffers"] = json!([{"byteLength": bytes.len()}]);
+        }
+        container(document.to_string().into_bytes(), &bytes)
+    }
+
     /// Returns the mesh's index in the file, or `None` if it has nothing to draw.
     fn mesh(&mut self, model: &Model, own: usize) -> Option<usize> {
         if let Some(&place) = self.meshes.places.get(&own) {
@@ -123,11 +137,7 @@ impl Writer {
                 continue;
             }
             let attributes = attributes.get_or_insert_with(|| self.attributes(model, mesh));
-            let mode = match primitive.mode {
-                Mode::Points => 0,
-                Mode::Lines => 1,
-                Mode::Triangles => 4,
-            };
+            let mode = primitive.mode.code();
             let indices = self.buffer.indices(&indices);
             let mut entry = json!({"attributes": attributes, "indices": indices, "mode": mode});
             if let Some(material) = primitive.material {
@@ -138,7 +148,7 @@ impl Writer {
         attributes.map(|_| self.meshes.add(own, json!({"primitives": primitives})))
     }
 
-    fn attributes(&mut self, model: &Model, mesh: &Mesh) -> Value {
+    pub fn attributes(&mut self, model: &Model, mesh: &Mesh) -> Value {
         let mut attributes = json!({"POSITION": self.buffer.positions(&mesh.positions)});
         if !mesh.normals.is_empty() {
             attributes["NORMAL"] = self.buffer.floats(&unit_normals(mesh)).into();
@@ -160,7 +170,7 @@ impl Writer {
         attributes
     }
 
-    fn material(&mut self, model: &Model, own: usize) -> usize {
+    pub fn material(&mut self, model: &Model, own: usize) -> usize {
         if let Some(&place) = self.materials.places.get(&own) {
             return place;
         }
@@ -214,7 +224,7 @@ impl Writer {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Builder, Placement, Primitive};
+    use super::super::{Builder, Mode, Placement, Primitive};
     use super::*;
 
     fn model(positions: Vec<[f32; 3]>, indices: Vec<u32>) -> Result<Model> {

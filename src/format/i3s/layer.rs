@@ -3,6 +3,7 @@
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::building::{self, ShownSublayer, Sublayer};
 use super::material::{MaterialDefinition, TextureSet};
 use super::schema::{AttributeStorage, GeometryDefinition, GeometrySchema};
 use super::shared_material::{SharedMaterial, SharedTexture};
@@ -138,15 +139,6 @@ struct Pages {
     node_per_index_block: Option<u64>,
     root_index: u64,
     lod_selection_metric_type: String,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Sublayer {
-    id: u64,
-    layer_type: String,
-    is_empty: bool,
-    sublayers: Vec<Sublayer>,
 }
 
 /// This names a layer that a Building layer holds at `sublayers/<id>`.
@@ -296,7 +288,7 @@ impl Layer {
         let mut pending: Vec<&Sublayer> = self.sublayers.iter().collect();
         while let Some(sublayer) = pending.pop() {
             pending.extend(&sublayer.sublayers);
-            if !sublayer.layer_type.eq_ignore_ascii_case("group") {
+            if !sublayer.is_group() {
                 let Sublayer { id, is_empty, .. } = *sublayer;
                 found.push(SublayerEntry { id, is_empty });
             }
@@ -304,6 +296,11 @@ impl Layer {
         found.sort_by_key(|entry| entry.id);
         found.dedup_by_key(|entry| entry.id);
         found
+    }
+
+    /// Returns the sublayers that together show a Building once, in the order of its document.
+    pub fn shown_sublayers(&self) -> Vec<ShownSublayer> {
+        building::shown(&self.sublayers)
     }
 
     /// Returns the keys of the statistics that the layer names.

@@ -8,6 +8,7 @@
 
 mod attribute_encoding;
 mod attributes;
+mod building;
 mod compressed;
 mod document;
 mod frame;

@@ -80,8 +80,46 @@ impl Layer {
 
     /// Returns the metres in a unit of z, if the layer says.
     pub fn height_unit(&self) -> Option<f64> {
-        let stated = &self.height_model_info.height_unit;
-        let mut units = HEIGHT_UNITS.into_iter();
-        units.find_map(|(name, metres)| stated.eq_ignore_ascii_case(name).then_some(metres))
+        metres_in(&self.height_model_info.height_unit)
     }
+
+    /// Returns whether heights are above sea level and not the ellipsoid, if the layer says.
+    pub fn heights_follow_gravity(&self, crs: &Crs) -> Option<bool> {
+        match &*self.height_model_info.height_model.to_ascii_lowercase() {
+            "gravity_related_height" | "orthometric" => Some(true),
+            "ellipsoidal" => Some(false),
+            _ => Some(!self.vertical_crs(crs).ok()??.is_ellipsoidal()),
+        }
+    }
+
+    /// Returns the mode of `elevationInfo`, if it measures heights from the ground.
+    pub fn ground_mode(&self) -> Option<&'static str> {
+        let stated = self.elevation_info["mode"].as_str()?;
+        let mut modes = ["onTheGround", "relativeToGround", "relativeToScene"].into_iter();
+        modes.find(|mode| mode.eq_ignore_ascii_case(stated))
+    }
+
+    /// Returns the metres that `elevationInfo` adds to every height.
+    pub fn height_offset(&self) -> Result<f64> {
+        let stated = &self.elevation_info["offset"];
+        let offset = stated
+            .as_f64()
+            .or_else(|| stated.as_str()?.trim().parse().ok());
+        let Some(offset) = offset.filter(|offset| offset.is_normal()) else {
+            return Ok(0.0);
+        };
+        let unit = self.elevation_info["unit"].as_str().unwrap_or("meter");
+        // Web scenes name the same units in the plural.
+        let singular = unit
+            .to_ascii_lowercase()
+            .replace("feet", "foot")
+            .replace("inches", "inch");
+        let metres = metres_in(singular.trim_end_matches('s'));
+        Ok(offset * metres.ok_or_else(|| Error::new(format!("its unit {unit:?} is not known")))?)
+    }
+}
+
+fn metres_in(unit: &str) -> Option<f64> {
+    let mut units = HEIGHT_UNITS.into_iter();
+    units.find_map(|(name, metres)| unit.eq_ignore_ascii_case(name).then_some(metres))
 }

@@ -1,10 +1,12 @@
 //! The description of a data set is JSON since the standard, and was XML before it.
 
+use glam::DVec3;
 use roxmltree::{Document, Node};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::container::Version;
+use crate::format::bounds::Aabb;
 use crate::format::{Error, Result};
 
 /// A description places a data set and names its root tiles.
@@ -16,6 +18,9 @@ pub struct Description {
     pub crs: Option<String>,
     /// The origin of the tiles' coordinates lies here.
     pub position: Option<[f64; 3]>,
+    /// Its `units` say that the position is not in degrees.
+    #[serde(skip)]
+    pub is_position_in_metres: bool,
     /// The edges are west, south, east and north.
     pub extent: Option<[f64; 4]>,
     pub height_range: Option<[f64; 2]>,
@@ -24,6 +29,9 @@ pub struct Description {
     pub texture_compression: Option<String>,
     /// This is as written; see [`super::names::resolve`].
     pub root_tiles: Vec<String>,
+    /// These are the stated bounds of root tiles, each with its position in `root_tiles`.
+    #[serde(skip)]
+    pub root_boxes: Vec<(usize, Aabb)>,
 }
 
 impl Description {
@@ -48,14 +56,29 @@ impl Description {
         let number =
             |value: &Value| (value.as_f64()).or_else(|| value.as_str()?.trim().parse().ok());
         let text = |value: &Value| value.as_str().map(str::to_owned);
+        let vector = |value: &Value| all(["x", "y", "z"].map(|key| number(&value[key])));
+        let root_box = |stated: &Value| {
+            let corner = |key: &str| vector(&stated[key]).map(DVec3::from);
+            if let Some((min, max)) = corner("min").zip(corner("max")) {
+                return Aabb::of([min, max]);
+            }
+            let [x, y, z] = ["xExtent", "yExtent", "zExtent"].map(corner);
+            let (center, reach) = (corner("center")?, x?.abs() + y?.abs() + z?.abs());
+            Aabb::of([center - reach, center + reach])
+        };
+        let boxes = roots.iter().map(|root| root_box(&root["boundingbox"]));
         let position = &document["position"];
+        let unit = ["units", "unit"]
+            .iter()
+            .find_map(|key| position[key].as_str());
         let position = position.get("point3D").unwrap_or(position);
         let extension = |key: &str| text(&document["extensions"][key]);
         Ok(Self {
             version: number(&document["version"]).and_then(Version::from_number),
             data_type: text(&document["dataType"]),
             crs: text(&document["crs"]),
-            position: all(["x", "y", "z"].map(|key| number(&position[key]))),
+            position: vector(position),
+            is_position_in_metres: unit.is_some_and(|it| it.to_lowercase().starts_with("met")),
             extent: all(
                 ["left", "bottom", "right", "top"].map(|key| number(&document["geoBounds"][key]))
             ),
@@ -64,6 +87,10 @@ impl Description {
             vertex_compression: extension("s3m:VertexCompressionType"),
             texture_compression: extension("s3m:TextureCompressionType"),
             root_tiles: root_tiles.collect::<Result<_>>()?,
+            root_boxes: (0..)
+                .zip(boxes)
+                .filter_map(|(at, it)| Some((at, it?)))
+                .collect(),
         })
     }
 
@@ -80,6 +107,8 @@ impl Description {
             version: text("Version").and_then(|text| Version::from_number(text.parse().ok()?)),
             data_type: text("FileType"),
             crs: None,
+            is_position_in_metres: false,
+            root_boxes: Vec::new(),
             position: all(["X", "Y", "Z"].map(|name| number("Position", name))),
             extent: all(["Left", "Bottom", "Right", "Top"].map(|name| number("Bounds", name))),
             height_range: all(["MinHeight", "MaxHeight"].map(|name| number("HeightRange", name))),

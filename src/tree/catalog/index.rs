@@ -10,6 +10,7 @@ use crate::format::text::{html_text, url_component};
 use crate::open::catalog::Service;
 use crate::tree::handle::{Body, Lifetime, Snapshot};
 use crate::tree::realspace;
+use crate::views::tiles3d;
 
 /// Both files, made from one list of services.
 pub struct Index {
@@ -67,16 +68,16 @@ fn document(services: &[(String, Service)]) -> String {
 fn page(services: &[(String, Service)]) -> String {
     let row = |(name, service): &(String, Service)| {
         let (text, path) = (html_text(name), url_component(name));
-        let (title, url) = match service {
-            Service::Scene => (
-                format!("<a href=\"{path}/views/viewer.html\">{text}</a>"),
-                format!("{path}/SceneServer"),
-            ),
-            Service::S3m(own) => (format!("{text} (S3M)"), realspace::config_url(name, own)),
+        let (kind, url) = match service {
+            Service::Scene => ("", format!("{path}/SceneServer")),
+            Service::S3m(own) => (" (S3M)", realspace::config_url(name, own)),
         };
         format!(
-            "<li>{title} <small><a href=\"{url}\">service</a> \
-             <a href=\"{path}/views/summary.json\">summary</a></small></li>\n"
+            "<li><a href=\"{path}/views/viewer.html\">{text}{kind}</a> \
+             <small><a href=\"{url}\">service</a> \
+             <a href=\"{path}/{}\">3D&nbsp;Tiles</a> \
+             <a href=\"{path}/views/summary.json\">summary</a></small></li>\n",
+            tiles3d::PATH
         )
     };
     let rows: String = services.iter().map(row).collect();

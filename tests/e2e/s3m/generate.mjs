@@ -100,6 +100,10 @@ flat("instances", {
   "3.01.s3mb": tile(3.01, { instances }),
 });
 
+// So many that copies of the mesh would take megabytes. Each is a metre further along x.
+const trees = Array.from({ length: 5000 }, (_, at) => [1, 0, 0, at, 0, 1, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1]);
+flat("forest", { "trees.s3mb": tile(3.01, { instances: trees }) });
+
 // Its eight corners are shared by the faces, so no one normal could serve a corner.
 const corners = [...new Set(box().positions.map(String))];
 const bare = {

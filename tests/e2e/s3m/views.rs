@@ -10,7 +10,10 @@ use super::*;
 fn the_views_keep_their_names_and_fields() {
     let scratch = generated();
     let mount = Mount::new(scratch.join(CAMPUS), "");
-    assert_eq!(names_in(mount.join("views")), ["summary.json", "tiles"]);
+    assert_eq!(
+        names_in(mount.join("views")),
+        ["3dtiles", "summary.json", "tiles", "viewer.html"]
+    );
     assert_eq!(
         names_in(mount.join("views/tiles")),
         ["Tile_-002", "楼_+001"]

@@ -9,7 +9,8 @@ use super::*;
 const NOTE: &str = "SceneServer/layers/0/note.txt";
 
 fn write_noted(path: &Path, note: &str) {
-    write_package(path, &[("note.txt", note.as_bytes())]);
+    let root = ("nodes/root/3dNodeIndexDocument.json", &b"{}"[..]);
+    write_package(path, &[root, ("note.txt", note.as_bytes())]);
 }
 
 fn note(mount: &Mount, name: &str) -> std::io::Result<String> {
@@ -56,7 +57,7 @@ fn packages_and_folders_are_listed_and_a_broken_one_fails_alone() {
         "{page}"
     );
     let links: Vec<_> = page.split("<a href=\"").skip(1).collect();
-    assert_eq!(links.len(), 3 * names.len() + 1);
+    assert_eq!(links.len(), 4 * names.len() + 1);
     for link in links {
         client.get(&format!("/{}", link.split('"').next().unwrap()), &[]);
     }

@@ -194,9 +194,10 @@ fn serve_needs_no_root_and_leaves_nothing() {
             client.get(&urls[0], &[]).header("content-type"),
             "text/html"
         );
-        let [.., service, layer] = &urls[..] else {
+        let [_, tileset, .., service, layer] = &urls[..] else {
             panic!("{urls:?}");
         };
+        assert!(tileset.ends_with("/views/3dtiles/tileset.json"));
         assert_eq!(
             client.json(&service.replace("NAME", "Old%20Town"))["serviceName"],
             "Old Town"

@@ -3,7 +3,7 @@
 mod attributes;
 mod edits;
 mod fields;
-mod fixture;
+pub mod fixture;
 mod layers;
 mod meshes;
 mod nodes;

@@ -1,8 +1,8 @@
 //! Combines and applies affine transforms.
 
-use glam::{DAffine3, DMat3, DMat4, DVec3, Vec3};
+use glam::{DAffine3, DMat4, DVec3};
 
-use crate::format::glb::{Mesh, Mode};
+use crate::format::glb::Mesh;
 
 /// A transform, ordered by columns as in glTF.
 pub type Matrix = [f64; 16];
@@ -34,27 +34,7 @@ pub fn fits_a_node(matrix: &Matrix) -> bool {
 
 /// Moves the vertices themselves.
 pub fn apply(matrix: &Matrix, mesh: &mut Mesh) {
-    let transform = affine(matrix);
-    let [x, y, z] = [0, 1, 2].map(|axis| transform.matrix3.col(axis));
-    let handedness = transform.matrix3.determinant().signum();
-    // Unlike the inverse transpose, the cofactors exist for a matrix that flattens.
-    let cofactors = DMat3::from_cols(y.cross(z), z.cross(x), x.cross(y)) * handedness;
-    for position in &mut mesh.positions {
-        *position = transform
-            .transform_point3(Vec3::from(*position).into())
-            .as_vec3()
-            .into();
-    }
-    for normal in &mut mesh.normals {
-        *normal = (cofactors * Vec3::from(*normal).as_dvec3())
-            .as_vec3()
-            .into();
-    }
-    for primitive in &mut mesh.primitives {
-        if handedness < 0.0 && primitive.mode == Mode::Triangles {
-            primitive.indices.reverse();
-        }
-    }
+    mesh.transform(&affine(matrix));
 }
 
 fn affine(matrix: &Matrix) -> DAffine3 {
@@ -64,7 +44,7 @@ fn affine(matrix: &Matrix) -> DAffine3 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::format::glb::Primitive;
+    use crate::format::glb::{Mode, Primitive};
 
     #[test]
     fn a_mirrored_face_still_looks_the_way_of_its_normal() {
