@@ -20,6 +20,8 @@ mod fs;
 
 mod tree;
 
+mod table;
+
 mod views;
 
 mod check;

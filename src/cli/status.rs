@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Outcome;
 use crate::format::text::printable;
-use crate::staging::{Edit, EditKind, Stage};
+use crate::staging::{Edit, EditKind, Stage, TableChanges, TableNote};
 
 /// The state of a mount or package and its staged edits. Its JSON is the output of `--json`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +22,9 @@ pub struct Status {
     /// The file that a commit writes.
     pub target: Option<String>,
     pub edits: Vec<Edit>,
+    /// What the saves of each table have changed, and why the last was refused.
+    #[serde(default)]
+    pub tables: Vec<TableNote>,
 }
 
 impl Status {
@@ -34,6 +37,9 @@ impl Status {
 
     pub fn add_edits(&mut self, stage: &Stage) -> Outcome {
         self.edits = stage.edits()?;
+        self.tables = stage.table_notes()?;
+        (self.tables)
+            .retain(|note| note.changes != TableChanges::default() || note.refused.is_some());
         // A running commit holds the lock that the other fields need.
         if !self.committing {
             self.conflict = !self.edits.is_empty() && stage.is_in_conflict();
@@ -74,6 +80,16 @@ impl Display for Status {
                 out,
                 "The package was changed by someone else after these edits were begun; save them with `slpkfs commit --output NEW.slpk`."
             )?;
+        }
+        for note in &self.tables {
+            if note.changes != TableChanges::default() {
+                writeln!(out, "{}: {}", printable(&note.table), note.changes)?;
+            }
+            for warning in &note.changes.warnings {
+                writeln!(out, "  warning: {}", printable(warning))?;
+            }
+            note.describe_refusal()
+                .map_or(Ok(()), |it| writeln!(out, "{it}"))?;
         }
         match self.edits.len() {
             0 => write!(out, "No staged edits")?,

@@ -31,6 +31,19 @@ impl Charset {
         self.0.map(Encoding::name)
     }
 
+    pub fn encoding(self) -> Option<&'static Encoding> {
+        self.0
+    }
+
+    /// Encodes text in the code page, or else as UTF-8, whichever [`Self::decode`] gives back.
+    pub fn encode(self, text: &str) -> Option<Cow<'_, [u8]>> {
+        let forms = [
+            self.0.unwrap_or(UTF_8).encode(text).0,
+            text.as_bytes().into(),
+        ];
+        forms.into_iter().find(|bytes| self.decode(bytes).0 == text)
+    }
+
     /// Decodes one string, and says whether any of its bytes became U+FFFD.
     pub fn decode(self, bytes: &[u8]) -> (Cow<'_, str>, bool) {
         let encoding = self.0.unwrap_or(UTF_8);
@@ -58,7 +71,7 @@ impl Charset {
 }
 
 /// Returns the encoding that a document's first bytes show, and the length of its byte-order mark.
-fn unicode_form(document: &[u8]) -> Option<(&'static Encoding, usize)> {
+pub fn unicode_form(document: &[u8]) -> Option<(&'static Encoding, usize)> {
     // Unmarked UTF-16 shows in the zero half of its first character, which is ASCII in JSON and XML.
     Encoding::for_bom(document).or(match document {
         [1..=127, 0, ..] => Some((UTF_16LE, 0)),

@@ -1,9 +1,10 @@
 //! Commit and discard under a live mount.
 
 use super::filesystem::Filesystem;
+use super::open_file::OpenFile;
 use crate::pack::Progress;
 use crate::staging::{self, CommitOptions, Committed, Stage};
-use crate::tree::Editor;
+use crate::tree::{Editor, TableName};
 
 impl Filesystem {
     pub fn stage(&self) -> Option<&Stage> {
@@ -39,6 +40,9 @@ impl Filesystem {
     /// Refuses all edits from now on, so that none is accepted after the last commit.
     pub fn stop_edits(&self) {
         *self.accepts_edits.write() = false;
+        for path in self.tables().iter().flat_map(|it| it.strays()) {
+            log::warn!("{path} is not kept; only features.csv is saved in that folder");
+        }
     }
 
     /// Finds a file that has been changed and is still open for writing, so that it may be
@@ -79,18 +83,21 @@ impl Filesystem {
 
     /// The drafts are no longer staged, so the next write to an open file starts another.
     fn reopen_all(&self) {
+        self.tables().iter().for_each(|it| it.restore_removed());
         let _names = self.lock_names();
         for inode in self.open_inodes() {
             let Some(file) = self.open_file(inode) else {
                 continue;
             };
+            // A view keeps its bytes while it is open, and making one must not hold up edits.
+            if self
+                .locate(inode)
+                .is_ok_and(|it| TableName::parse(&it.path).is_some())
+            {
+                continue;
+            }
             match self.snapshot(inode) {
-                Ok(snapshot) => {
-                    *file.lock() = super::open_file::OpenFile {
-                        snapshot,
-                        draft: None,
-                    }
-                }
+                Ok(snapshot) => *file.lock() = OpenFile::new(snapshot),
                 Err(_) if self.is_unlinked(inode) => {}
                 Err(_) => {
                     let mut inodes = self.inodes.write();

@@ -7,16 +7,16 @@ use parking_lot::RwLockReadGuard;
 use super::attributes::Attributes;
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
-use super::open_file::OpenFile;
+use super::open_file::{OpenFile, Role};
 use crate::format::keys;
 use crate::staging::{self, Draft};
-use crate::tree::Editor;
+use crate::tree::{Editor, Save, TableName};
 
 const READ_ONLY: Errno = Errno(libc::EROFS);
 
 impl Filesystem {
     /// Waits until no commit runs, and keeps one from starting while the guard lives.
-    fn begin_edit(&self) -> Result<(&Editor, RwLockReadGuard<'_, bool>)> {
+    pub(super) fn begin_edit(&self) -> Result<(&Editor, RwLockReadGuard<'_, bool>)> {
         let editor = self.editor.as_ref().ok_or(READ_ONLY)?;
         let is_open = self.accepts_edits.read();
         if *is_open {
@@ -26,12 +26,14 @@ impl Filesystem {
         }
     }
 
-    /// Says whether an edit would have to wait just now.
-    pub fn edits_wait(&self) -> bool {
-        self.accepts_edits.is_locked_exclusive() || self.tree.is_remote
+    /// Says whether an edit of an inode, or in it, would have to wait or take long just now.
+    pub fn edits_wait(&self, inode: u64) -> bool {
+        self.accepts_edits.is_locked_exclusive()
+            || self.tree.is_remote
+            || self.has_slow_inode(inode)
     }
 
-    fn child_path(&self, parent: u64, name: &str) -> Result<String> {
+    pub(super) fn child_path(&self, parent: u64, name: &str) -> Result<String> {
         let parent = self.locate(parent)?;
         if parent.detached {
             Err(Errno::NOT_FOUND)
@@ -42,16 +44,20 @@ impl Filesystem {
 
     /// Opens as [`Self::open`] does, but refuses to write a synthesized file before the first write.
     pub fn open_with(&self, inode: u64, writes: bool, truncates: bool) -> Result<bool> {
-        if (writes || truncates)
-            && !self
-                .editor
-                .as_ref()
-                .ok_or(READ_ONLY)?
-                .covers(&self.locate(inode)?.path)
-        {
-            return Err(staging::Error::Synthesized.into());
+        let mut beside_table = None;
+        if writes || truncates {
+            let (editor, path) = (
+                self.editor.as_ref().ok_or(READ_ONLY)?,
+                self.locate(inode)?.path,
+            );
+            if !editor.covers(&path) {
+                beside_table = Some(self.table_name(&path).ok_or(staging::Error::Synthesized)?.1);
+            }
         }
         let keeps_pages = self.open(inode, writes)?;
+        if beside_table.is_some() {
+            self.set_role(inode, beside_table.as_ref());
+        }
         if let Some(Err(errno)) = truncates.then(|| self.truncate_open(inode, 0)) {
             let _ = self.close(inode, writes);
             return Err(errno);
@@ -62,6 +68,9 @@ impl Filesystem {
     /// Makes an empty file, and leaves it open for writing.
     pub fn create(&self, parent: u64, name: &str) -> Result<Attributes> {
         let (editor, _no_commit) = self.begin_edit()?;
+        if let Some((tables, beside)) = self.table_name(&self.child_path(parent, name)?) {
+            return self.create_beside_table(tables, &beside, parent, name);
+        }
         let _names = self.lock_names();
         let path = self.child_path(parent, name)?;
         let draft = editor.create(&path)?;
@@ -85,7 +94,7 @@ impl Filesystem {
         self.open_with(inode, true, false)?;
         let truncated = self
             .truncate_open(inode, size)
-            .and_then(|()| self.flush(inode));
+            .and_then(|()| self.flush(inode, 0));
         truncated.and(self.close(inode, true))
     }
 
@@ -100,6 +109,11 @@ impl Filesystem {
     ) -> Result<()> {
         let (editor, _no_commit) = self.begin_edit()?;
         let file = self.open_file(inode).ok_or(Errno(libc::EBADF))?;
+        if let mut file = file.lock()
+            && file.role != Role::Entry
+        {
+            return self.change_beside_table(inode, &mut file, kept, change);
+        }
         let _names = self.names.read();
         let mut file = file.lock();
         let draft = match file.draft.take() {
@@ -125,7 +139,10 @@ impl Filesystem {
 
     /// Serves any close of a descriptor. A shell's `>` closes one between emptying a file and filling it,
     /// so a file that was only emptied keeps its old content staged until its last close.
-    pub fn flush(&self, inode: u64) -> Result<()> {
+    pub fn flush(&self, inode: u64, pid: u32) -> Result<()> {
+        if let Some(opener) = self.opener_beside_table(inode) {
+            return self.flush_table(inode, opener, pid);
+        }
         let is_emptied = self
             .open_file(inode)
             .is_some_and(|file| file.lock().is_emptied());
@@ -134,6 +151,14 @@ impl Filesystem {
 
     /// Makes what was written to a file durable.
     pub fn save(&self, inode: u64) -> Result<()> {
+        self.save_as(inode, Save::IfWhole)
+    }
+
+    /// `how` matters only for a table.
+    pub(super) fn save_as(&self, inode: u64, how: Save) -> Result<()> {
+        if self.opener_beside_table(inode).is_some() {
+            return self.save_table(inode, how, false);
+        }
         if !self.has_unsaved(inode) {
             return Ok(());
         }
@@ -152,7 +177,10 @@ impl Filesystem {
     }
 
     pub(super) fn save_draft(&self, editor: &Editor, inode: u64) -> staging::Result<()> {
-        let Some(file) = self.open_file(inode) else {
+        let Some(file) = self
+            .open_file(inode)
+            .filter(|it| it.lock().role == Role::Entry)
+        else {
             return Ok(());
         };
         // The slow part comes first, while lookups go on.
@@ -190,6 +218,10 @@ impl Filesystem {
     }
 
     pub fn unlink(&self, parent: u64, name: &str) -> Result<()> {
+        if let Some((tables, beside)) = self.table_name(&self.child_path(parent, name)?) {
+            let _no_commit = self.begin_edit()?;
+            return self.unlink_beside_table(tables, &beside, parent, name);
+        }
         self.remove(parent, name, Editor::unlink)
     }
 
@@ -213,6 +245,13 @@ impl Filesystem {
 
     pub fn rename(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
         let (editor, _no_commit) = self.begin_edit()?;
+        for (parent, name) in [from, to] {
+            if TableName::parse(&self.child_path(parent, name)?).is_some()
+                && self.tables().is_some()
+            {
+                return self.rename_beside_table(from, to);
+            }
+        }
         let names = self.lock_names();
         let to_path = self.child_path(to.0, to.1)?;
         editor.rename(&self.child_path(from.0, from.1)?, &to_path)?;

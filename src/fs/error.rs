@@ -36,7 +36,7 @@ impl From<staging::Error> for Errno {
             Synthesized => return Self(libc::EACCES),
             NotEmpty => return Self(libc::ENOTEMPTY),
             NameTooLong => return Self(libc::ENAMETOOLONG),
-            BadName(_) => libc::EINVAL,
+            BadName(_) | TableRefused(..) => libc::EINVAL,
             ReadOnly(_) => libc::EROFS,
             Write(pack::Error::NoRoom(..)) => libc::ENOSPC,
             Write(pack::Error::Io(_, cause)) => match cause.kind() {
@@ -47,7 +47,12 @@ impl From<staging::Error> for Errno {
                 ErrorKind::PermissionDenied => libc::EACCES,
                 _ => libc::EIO,
             },
-            Write(_) | BadJournal(..) | WouldBreak { .. } | Conflict { .. } | NoTarget => libc::EIO,
+            Write(_)
+            | TablesUnsaved { .. }
+            | BadJournal(..)
+            | WouldBreak { .. }
+            | Conflict { .. }
+            | NoTarget => libc::EIO,
         };
         log::error!("{error}");
         Self(code)

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::open_file::{OpenCount, OpenFile, SharedFile, bytes_of};
-use crate::tree::{Lifetime, Snapshot};
+use crate::tree::{Lifetime, Save, Snapshot};
 
 impl Filesystem {
     pub(super) fn open_file(&self, inode: u64) -> Option<SharedFile> {
@@ -38,10 +38,7 @@ impl Filesystem {
     pub(super) fn hold(&self, inode: u64, snapshot: Snapshot, writes: bool) -> SharedFile {
         let mut open_files = self.open_files.lock();
         let count = open_files.entry(inode).or_insert_with(|| OpenCount {
-            file: Arc::new(Mutex::new(OpenFile {
-                snapshot,
-                draft: None,
-            })),
+            file: Arc::new(Mutex::new(OpenFile::new(snapshot))),
             opens: 0,
             writers: 0,
         });
@@ -63,7 +60,11 @@ impl Filesystem {
         // This saves an emptied file, and pages of a shared mapping, which are written after the
         // last flush. The kernel reports a close late, so by now another writer may be half done.
         let is_due = self.has_unsaved(inode) && writers(false) == 0;
-        let saved = if is_due { self.save(inode) } else { Ok(()) };
+        let saved = if is_due {
+            self.save_as(inode, Save::Final)
+        } else {
+            Ok(())
+        };
         let mut open_files = self.open_files.lock();
         if let Some(count) = open_files.get_mut(&inode) {
             count.opens -= 1;

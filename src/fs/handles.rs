@@ -89,7 +89,7 @@ impl Filesystem {
             }
     }
 
-    fn has_slow_inode(&self, inode: u64) -> bool {
+    pub(super) fn has_slow_inode(&self, inode: u64) -> bool {
         self.inodes.read().state(inode).is_some_and(|it| it.is_slow)
     }
 

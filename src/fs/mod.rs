@@ -3,6 +3,7 @@
 //!
 //! [`Filesystem`] has a method for each request. `inodes` numbers the files, `handles` goes from a
 //! number to the tree's handle, `stat`, `files` and `listing` read, and `editing` and `commit` write.
+//! `tables` saves a `features.csv`, and asks `writers` whether a close is the last.
 
 mod attributes;
 mod backward_reads;
@@ -16,8 +17,10 @@ mod inodes;
 mod listing;
 mod open_file;
 mod stat;
+mod tables;
 #[cfg(test)]
 mod tests;
+mod writers;
 
 pub use attributes::{Attributes, BLOCK_BYTES, MountAttributes, Usage};
 pub use error::{Errno, Result};

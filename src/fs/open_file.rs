@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::error::{Errno, Result};
 use crate::source::Bytes;
 use crate::staging::Draft;
-use crate::tree::{Body, Snapshot};
+use crate::tree::{Body, Snapshot, TableName};
 
 /// The state that all the descriptors of one inode share.
 pub struct OpenFile {
@@ -15,6 +15,22 @@ pub struct OpenFile {
     pub snapshot: Snapshot,
     /// The first write makes the draft.
     pub draft: Option<Draft>,
+    pub role: Role,
+    /// The process that last opened it for writing, or 0.
+    pub opener: u32,
+    /// The draft of a table was refused with this error, and has not changed since.
+    pub refusal: Option<Errno>,
+}
+
+/// What becomes of the bytes that are written to a file.
+#[derive(PartialEq, Eq)]
+pub enum Role {
+    /// They are staged as an entry.
+    Entry,
+    /// They are saved as this table.
+    Table(TableName),
+    /// They are kept until the unmount, in the folder of a table.
+    BesideTable,
 }
 
 /// An open file behind its lock.
@@ -29,6 +45,16 @@ pub struct OpenCount {
 }
 
 impl OpenFile {
+    pub fn new(snapshot: Snapshot) -> Self {
+        Self {
+            snapshot,
+            draft: None,
+            role: Role::Entry,
+            opener: 0,
+            refusal: None,
+        }
+    }
+
     pub fn current(&mut self) -> Snapshot {
         let mut snapshot = self.snapshot.clone();
         if let (Some(draft), Body::File { bytes, .. }) = (&mut self.draft, &mut snapshot.body) {

@@ -23,7 +23,9 @@ impl Filesystem {
                 subdirectories.map_or(1, |count| count + 2),
             ),
             // A read-only mount says so itself, and copies of its files should be writable.
-            Body::File { bytes, entry: None } if self.editor.is_some() => {
+            Body::File { bytes, entry: None }
+                if self.editor.is_some() && snapshot.written.is_none() =>
+            {
                 (FileKind::File, bytes.size(), 0o444 & !umask, 1)
             }
             Body::File { bytes, .. } => (FileKind::File, bytes.size(), 0o666 & !umask, 1),

@@ -51,13 +51,13 @@ impl Requests {
         self.serve(is_slow.unwrap_or(false), request);
     }
 
-    pub fn editing(&self, request: impl FnOnce(&Filesystem) + Send + 'static) {
-        self.serve(self.fs.edits_wait(), request);
+    pub fn editing(&self, inode: INodeNo, request: impl FnOnce(&Filesystem) + Send + 'static) {
+        self.serve(self.fs.edits_wait(inode.0), request);
     }
 
     pub fn saving(&self, inode: INodeNo, request: impl FnOnce(&Filesystem) + Send + 'static) {
         self.serve(
-            self.fs.is_writable() && self.fs.edits_wait() && self.fs.has_unsaved(inode.0),
+            self.fs.is_writable() && self.fs.edits_wait(inode.0) && self.fs.has_unsaved(inode.0),
             request,
         );
     }

@@ -88,7 +88,7 @@ impl fuser::Filesystem for Requests {
         _kill_suid_gid: bool,
         reply: ReplyAttr,
     ) {
-        self.editing(move |fs| {
+        self.editing(inode, move |fs| {
             let resized = match (size, handle) {
                 (Some(size), Some(_)) => fs.truncate_open(inode.0, size),
                 (Some(size), None) => fs.truncate(inode.0, size),
@@ -121,7 +121,7 @@ impl fuser::Filesystem for Requests {
         } else {
             Err(Errno(libc::EPERM))
         };
-        self.editing(move |fs| {
+        self.editing(parent, move |fs| {
             let made = name.and_then(|name| fs.create(parent.0, &name));
             replies::entry(
                 reply,
@@ -141,7 +141,7 @@ impl fuser::Filesystem for Requests {
         reply: ReplyEntry,
     ) {
         let name = text(name);
-        self.editing(move |fs| {
+        self.editing(parent, move |fs| {
             replies::entry(
                 reply,
                 name.and_then(|name| fs.make_directory(parent.0, &name))
@@ -152,14 +152,14 @@ impl fuser::Filesystem for Requests {
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = text(name);
-        self.editing(move |fs| {
+        self.editing(parent, move |fs| {
             replies::empty(reply, name.and_then(|name| fs.unlink(parent.0, &name)))
         });
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = text(name);
-        self.editing(move |fs| {
+        self.editing(parent, move |fs| {
             replies::empty(
                 reply,
                 name.and_then(|name| fs.remove_directory(parent.0, &name)),
@@ -206,7 +206,7 @@ impl fuser::Filesystem for Requests {
             return reply.error(fuser::Errno::EINVAL);
         }
         let names = text(name).and_then(|from| Ok((from, text(new_name)?)));
-        self.editing(move |fs| {
+        self.editing(parent, move |fs| {
             replies::empty(
                 reply,
                 names.and_then(|(from, to)| fs.rename((parent.0, &from), (new_parent.0, &to))),
@@ -216,12 +216,13 @@ impl fuser::Filesystem for Requests {
 
     fn open(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
         flags: OpenFlags,
         _kill_suid_gid: bool,
         reply: ReplyOpen,
     ) {
+        let pid = request.pid();
         if self.skips_opens {
             return reply.error(fuser::Errno::ENOSYS);
         }
@@ -231,6 +232,9 @@ impl fuser::Filesystem for Requests {
         );
         let request = move |fs: &Filesystem| match fs.open_with(inode.0, writes, truncates) {
             Ok(keeps_pages) => {
+                if writes {
+                    fs.note_opener(inode.0, pid);
+                }
                 let mut flags = FopenFlags::empty();
                 flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
                 flags.set(FopenFlags::FOPEN_NOFLUSH, !writes && !truncates);
@@ -239,7 +243,7 @@ impl fuser::Filesystem for Requests {
             Err(errno) => reply.error(errno.into()),
         };
         if truncates {
-            self.editing(request)
+            self.editing(inode, request)
         } else {
             self.reading(inode, None, request)
         }
@@ -247,7 +251,7 @@ impl fuser::Filesystem for Requests {
 
     fn create(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         _mode: u32,
@@ -257,9 +261,13 @@ impl fuser::Filesystem for Requests {
         _: Owner,
         reply: ReplyCreate,
     ) {
+        let pid = request.pid();
         let name = text(name);
-        self.editing(
-            move |fs| match name.and_then(|name| fs.create(parent.0, &name)) {
+        self.editing(parent, move |fs| {
+            match name
+                .and_then(|name| fs.create(parent.0, &name))
+                .inspect(|file| fs.note_opener(file.inode, pid))
+            {
                 Ok(file) => reply.created(
                     &file.lifetime,
                     &replies::file_attr(&file),
@@ -268,8 +276,8 @@ impl fuser::Filesystem for Requests {
                     FopenFlags::empty(),
                 ),
                 Err(errno) => reply.error(errno.into()),
-            },
-        );
+            }
+        });
     }
 
     fn read(
@@ -312,18 +320,28 @@ impl fuser::Filesystem for Requests {
         reply: ReplyWrite,
     ) {
         let bytes = bytes.to_vec();
-        self.editing(move |fs| match fs.write(inode.0, offset, &bytes) {
+        self.editing(inode, move |fs| match fs.write(inode.0, offset, &bytes) {
             Ok(()) => reply.written(bytes.len() as u32),
             Err(errno) => reply.error(errno.into()),
         });
     }
 
-    fn flush(&self, _: &Request, inode: INodeNo, _: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+    fn flush(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        _: LockOwner,
+        reply: ReplyEmpty,
+    ) {
+        let pid = request.pid();
         if !self.fs.is_writable() {
             // The kernel then sends no more of them.
             return reply.error(fuser::Errno::ENOSYS);
         }
-        self.saving(inode, move |fs| replies::empty(reply, fs.flush(inode.0)));
+        self.saving(inode, move |fs| {
+            replies::empty(reply, fs.flush(inode.0, pid))
+        });
     }
 
     fn release(
@@ -349,7 +367,9 @@ impl fuser::Filesystem for Requests {
         _data_only: bool,
         reply: ReplyEmpty,
     ) {
-        self.editing(move |fs| replies::empty(reply, fs.save(inode.0).and_then(|()| fs.sync())));
+        self.editing(inode, move |fs| {
+            replies::empty(reply, fs.save(inode.0).and_then(|()| fs.sync()))
+        });
     }
 
     fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
@@ -415,12 +435,12 @@ impl fuser::Filesystem for Requests {
     fn fsyncdir(
         &self,
         _: &Request,
-        _: INodeNo,
+        inode: INodeNo,
         _: FileHandle,
         _data_only: bool,
         reply: ReplyEmpty,
     ) {
-        self.editing(move |fs| replies::empty(reply, fs.sync()));
+        self.editing(inode, move |fs| replies::empty(reply, fs.sync()));
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {

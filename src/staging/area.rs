@@ -154,6 +154,14 @@ impl StagingArea {
         Ok(ids)
     }
 
+    /// Puts the bytes of data files on disk. For many, one sync of their filesystem is far quicker.
+    pub fn sync_data(&self, ids: &[u64]) -> pack::Result<()> {
+        if ids.len() > 256 {
+            return rustix::fs::syncfs(&self.directory).at(&self.path);
+        }
+        (ids.iter()).try_for_each(|&id| self.open_data(id, OFlags::RDONLY)?.sync())
+    }
+
     /// Makes the names of new data files survive a power cut.
     pub fn sync(&self) -> pack::Result<()> {
         self.directory.sync_all().at(&self.path)

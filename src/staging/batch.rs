@@ -11,7 +11,7 @@ use super::mtime::next_after;
 use super::overlay::{self, Overlay};
 use super::state::StageState;
 use crate::format::gzip::has_magic;
-use crate::source::{self, Form, Kind};
+use crate::source::{self, Blob, Form, Kind};
 
 /// Any number of changes that become one journal record. Until [`Batch::apply`], the overlay shows
 /// the state before them, and other edits wait.
@@ -24,6 +24,15 @@ pub struct Batch<'a> {
     recorded: Vec<Change>,
     /// For each file that the batch changes, whether it puts the file rather than removes it.
     files: HashMap<String, bool>,
+    /// The data files that the batch has made. They are removed unless it is applied.
+    made: Vec<u64>,
+}
+
+impl Drop for Batch<'_> {
+    fn drop(&mut self) {
+        let area = &self.state.recorder().area;
+        self.made.iter().for_each(|&id| area.remove_data(id));
+    }
 }
 
 impl<'a> Batch<'a> {
@@ -34,6 +43,7 @@ impl<'a> Batch<'a> {
             shown: Vec::new(),
             recorded: Vec::new(),
             files: HashMap::new(),
+            made: Vec::new(),
         }
     }
 
@@ -82,6 +92,20 @@ impl<'a> Batch<'a> {
     /// Saves a draft as the entry `name`, which is stored gzipped if `gzip`.
     pub fn put_draft(&mut self, name: &str, gzip: bool, draft: &Draft) {
         self.put(name, draft.as_staged(gzip), draft.as_staged(gzip));
+    }
+
+    /// Writes given bytes as the entry `name`, which is stored gzipped if `gzip`.
+    pub fn put_bytes(&mut self, name: &str, gzip: bool, content: &dyn Blob) -> Result<()> {
+        let data = self.state.recorder().new_data(content, u64::MAX)?;
+        self.made.push(data.id);
+        let mtime = next_after(self.overlay.state.read().last_mtime(name));
+        let file = StagedFile {
+            gzip,
+            size: Some(data.size()),
+            ..StagedFile::new(Data::File(data.id), mtime)
+        };
+        self.put(name, file.clone(), file);
+        Ok(())
     }
 
     /// Makes `to`, read in its form, give what `from` gives in its form now. No bytes are copied.
@@ -161,6 +185,9 @@ impl<'a> Batch<'a> {
 
     /// Records the changes and shows them. `Stage::sync` makes them survive a power cut.
     pub fn apply(mut self) -> Result<()> {
-        (self.state.recorder()).record(self.overlay, self.recorded, &self.shown)
+        let recorded = std::mem::take(&mut self.recorded);
+        (self.state.recorder()).record(self.overlay, recorded, &self.shown)?;
+        self.made.clear();
+        Ok(())
     }
 }

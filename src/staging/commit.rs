@@ -12,9 +12,10 @@ use super::error::{Error, Result};
 use super::journal::{Header, Record};
 use super::overlay::OverlayState;
 use super::plan::{Plan, has_entry};
-use super::scratch::is_scratch;
+use super::scratch::{is_reserved, is_scratch};
 use super::stage::Stage;
 use super::state::{Recorder, StageState};
+use super::tables::{self, TableNote};
 use super::{json_path, rewrite};
 use crate::pack::{At, Existing, Progress, paths};
 use crate::source::{Kind, Source};
@@ -62,6 +63,12 @@ impl Stage {
         };
         recorder.sync()?;
         let shown = self.overlay.state.read().clone();
+        let notes = tables::notes(&shown)?;
+        let refusals = Vec::from_iter(notes.iter().filter_map(TableNote::describe_refusal));
+        if !refusals.is_empty() && !options.force {
+            let subject = self.subject();
+            return Err(Error::TablesUnsaved { refusals, subject });
+        }
         let plan = Plan::new(&shown)?;
         if plan.entries.is_empty() {
             let leftovers = leftovers(recorder, &shown, &*shown.base)?;
@@ -164,7 +171,7 @@ fn leftovers(
             Staged::Gone if kind == Kind::Folder && is_packed()? => {
                 leftovers.push(Change::RemoveFolder { name })
             }
-            Staged::File(file) if is_scratch(&name) && !is_packed()? => {
+            Staged::File(file) if is_scratch(&name) && !is_reserved(&name) && !is_packed()? => {
                 let mut file = file.clone();
                 if let Data::Entry(_) = file.data {
                     let copy = recorder.new_data(&*shown.data(&file.data)?, u64::MAX)?;

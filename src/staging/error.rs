@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::refusal::Refusal;
 use crate::{format, pack, source};
 
 /// A failed edit or commit. What was staged before it is still staged.
@@ -33,6 +34,17 @@ pub enum Error {
          or drop them with `slpkfs discard {subject}`"
     )]
     Conflict { package: PathBuf, subject: String },
+    #[error("{0} was not saved: {1}")]
+    TableRefused(String, Box<Refusal>),
+    #[error(
+        "{}\nTo go on without it, use `slpkfs commit {subject} --force`; `slpkfs discard {subject}` \
+         drops every edit",
+        refusals.join("\n")
+    )]
+    TablesUnsaved {
+        refusals: Vec<String>,
+        subject: String,
+    },
     #[error("the source is no package file; say where to write with --output FILE")]
     NoTarget,
     #[error("synthesized files cannot be changed")]

@@ -6,7 +6,7 @@
 //! with the `changes` applied, and is what the mount shows.
 //!
 //! [`Stage::commit`] works out a `plan`, has `rewrite` write the new package, and installs it.
-//! `recovery` picks up what an earlier process left.
+//! `recovery` picks up what an earlier process left. `tables` keeps what `status` says of saved tables.
 
 mod area;
 mod batch;
@@ -23,10 +23,12 @@ mod overlay;
 mod paths;
 mod plan;
 mod recovery;
+mod refusal;
 mod rewrite;
 mod scratch;
 mod stage;
 mod state;
+mod tables;
 
 pub use batch::Batch;
 pub use commit::{CommitOptions, Committed};
@@ -34,5 +36,7 @@ pub use draft::Draft;
 pub use error::{Error, Result};
 pub use paths::{EditOptions, StagingPaths};
 pub use plan::{Edit, EditKind};
-pub use scratch::is_scratch;
+pub use refusal::Refusal;
+pub use scratch::{is_reserved, is_scratch};
 pub use stage::Stage;
+pub use tables::{REFUSED_FILE, TableChanges, TableNote};

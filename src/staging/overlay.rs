@@ -10,6 +10,7 @@ use super::area::StagingArea;
 use super::changes::{Changes, Data, Staged, StagedFile};
 use super::edit_log::EditLog;
 use super::mtime::{seconds, time_at};
+use super::scratch::is_reserved;
 use crate::format::keys;
 use crate::source::{
     Bytes, Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Revision, Scope,
@@ -122,7 +123,9 @@ impl Overlay {
         children.retain(|child| !names.contains(&(&child.name, child.kind)));
         // The base's ids would not follow a rename.
         children.iter_mut().for_each(|child| child.id = None);
-        staged.retain(|(.., staged)| *staged != Staged::Gone);
+        staged.retain(|(name, _, staged)| {
+            *staged != Staged::Gone && !(folder.is_empty() && is_reserved(name))
+        });
         children.extend(staged.iter().map(|(name, kind, _)| Child::new(name, *kind)));
         Ok(Some(children))
     }
@@ -210,6 +213,7 @@ impl Source for Overlay {
         })?;
         for (name, _, staged) in changes.iter() {
             if let Staged::File(_) = staged
+                && !is_reserved(&name)
                 && let Some(content) = self.read(&name, Form::Stored).optional()?
             {
                 visit(&name, content.bytes.size())?;

@@ -14,6 +14,14 @@ const PREFIXES: [&str; 7] = [
 ];
 const SUFFIXES: [&str; 4] = ["~", ".kate-swp", "___jb_tmp___", "___jb_old___"];
 
+/// The files that record the saves of tables start with this.
+pub const TABLE_PREFIX: &str = ".slpkfs-table.";
+
+/// Says whether a name is one of slpkfs's own, which no listing shows.
+pub fn is_reserved(name: &str) -> bool {
+    name.starts_with(TABLE_PREFIX)
+}
+
 /// The archive name decides, so vim's probe `4913` is scratch but `4913.json.gz` is not.
 pub fn is_scratch(archive_name: &str) -> bool {
     let (folders, name) = archive_name.rsplit_once('/').unwrap_or(("", archive_name));

@@ -171,13 +171,12 @@ impl Recorder {
         recorded: Vec<Change>,
         shown: &[Change],
     ) -> Result<()> {
-        let mut has_new_file = false;
+        let (mut unsynced, mut has_new_file) = (Vec::new(), false);
         for (id, size) in recorded.iter().filter_map(Change::data_file) {
-            if size != self.saved_bytes(id) {
-                self.area.open_data(id, OFlags::RDONLY)?.sync()?;
-            }
+            unsynced.extend((size != self.saved_bytes(id)).then_some(id));
             has_new_file |= !self.recorded.refers_to(id);
         }
+        self.area.sync_data(&unsynced)?;
         if has_new_file {
             self.area.sync()?;
         }

@@ -8,6 +8,8 @@ use super::entries::Entries;
 use super::fixed::FixedDirectory;
 use super::handle::{Handle, KeptHandles, Lifetime};
 use super::layout::Layout;
+use super::tables::Tables;
+use super::writable_views::WritableViews;
 use super::{realspace, rest, views};
 use crate::format::keys;
 use crate::open::Opened;
@@ -77,7 +79,7 @@ impl Tree {
 pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
     options.geoid.load()?;
     match opened {
-        Opened::I3s(scene) => i3s_tree(&scene, None, options),
+        Opened::I3s(scene) => Ok(i3s_tree(&scene, None, options)?.0),
         Opened::S3m(data_set) => Ok(s3m_tree(data_set, options)),
         Opened::Catalog(catalog) => {
             let (handles, options) = (Arc::default(), options.clone());
@@ -100,18 +102,24 @@ pub fn build_editable(
     options: &Options,
 ) -> Result<(Tree, Editor)> {
     options.geoid.load()?;
-    let tree = i3s_tree(scene, Some(stage.overlay()), options)?;
+    let (tree, tables) = i3s_tree(scene, Some(&stage), options)?;
     let views_beside = tree.entries_path.is_empty() && has_views(&*stage.overlay(), options);
     let editor = Editor::new(
         stage,
         options.layout,
         tree.entries_path.clone(),
         views_beside,
+        tables,
     );
     Ok((tree, editor))
 }
 
-fn i3s_tree(scene: &LayerSet, edited: Option<Arc<dyn Source>>, options: &Options) -> Result<Tree> {
+fn i3s_tree(
+    scene: &LayerSet,
+    stage: Option<&Arc<Stage>>,
+    options: &Options,
+) -> Result<(Tree, Option<Arc<Tables>>)> {
+    let (edited, mut tables) = (stage.map(|stage| stage.overlay()), None);
     let layers = scene.layers.iter().map(|layer| {
         let mut entries = Entries::new(&layer.source, edited.clone(), options.layout);
         entries.gives_ids = layer.id == scene.layers[0].id;
@@ -136,9 +144,19 @@ fn i3s_tree(scene: &LayerSet, edited: Option<Arc<dyn Source>>, options: &Options
         let mut shown = scene.clone();
         shown.layers[0].source = first.source.clone();
         let folder = crate::views::of_layers(shown, &options.geoid);
-        root = views::add_views(root, folder, first.source.origin());
+        let mut views = views::directory(folder.clone(), first.source.origin());
+        tables = stage.map(|stage| Arc::new(Tables::new(stage.clone(), id, folder)));
+        if let Some(tables) = tables.clone() {
+            let path = views::HIDDEN.to_owned();
+            views = Handle::directory(WritableViews {
+                views,
+                path,
+                tables,
+            });
+        }
+        root = views::add_views(root, views);
     }
-    Ok(Tree::of_entries(root, first, entries_path))
+    Ok((Tree::of_entries(root, first, entries_path), tables))
 }
 
 fn s3m_tree(data_set: DataSet, options: &Options) -> Tree {
@@ -149,11 +167,8 @@ fn s3m_tree(data_set: DataSet, options: &Options) -> Tree {
         _ => (empty_root(&entries).over(entries.root()), String::new()),
     };
     if has_views(&*entries.source, options) {
-        root = views::add_views(
-            root,
-            crate::views::of_data_set(data_set),
-            entries.source.origin(),
-        );
+        let folder = crate::views::of_data_set(data_set);
+        root = views::add_views(root, views::directory(folder, entries.source.origin()));
     }
     Tree::of_entries(root, entries, entries_path)
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::layout::{self, Layout, MappedEntry};
 use super::naming::NewEntry;
+use super::tables::Tables;
 use super::views;
 use crate::format::zip::names;
 use crate::format::{keys, media};
 use crate::limits;
 use crate::pack::metadata;
 use crate::source::{self, Form, Kind, Source};
-use crate::staging::{Batch, Draft, Error, Result, Stage};
+use crate::staging::{Batch, Draft, Error, Result, Stage, is_reserved};
 
 /// Edits a layer by the paths of its mount.
 ///
@@ -23,6 +24,7 @@ pub struct Editor {
     layout: Layout,
     layer_path: String,
     views_beside: bool,
+    tables: Option<Arc<Tables>>,
 }
 
 impl Editor {
@@ -31,6 +33,7 @@ impl Editor {
         layout: Layout,
         layer_path: String,
         views_beside: bool,
+        tables: Option<Arc<Tables>>,
     ) -> Self {
         Self {
             source: stage.overlay(),
@@ -38,7 +41,13 @@ impl Editor {
             layout,
             layer_path,
             views_beside,
+            tables,
         }
+    }
+
+    /// Returns the tables, unless the mount has no views.
+    pub fn tables(&self) -> Option<&Tables> {
+        self.tables.as_deref()
     }
 
     pub fn stage(&self) -> &Arc<Stage> {
@@ -253,7 +262,7 @@ fn check_name(path: &str) -> Result<()> {
     {
         return Err(Error::NameTooLong);
     }
-    if path == keys::HASH_INDEX || names::clean_component(name) != name {
+    if path == keys::HASH_INDEX || is_reserved(path) || names::clean_component(name) != name {
         return Err(Error::BadName(path.to_owned()));
     }
     Ok(())

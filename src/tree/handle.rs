@@ -130,6 +130,18 @@ pub struct Snapshot {
     pub id: Option<u64>,
     /// Requests about it, or about names in it, may be long work.
     pub is_slow: bool,
+    /// This is set for a table that can be saved, and for the files beside it.
+    pub written: Option<Written>,
+}
+
+/// What a file in the folder of a table holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Written {
+    /// It is the table as slpkfs made it.
+    No,
+    Whole,
+    /// A write to it has failed.
+    Torn,
 }
 
 /// The kind of a [`Snapshot`], with its content.
@@ -181,6 +193,7 @@ impl Snapshot {
             lifetime,
             id: None,
             is_slow: false,
+            written: None,
         }
     }
 

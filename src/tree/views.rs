@@ -11,7 +11,7 @@ use crate::store::spool;
 use crate::views::{Folder, Item, Output, Recipe};
 
 /// No listing shows this directory, so `du`, `find` and `cp -r` never cause a view to be made.
-const HIDDEN: &str = ".views";
+pub const HIDDEN: &str = ".views";
 /// `cd`, `ls` and completion reach the views through this symlink.
 const LINK: &str = "views";
 /// A larger view is kept on disk, where the cache has room for many more.
@@ -22,7 +22,11 @@ pub fn takes_name(name: &str) -> bool {
     name == HIDDEN || name == LINK
 }
 
-pub fn add_views(root: FixedDirectory, folder: Arc<dyn Folder>, origin: &Origin) -> FixedDirectory {
+pub fn add_views(root: FixedDirectory, views: Handle) -> FixedDirectory {
+    root.with_unlisted(HIDDEN, views).with_symlink(LINK, HIDDEN)
+}
+
+pub fn directory(folder: Arc<dyn Folder>, origin: &Origin) -> Handle {
     let address = Address {
         source: Key::unique(),
         path: String::new(),
@@ -32,8 +36,7 @@ pub fn add_views(root: FixedDirectory, folder: Arc<dyn Folder>, origin: &Origin)
             false => Lifetime::None,
         },
     };
-    let views = Handle::directory(ViewDirectory(address, folder));
-    root.with_unlisted(HIDDEN, views).with_symlink(LINK, HIDDEN)
+    Handle::directory(ViewDirectory(address, folder))
 }
 
 /// Where a view or a folder of views is.

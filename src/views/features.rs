@@ -56,6 +56,23 @@ fn names(layer: &I3sLayer, pass: &FeaturePass) -> Vec<String> {
     )
 }
 
+/// Lists the columns of a table that lacks no values.
+pub fn column_names(layer: &I3sLayer) -> Vec<String> {
+    distinct_names(layer.field_names.iter().map(String::as_str).chain(ADDED))
+}
+
+/// Returns the cells from `_x` to `_latitude` of a feature with this centre.
+pub fn position_cells(layer: &I3sLayer, center: Option<glam::DVec3>) -> Vec<Value> {
+    let feature = Feature {
+        id: None,
+        folder: "",
+        center,
+        values: Vec::new(),
+        unreadable: None,
+    };
+    row(feature, &mut Converter::new(layer)).0.split_off(2)
+}
+
 /// Returns a feature's cells, and its longitude and latitude.
 fn row(feature: Feature, converter: &mut Converter) -> (Vec<Value>, Option<[f64; 2]>) {
     let degrees = (feature.center).and_then(|at| converter.degrees([at.x, at.y]));

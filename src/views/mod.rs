@@ -26,6 +26,8 @@ pub mod tiles3d;
 pub mod viewer;
 mod wgs84;
 
+pub use features::{column_names, position_cells};
 pub use output::Output;
 pub use router::{Folder, Item, Recipe};
 pub use routes::{of_data_set, of_layers};
+pub use table::{cell_text, inert};

@@ -55,11 +55,7 @@ impl<'a> Csv<'a> {
     }
 
     pub fn push(&mut self, row: &[Value]) -> Result<()> {
-        let cells = row.iter().map(|value| match value {
-            Value::Null => Vec::new(),
-            Value::String(text) => inert(text).into_owned().into_bytes(),
-            other => other.to_string().into_bytes(),
-        });
+        let cells = row.iter().map(|value| cell_text(value).into_owned());
         self.0
             .write_record(cells)
             .map_err(|fault| match fault.into_kind() {
@@ -73,8 +69,17 @@ impl<'a> Csv<'a> {
     }
 }
 
+/// Returns a value as a cell of a CSV file shows it.
+pub fn cell_text(value: &Value) -> Cow<'_, str> {
+    match value {
+        Value::Null => "".into(),
+        Value::String(text) => inert(text),
+        other => other.to_string().into(),
+    }
+}
+
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.
-fn inert(text: &str) -> Cow<'_, str> {
+pub fn inert(text: &str) -> Cow<'_, str> {
     let is_number = |digits: &str| {
         digits
             .bytes()

@@ -76,7 +76,7 @@ impl Field {
 
     fn buffer(self, features: &[&Feature]) -> Result<Vec<u8>> {
         let declared = AttributeStorage::declaration("", "", self.types().1);
-        let storage: AttributeStorage = serde_json::from_value(declared).expect("it is valid");
+        let storage = AttributeStorage::of_declaration(&declared);
         let cells = features.iter().map(|&feature| {
             storage.encode_cell(&match self {
                 Self::Id => feature.id.into(),

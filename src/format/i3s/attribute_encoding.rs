@@ -3,10 +3,12 @@
 //! A value first becomes a cell, which is its stored bytes, and cells are then joined into a
 //! buffer. An editor can so keep the bits of every cell that it does not change.
 
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::schema::{AttributeStorage, header_fields};
 use crate::format::scalar::Scalar;
+use crate::format::text::Charset;
 use crate::format::{Error, Result};
 
 impl AttributeStorage {
@@ -29,15 +31,34 @@ impl AttributeStorage {
         entry
     }
 
-    /// Returns the cell of a value, or says why the field cannot hold it. Text is written as
-    /// UTF-8, and a date that is stored as a number must be given as one.
+    /// Reads what [`Self::declaration`] has returned.
+    pub fn of_declaration(declaration: &Value) -> Self {
+        Self::deserialize(declaration).expect("a declaration has the members of this type")
+    }
+
+    /// Does what [`Self::encode_cell_in`] does, with text in UTF-8.
     pub fn encode_cell(&self, value: &Value) -> Result<Vec<u8>> {
+        self.encode_cell_in(value, Charset::default())
+    }
+
+    /// Returns the cell of a value, or says why the field cannot hold it. A date that is stored as
+    /// a number must be given as one.
+    pub fn encode_cell_in(&self, value: &Value, charset: Charset) -> Result<Vec<u8>> {
         let element = self.declared_element()?;
         let cell = match value {
-            _ if !element.is_text() && element.components()? > 1 => None,
+            _ if !element.is_text() && element.components()? > 1 => {
+                let (scalar, count) = (element.scalar()?, element.components()?);
+                let all = value.as_array().filter(|all| all.len() == count);
+                let cells = all.and_then(|all| {
+                    Option::<Vec<_>>::from_iter(all.iter().map(|it| number_cell(scalar, it)))
+                });
+                cells.map(|cells| cells.concat())
+            }
             _ if !element.is_text() => number_cell(element.scalar()?, value),
             Value::Null => Some(Vec::new()),
-            Value::String(text) if !text.contains('\0') => Some([text.as_bytes(), &[0]].concat()),
+            Value::String(text) if !text.contains('\0') => charset
+                .encode(text)
+                .map(|bytes| [&bytes[..], &[0]].concat()),
             _ => None,
         };
         let kind = &element.value_type;

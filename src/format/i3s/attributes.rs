@@ -143,7 +143,7 @@ impl Column {
     }
 
     /// Returns the stored bytes of one value.
-    pub(super) fn cell(&self, row: usize) -> &[u8] {
+    pub fn cell(&self, row: usize) -> &[u8] {
         match &self.shape {
             Shape::Numbers(numbers) => &self.bytes[row * numbers.stride()..][..numbers.stride()],
             Shape::Text(starts, _) => &self.bytes[starts[row] as usize..starts[row + 1] as usize],

@@ -72,6 +72,11 @@ impl Mark {
         (0..count).map(mark).collect()
     }
 
+    /// Returns a value that is the same for features with the same attributes.
+    pub fn digest(&self) -> (u64, u64) {
+        (self.values.fields, self.values.cells)
+    }
+
     /// Takes in another part of the feature, unless its attributes show it to be another feature.
     pub fn absorb(&mut self, part: &Self) -> bool {
         let is_same = !self.values.contradict(part.values);

@@ -232,7 +232,7 @@ impl Layer {
             .or_else(|| names().position(|name| name.eq_ignore_ascii_case(&storage.name)))
     }
 
-    pub(super) fn is_date(&self, storage: &AttributeStorage) -> bool {
+    pub fn is_date(&self, storage: &AttributeStorage) -> bool {
         (self.field_of(storage)).is_some_and(|at| self.fields[at].is("date"))
     }
 

@@ -9,12 +9,12 @@ use serde_json::Value;
 use super::attributes::{Attributes, Flaws};
 use super::layer::I3sLayer;
 use crate::format::bounds::Aabb;
-use crate::format::i3s::{ByValues, Census, Mark, NodeId};
+use crate::format::i3s::{ByValues, Census, Mark, Node, NodeId};
 use crate::scene::Graph;
 use crate::source::Result;
 
 /// The buffers of this many nodes are in memory at once.
-const BATCH: usize = 16;
+pub(super) const BATCH: usize = 16;
 /// Face ranges may overlap, but each is read through, so a face may be in only this many.
 const OVERLAP: usize = 64;
 
@@ -129,7 +129,7 @@ impl FeaturePass<'_> {
 
 /// Lists the deepest nodes first, so that a feature is placed by its finest geometry. Each comes
 /// with whether it is a leaf, which here means that no node below it has content.
-fn nodes_with_content(layer: &I3sLayer) -> Result<Vec<(NodeId, bool)>> {
+pub(super) fn nodes_with_content(layer: &I3sLayer) -> Result<Vec<(NodeId, bool)>> {
     let mut nodes = Vec::new();
     layer.each_node(|step, node| {
         let has_content = layer.has_geometry(node) || layer.has_attributes(node);
@@ -149,24 +149,29 @@ fn nodes_with_content(layer: &I3sLayer) -> Result<Vec<(NodeId, bool)>> {
 }
 
 /// What one node knows of its features.
-struct NodeFeatures {
-    folder: String,
-    bundles: Vec<Attributes>,
-    parts: Vec<Part>,
+pub(super) struct NodeFeatures {
+    pub folder: String,
+    /// Each bundle as a node, in the order of `bundles`.
+    pub sources: Vec<Node>,
+    pub bundles: Vec<Attributes>,
+    pub parts: Vec<Part>,
+    /// These continue the part at a position in `parts`, which is of an earlier bundle.
+    pub absorbed: Vec<(Part, usize)>,
 }
 
 /// A feature in a node, and where its attributes are.
-struct Part {
-    mark: Mark,
-    bundle: usize,
-    row: usize,
+pub(super) struct Part {
+    pub mark: Mark,
+    pub bundle: usize,
+    pub row: usize,
 }
 
 impl NodeFeatures {
-    fn read(layer: &I3sLayer, id: &NodeId) -> Result<Self> {
+    pub fn read(layer: &I3sLayer, id: &NodeId) -> Result<Self> {
         let node = layer.required_node(id)?;
         let (mut bundles, mut parts) = (Vec::new(), Vec::<Part>::new());
         let mut in_earlier_bundles: HashMap<u64, usize> = HashMap::default();
+        let mut absorbed = Vec::new();
         let held = AtomicU64::new(0);
         // A feature that several bundles share takes its values from one that has any.
         let mut sources = node.bundles(&layer.document);
@@ -188,8 +193,9 @@ impl NodeFeatures {
             let marks = Mark::of_node(&layer.document, &geometry, &attributes.columns);
             for (row, mark) in marks.into_iter().enumerate() {
                 let earlier = mark.id.and_then(|id| in_earlier_bundles.get(&id));
-                if !earlier.is_some_and(|&at| parts[at].mark.absorb(&mark)) {
-                    parts.push(Part { mark, bundle, row });
+                match earlier.filter(|&&at| parts[at].mark.absorb(&mark)) {
+                    Some(&at) => absorbed.push((Part { mark, bundle, row }, at)),
+                    None => parts.push(Part { mark, bundle, row }),
                 }
             }
             if bundle + 1 < sources.len() {
@@ -200,8 +206,10 @@ impl NodeFeatures {
         }
         Ok(Self {
             folder: layer.folder_of(&node).unwrap_or_default(),
+            sources,
             bundles,
             parts,
+            absorbed,
         })
     }
 }

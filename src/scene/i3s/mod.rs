@@ -11,11 +11,13 @@ mod layer;
 mod layer_set;
 mod lookup;
 mod model;
+mod rows;
 
 pub use attributes::UNREADABLE;
 pub use features::{Feature, FeaturePass};
 pub use layer::I3sLayer;
 pub use layer_set::{LayerSet, LayerSource, metadata_field};
+pub use rows::{Bundle, Rows};
 
 use super::bounds::OrientedBox;
 use super::{Bounds, Lod, Metric, Points, Scene, Table};

@@ -1,0 +1,182 @@
+//! Brings the layer document and the statistics into line with a save.
+
+use serde_json::{Value, json};
+
+use super::edit::{Edit, FieldEdits};
+use super::{Result, references};
+use crate::format::i3s::href;
+use crate::format::i3s::statistics::Tally;
+use crate::scene::i3s::{I3sLayer, Rows};
+
+/// Returns the key for a new field, when `added` others come before it.
+pub fn free_key(layer: &I3sLayer, added: usize) -> String {
+    let storages = &layer.document.attribute_storage_info;
+    let numbers = storages
+        .iter()
+        .filter_map(|it| it.key.strip_prefix("f_")?.parse::<u32>().ok());
+    let first = numbers
+        .map(|number| u64::from(number) + 1)
+        .max()
+        .unwrap_or(0);
+    format!("f_{}", first.max(storages.len() as u64) + added as u64)
+}
+
+/// Says whether a member of an object is this name. ArcGIS compares names without regard to case.
+pub fn names(object: &Value, member: &str, name: &str) -> bool {
+    object[member]
+        .as_str()
+        .is_some_and(|it| it.eq_ignore_ascii_case(name))
+}
+
+/// Lists the elements of an array, if there is one.
+pub fn elements(array: Option<&mut Value>) -> impl Iterator<Item = &mut Value> {
+    array.and_then(Value::as_array_mut).into_iter().flatten()
+}
+
+/// Removes the elements that pass a test from an array, if there is one, and counts them.
+pub fn remove_where(array: Option<&mut Value>, mut test: impl FnMut(&mut Value) -> bool) -> usize {
+    array.and_then(Value::as_array_mut).map_or(0, |array| {
+        let before = array.len();
+        array.retain_mut(|element| !test(element));
+        before - array.len()
+    })
+}
+
+/// Adds an element to an array member of an object, which is made if it is absent.
+pub fn push(object: &mut Value, member: &str, element: Value) {
+    match &mut object[member] {
+        Value::Array(array) => array.push(element),
+        other => *other = json!([element]),
+    }
+}
+
+pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edit) -> Result<()> {
+    let storages = &layer.document.attribute_storage_info;
+    edit.change_json(&layer.base, |document, edit| {
+        for (field, replaced) in &fields.changed {
+            for key in statistics_keys(layer, document, *field) {
+                edit.change_json(&key, |statistics, _| {
+                    let stats =
+                        Tally::from_iter(rows.values(*field)).finish_like(&statistics["stats"]);
+                    *statistics = json!({"stats": stats});
+                    Ok(())
+                })?;
+            }
+            let name = &storages[*field].name;
+            let declared = elements(document.get_mut("fields")).find(|it| names(it, "name", name));
+            declared
+                .into_iter()
+                .for_each(|it| fit_declaration(it, rows, *field, edit));
+            references::forget_values(document, name, replaced, edit);
+        }
+        for &field in fields.dropped.iter().rev() {
+            let (key, name) = (&storages[field].key, &storages[field].name);
+            for key in statistics_keys(layer, document, field) {
+                edit.remove(&key)?;
+            }
+            if href::is_component(key) {
+                edit.remove_folder(&layer.key(&format!("statistics/{key}")))?;
+            }
+            remove_where(document.get_mut("statisticsInfo"), |it| {
+                describes(layer, it, field)
+            });
+            remove_where(document.get_mut("attributeStorageInfo"), |it| {
+                it["key"] == **key
+            });
+            let mut kept = (0..storages.len()).filter(|at| !fields.dropped.contains(at));
+            if !kept.any(|at| storages[at].name.eq_ignore_ascii_case(name)) {
+                remove_where(document.get_mut("fields"), |it| names(it, "name", name));
+                references::forget_field(document, name, edit);
+            }
+        }
+        for (field, new) in (storages.len()..).zip(&fields.added) {
+            let (key, name) = (&new.storage.key, &new.storage.name);
+            remove_where(document.get_mut("fields"), |it| names(it, "name", name));
+            push(
+                document,
+                "fields",
+                json!({"name": name, "type": new.kind, "alias": name}),
+            );
+            push(document, "attributeStorageInfo", new.declaration.clone());
+            let href = format!("./statistics/{key}/0");
+            let stats = json!({"stats": Tally::from_iter(rows.values(field)).finish()});
+            edit.put(&layer.key(&href[2..]), stats.to_string().into_bytes())?;
+            push(
+                document,
+                "statisticsInfo",
+                json!({"key": key, "name": name, "href": href}),
+            );
+            references::add_to_popup(document, name);
+        }
+        Ok(())
+    })
+}
+
+/// Says whether an entry of `statisticsInfo` is about a field.
+fn describes(layer: &I3sLayer, info: &Value, field: usize) -> bool {
+    let storage = &layer.document.attribute_storage_info[field];
+    let is_known =
+        |key: &&str| (layer.document.attribute_storage_info.iter()).any(|it| it.key == **key);
+    match info["key"].as_str().filter(is_known) {
+        Some(key) => key == storage.key,
+        None => names(info, "name", &storage.name),
+    }
+}
+
+/// Lists the keys of a field's statistics: those that the layer names, and the usual one.
+fn statistics_keys(layer: &I3sLayer, document: &Value, field: usize) -> Vec<String> {
+    let infos = document["statisticsInfo"].as_array().into_iter().flatten();
+    let named = infos
+        .filter(|info| describes(layer, info, field))
+        .filter_map(|info| info["href"].as_str());
+    let usual = format!(
+        "./statistics/{}/0",
+        layer.document.attribute_storage_info[field].key
+    );
+    let keys = named
+        .chain([&*usual])
+        .filter_map(|it| href::resolve("", it));
+    let mut keys = Vec::from_iter(
+        keys.filter(|key| key.starts_with("statistics/"))
+            .map(|key| layer.key(&key)),
+    );
+    keys.dedup();
+    keys
+}
+
+/// Widens a field's declared length for its new values, and warns of those outside its domain.
+fn fit_declaration(declared: &mut Value, rows: &Rows, field: usize, edit: &mut Edit) {
+    let name = declared["name"].as_str().unwrap_or_default().to_owned();
+    if let Some(length @ 1..) = declared["length"]
+        .as_u64()
+        .filter(|_| names(declared, "type", "esriFieldTypeString"))
+    {
+        let lengths = rows
+            .values(field)
+            .filter_map(|it| Some(it.as_str()?.chars().count() as u64));
+        if let Some(longest) = lengths.max().filter(|longest| *longest > length) {
+            declared["length"] = longest.into();
+            edit.warn(format!(
+                "the declared length of {name} grew from {length} to {longest}"
+            ));
+        }
+    }
+    let domain = &declared["domain"];
+    let is_outside = |value: &Value| match (domain["codedValues"].as_array(), value.as_f64()) {
+        (Some(codes), number) => !codes
+            .iter()
+            .any(|it| it["code"] == *value || number.is_some() && it["code"].as_f64() == number),
+        (None, Some(number)) => {
+            let [least, most] = [0, 1].map(|end| domain["range"][end].as_f64().unwrap_or(number));
+            !(least..=most).contains(&number)
+        }
+        (None, None) => false,
+    };
+    if domain.is_object()
+        && let Some(value) = rows
+            .values(field)
+            .find(|it| !it.is_null() && is_outside(it))
+    {
+        edit.warn(format!("the value {value} is outside the domain of {name}"));
+    }
+}
