@@ -193,7 +193,7 @@ impl Tables {
             Role::Statistics,
         ];
         let revision = || source.revision_of(Scope::Roles("", &read)).number;
-        let plan = || table::plan(&self.open_layer(table)?, text.clone());
+        let plan = || table::plan(&*self.open_layer(table)?, text.clone());
         let (planned_at, mut planned) = (revision(), plan());
         let is_refused = || Ok::<_, Error>(self.stage.table_note(&path)?.refused.is_some());
         match &planned {

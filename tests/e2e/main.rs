@@ -14,5 +14,6 @@ mod remote;
 mod s3m;
 mod serving;
 mod support;
+mod table;
 mod tiles;
 mod views;

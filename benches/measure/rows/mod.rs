@@ -6,4 +6,5 @@ pub mod mounting;
 pub mod reading;
 pub mod scaling;
 pub mod serving;
+pub mod table;
 pub mod writing;
