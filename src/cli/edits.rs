@@ -180,7 +180,7 @@ pub fn with_warnings(mut committed: Committed, stage: &Stage) -> Committed {
             lines.push(format!("and {more} more [{kind}]"));
         }
     }
-    if !lines.is_empty() {
+    if !findings.is_empty() {
         let package = shell_word(&committed.path);
         lines.push(format!(
             "the edits were saved all the same; `slpkfs check {package}` says more"

@@ -8,9 +8,10 @@ use super::attributes::Attributes;
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::open_file::{OpenFile, Role};
+use super::table_saves::Save;
 use crate::format::keys;
 use crate::staging::{self, Draft};
-use crate::tree::{Editor, Save, TableName};
+use crate::tree::{Editor, TableName};
 
 const READ_ONLY: Errno = Errno(libc::EROFS);
 
@@ -157,7 +158,7 @@ impl Filesystem {
     /// `how` matters only for a table.
     pub(super) fn save_as(&self, inode: u64, how: Save) -> Result<()> {
         if self.opener_beside_table(inode).is_some() {
-            return self.save_table(inode, how, false);
+            return self.telling_kernel(|outdated| self.save_table(inode, how, false, outdated));
         }
         if !self.has_unsaved(inode) {
             return Ok(());
@@ -244,14 +245,15 @@ impl Filesystem {
     }
 
     pub fn rename(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
-        let (editor, _no_commit) = self.begin_edit()?;
         for (parent, name) in [from, to] {
             if TableName::parse(&self.child_path(parent, name)?).is_some()
                 && self.tables().is_some()
             {
-                return self.rename_beside_table(from, to);
+                return self
+                    .telling_kernel(|outdated| self.rename_beside_table(from, to, outdated));
             }
         }
+        let (editor, _no_commit) = self.begin_edit()?;
         let names = self.lock_names();
         let to_path = self.child_path(to.0, to.1)?;
         editor.rename(&self.child_path(from.0, from.1)?, &to_path)?;

@@ -7,7 +7,8 @@ use parking_lot::Mutex;
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::open_file::{OpenCount, OpenFile, SharedFile, bytes_of};
-use crate::tree::{Lifetime, Save, Snapshot};
+use super::table_saves::Save;
+use crate::tree::{Lifetime, Snapshot};
 
 impl Filesystem {
     pub(super) fn open_file(&self, inode: u64) -> Option<SharedFile> {

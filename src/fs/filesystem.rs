@@ -17,7 +17,7 @@ use crate::tree::{Body, Editor, Listed, Snapshot, Tree};
 
 /// Changes what the kernel has cached.
 pub trait Kernel: Send + Sync {
-    /// Only this method may be called while a request is being served.
+    /// Only this method may be called while a request about the same inode is being served.
     fn forget_attributes(&self, inode: u64);
     fn forget_content(&self, inode: u64);
     fn forget_name(&self, parent: u64, name: &str);

@@ -140,6 +140,13 @@ impl Inodes {
         self.named.find(hash(parent, name), is_it).copied()
     }
 
+    /// Returns the parent of a path and the path's own inode, if the kernel knows them.
+    pub fn find_path(&self, path: &str) -> Option<(u64, u64)> {
+        (path.split('/')).try_fold((ROOT, ROOT), |(_, above), name| {
+            Some((above, self.find(above, name)?))
+        })
+    }
+
     fn attach(&mut self, inode: u64) {
         let Some(slot) = self.slots.get_mut(&inode) else {
             return;

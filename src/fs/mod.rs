@@ -3,7 +3,7 @@
 //!
 //! [`Filesystem`] has a method for each request. `inodes` numbers the files, `handles` goes from a
 //! number to the tree's handle, `stat`, `files` and `listing` read, and `editing` and `commit` write.
-//! `tables` saves a `features.csv`, and asks `writers` whether a close is the last.
+//! `tables` and `table_saves` write a `features.csv`, and ask `writers` whether a close is the last.
 
 mod attributes;
 mod backward_reads;
@@ -17,6 +17,7 @@ mod inodes;
 mod listing;
 mod open_file;
 mod stat;
+mod table_saves;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -1,18 +1,13 @@
-//! Writing in the folder of a table, and the moment at which what was written is a save.
-//!
-//! A rename onto `features.csv` is a save. So are an `fsync` of a whole table, and the last close
-//! by the process that opened it. An earlier close only checks the text, since more may follow.
+//! Makes, writes, removes and renames the files in the folder of a table.
 
 use super::attributes::Attributes;
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::open_file::{OpenFile, Role, bytes_of};
-use super::writers;
+use super::table_saves::{Save, Text};
 use crate::format::keys;
-use crate::staging::{self, Draft, Refusal};
-use crate::tree::{Save, TableName, Tables, Written};
-
-const TORN: &str = "a write to the file failed, so it is not whole";
+use crate::staging::{self, Draft};
+use crate::tree::{TableName, Tables, Written};
 
 impl Filesystem {
     pub(super) fn tables(&self) -> Option<&Tables> {
@@ -96,56 +91,6 @@ impl Filesystem {
         Ok(changed?)
     }
 
-    /// Serves a close by the process `pid`, of a file in a table's folder.
-    pub(super) fn flush_table(&self, inode: u64, opener: u32, pid: u32) -> Result<()> {
-        let how = match self.has_unsaved(inode) && writers::has_open(opener, inode) {
-            true => Save::Check,
-            false => Save::Final,
-        };
-        self.save_table(inode, how, writers::is_killed(pid))
-    }
-
-    /// Saves what was written to an open table. Other files in its folder need no saving.
-    pub(super) fn save_table(&self, inode: u64, how: Save, is_killed: bool) -> Result<()> {
-        let Some(shared) = self.open_file(inode).filter(|_| self.has_unsaved(inode)) else {
-            return Ok(());
-        };
-        let (_, _no_commit) = self.begin_edit()?;
-        let mut file = shared.lock();
-        let OpenFile {
-            role: Role::Table(table),
-            draft: Some(draft),
-            refusal,
-            ..
-        } = &mut *file
-        else {
-            return Ok(());
-        };
-        let (tables, text) = (self.tables().ok_or(Errno::STALE)?, draft.bytes());
-        let refuse = |cause| Err(tables.refuse(table, &text, Refusal::new(cause)).into());
-        let saved = match *refusal {
-            Some(errno) => Err(errno),
-            None if !draft.is_dirty() => return Ok(()),
-            None if draft.is_torn() => refuse(TORN),
-            None if is_killed => refuse("its writer was killed, so it may be half written"),
-            None => tables.save(table, &text, how, false).map_err(Errno::from),
-        };
-        *refusal = saved.err();
-        if saved == Ok(true) || how == Save::Final {
-            draft.mark_saved();
-            // The kernel has this text in its cache, so the layer's table needs another inode.
-            let mut inodes = self.inodes.write();
-            if let Some((parent, name)) = inodes
-                .link(inode)
-                .filter(|(parent, name)| inodes.find(*parent, name) == Some(inode))
-            {
-                tables.restore(table);
-                inodes.detach(parent, &name);
-            }
-        }
-        saved.map(drop)
-    }
-
     pub(super) fn unlink_beside_table(
         &self,
         tables: &Tables,
@@ -162,7 +107,13 @@ impl Filesystem {
     }
 
     /// Renames within a table's folder. Between that and any other, `mv` is told to copy.
-    pub(super) fn rename_beside_table(&self, from: (u64, &str), to: (u64, &str)) -> Result<()> {
+    pub(super) fn rename_beside_table(
+        &self,
+        from: (u64, &str),
+        to: (u64, &str),
+        outdated: &mut Vec<(u64, String)>,
+    ) -> Result<()> {
+        let _no_commit = self.begin_edit()?;
         let [from_path, to_path] = [from, to].map(|(parent, name)| self.child_path(parent, name));
         let (from_path, to_path) = (from_path?, to_path?);
         let may_write = |path: &str| {
@@ -183,11 +134,12 @@ impl Filesystem {
             .find(from.0, from.1)
             .and_then(|it| self.open_file(it));
         if new.is_table() {
-            let text = bytes_of(&file)?;
-            let saved = match file.written == Some(Written::Torn) {
-                true => Err(tables.refuse(&new, &text, Refusal::new(TORN))),
-                false => tables.save(&new, &text, Save::Final, file.written == Some(Written::No)),
+            let text = Text {
+                bytes: bytes_of(&file)?,
+                written: file.written,
+                is_killed: false,
             };
+            let saved = self.save_text(&new, &text, Save::Final, outdated);
             tables.restore(&new);
             saved?;
             open.iter()

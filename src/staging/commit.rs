@@ -41,7 +41,7 @@ pub struct Committed {
     /// The archive names that were added, changed or removed.
     #[serde(skip)]
     pub touched: Vec<String>,
-    /// What `check` finds wrong with them, line by line. The caller of the commit fills this in.
+    /// The warnings of saved tables. The caller of the commit adds what `check` finds, line by line.
     #[serde(default)]
     pub warnings: Vec<String>,
 }
@@ -124,7 +124,7 @@ impl Stage {
             edits: touched.len(),
             backup,
             touched,
-            warnings: Vec::new(),
+            warnings: Vec::from_iter(notes.into_iter().flat_map(|it| it.changes.warnings)),
         }))
     }
 

@@ -144,6 +144,15 @@ impl Edit {
         self.summary.warnings.push(warning);
     }
 
+    /// Lists the archive names that it writes or removes.
+    pub fn names(&self) -> Vec<(String, Kind)> {
+        let written = self
+            .written
+            .values()
+            .map(|(name, _)| (name.clone(), Kind::File));
+        written.chain(self.removed.iter().cloned()).collect()
+    }
+
     /// Adds the whole edit to a batch.
     pub fn add_to(self, batch: &mut Batch<'_>) -> staging::Result<()> {
         for (name, kind) in &self.removed {

@@ -476,15 +476,15 @@ fn a_dropped_field_leaves_a_layer_that_does_not_ask_for_it() {
 
 #[test]
 fn where_ids_repeat_the_node_names_the_row_and_the_place_finds_its_coarser_copy() {
-    let values = ["a", "same", "b", "same"].map(Value::from);
+    let values = ["a", "same", "same", "b"].map(Value::from);
     let layer = fixture_with("String", &values, json!({}), Charset::default(), true);
     assert_eq!(
         layer.save("OID,A,_id\n").unwrap_err().column.unwrap(),
         "_node"
     );
-    let saved = layer.save("OID,A,_id,_node\n2,new,2,2\n1,a,1,1\n2,same,2,1\n1,b,1,2\n");
+    let saved = layer.save("OID,A,_id,_node\n1,new,1,2\n1,a,1,1\n2,same,2,1\n2,b,2,2\n");
     assert_eq!(saved.unwrap().values, 1);
-    assert_eq!(layer.values(1), json!(["a", "same", "b", "new"]));
+    assert_eq!(layer.values(1), json!(["a", "same", "new", "b"]));
 }
 
 /// Each value comes with the one that an edit may put in its place.

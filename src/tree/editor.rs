@@ -59,6 +59,22 @@ impl Editor {
         self.within(path).is_ok()
     }
 
+    /// Lists the paths at which an entry or folder may be shown.
+    pub fn paths_of(&self, archive_name: &str) -> Vec<String> {
+        let key = keys::key_of(archive_name);
+        let index = key.as_ref().map(|key| keys::join(key, layout::INDEX));
+        let own = [
+            Some(archive_name),
+            keys::strip_gz(archive_name),
+            key.as_deref(),
+            index.as_deref(),
+        ];
+        own.into_iter()
+            .flatten()
+            .map(|within| keys::join(&self.layer_path, within))
+            .collect()
+    }
+
     fn within<'a>(&self, path: &'a str) -> Result<&'a str> {
         let within = match self.layer_path.as_str() {
             "" => Some(path),

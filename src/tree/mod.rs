@@ -8,7 +8,7 @@
 //! | `entries` | A source's entries, under the names that `layout` gives them |
 //! | `rest`, `realspace` | The directories and documents that an I3S or an S3M server adds |
 //! | `views` | The files that are made from a layer |
-//! | `writable_views`, `tables` | The same on a writable mount, where a table can be saved |
+//! | `writable_views`, `tables`, `table_saves` | The same on a writable mount, where a table can be saved |
 //! | `catalog` | A folder of data sets, each with a tree of its own |
 //!
 //! The [`Editor`] goes the other way: it turns a change to a path into changes to entries.
@@ -23,6 +23,7 @@ mod layout;
 mod naming;
 pub mod realspace;
 mod rest;
+mod table_saves;
 mod tables;
 pub mod texture_aliases;
 mod views;
@@ -34,4 +35,4 @@ pub use editor::Editor;
 pub use handle::Directory;
 pub use handle::{Body, FileKind, Handle, Lifetime, Listed, Snapshot, Written};
 pub use layout::Layout;
-pub use tables::{Save, TableName, Tables};
+pub use tables::{TableName, Tables};

@@ -12,11 +12,9 @@ use parking_lot::Mutex;
 
 use super::handle::{Body, Lifetime, Snapshot, Written};
 use super::views::HIDDEN;
-use crate::format::keys::{self, Role};
-use crate::scene::i3s::I3sLayer;
-use crate::source::{self, Bytes, Scope};
-use crate::staging::{Error, REFUSED_FILE, Refusal, Result, Stage, TableNote};
-use crate::table;
+use crate::format::keys;
+use crate::source::{self, Bytes};
+use crate::staging::{REFUSED_FILE, Result, Stage, TableNote};
 use crate::views::Folder;
 
 pub const TABLE_FILE: &str = "features.csv";
@@ -27,7 +25,7 @@ const FIRST_VERSION: u64 = 1 << 63;
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct TableName {
     /// This is the source's key of the layer, which is empty or `sublayers/<id>`.
-    layer: String,
+    pub(super) layer: String,
     pub(super) name: String,
 }
 
@@ -50,7 +48,7 @@ impl TableName {
         self.name == TABLE_FILE
     }
 
-    fn beside(&self, name: &str) -> Self {
+    pub(super) fn beside(&self, name: &str) -> Self {
         Self {
             layer: self.layer.clone(),
             name: name.to_owned(),
@@ -58,21 +56,10 @@ impl TableName {
     }
 }
 
-/// How far a save is taken.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Save {
-    /// The text is checked, since more may be written.
-    Check,
-    /// The text is applied if it is a whole table.
-    IfWhole,
-    /// The text is applied or refused.
-    Final,
-}
-
 /// The tables of one mount.
 pub struct Tables {
-    stage: Arc<Stage>,
-    layer_id: u64,
+    pub(super) stage: Arc<Stage>,
+    pub(super) layer_id: u64,
     views: Arc<dyn Folder>,
     /// These are the files that programs have written. `None` hides a name that was removed.
     files: Mutex<BTreeMap<TableName, Option<Snapshot>>>,
@@ -91,7 +78,7 @@ impl Tables {
     }
 
     /// Returns the path by which users know a table.
-    fn path_of(&self, name: &TableName) -> String {
+    pub(super) fn path_of(&self, name: &TableName) -> String {
         let layer = keys::join(&format!("views/layers/{}", self.layer_id), &name.layer);
         format!("{layer}/all/{TABLE_FILE}")
     }
@@ -169,100 +156,6 @@ impl Tables {
         paths
             .filter(|path| !crate::staging::is_scratch(path))
             .collect()
-    }
-
-    /// Saves a text as the table, in one batch, and says whether the layer now has it.
-    ///
-    /// An editor whose save fails moves the old table back, which must not count as mending the
-    /// refused text. `is_old_table` says that this is such a file.
-    pub fn save(
-        &self,
-        table: &TableName,
-        text: &Bytes,
-        how: Save,
-        is_old_table: bool,
-    ) -> Result<bool> {
-        let (source, path) = (self.stage.overlay(), self.path_of(table));
-        let read = [
-            Role::Layer,
-            Role::NodePage,
-            Role::Node,
-            Role::Features,
-            Role::Geometry,
-            Role::Attribute,
-            Role::Statistics,
-        ];
-        let revision = || source.revision_of(Scope::Roles("", &read)).number;
-        let plan = || table::plan(&*self.open_layer(table)?, text.clone());
-        let (planned_at, mut planned) = (revision(), plan());
-        let is_refused = || Ok::<_, Error>(self.stage.table_note(&path)?.refused.is_some());
-        match &planned {
-            Err(refusal) if refusal.is_unfinished && how != Save::Final => return Ok(false),
-            Ok(_) if how == Save::Check => return Ok(false),
-            Ok(edit) if edit.summary == Default::default() && (is_old_table || !is_refused()?) => {
-                return Ok(true);
-            }
-            _ => {}
-        }
-        // Other edits wait only from here on, so one may have come in between.
-        let mut batch = self.stage.batch()?;
-        if revision() != planned_at {
-            planned = plan();
-        }
-        let edit = match planned {
-            Ok(edit) => edit,
-            Err(refusal) => {
-                drop(batch);
-                return Err(self.refuse(table, text, refusal));
-            }
-        };
-        let mut note = TableNote {
-            refused: None,
-            ..self.stage.table_note(&path)?
-        };
-        note.changes.absorb(&edit.summary);
-        let summary = edit.summary.clone();
-        edit.add_to(&mut batch)?;
-        batch.put_table_note(&note, None)?;
-        batch.apply()?;
-        self.stage.sync()?;
-        self.restore(&table.beside(REFUSED_FILE));
-        log::info!("{path}: {summary}");
-        summary
-            .warnings
-            .iter()
-            .for_each(|warning| log::warn!("{path}: {warning}"));
-        Ok(true)
-    }
-
-    /// Keeps a text that cannot be applied, and returns the error for its writer.
-    pub fn refuse(&self, table: &TableName, text: &Bytes, refusal: Refusal) -> Error {
-        let keep = || {
-            let mut batch = self.stage.batch()?;
-            let refused = Some(refusal.clone());
-            let note = TableNote {
-                refused,
-                ..self.stage.table_note(&self.path_of(table))?
-            };
-            batch.put_table_note(&note, Some(&**text))?;
-            batch.apply()?;
-            self.stage.sync()
-        };
-        self.restore(&table.beside(REFUSED_FILE));
-        keep()
-            .err()
-            .unwrap_or_else(|| Error::TableRefused(self.path_of(table), Box::new(refusal)))
-    }
-
-    fn open_layer(&self, table: &TableName) -> source::Result<Arc<I3sLayer>> {
-        let mut top = I3sLayer::open(self.stage.overlay(), "")?;
-        top.id = self.layer_id;
-        let mut sublayers = top.document.sublayers().into_iter();
-        match sublayers.find(|it| table.layer == format!("sublayers/{}", it.id)) {
-            Some(entry) => top.sublayer(entry),
-            None if table.layer.is_empty() => Ok(Arc::new(top)),
-            None => Err(source::Error::NotFound),
-        }
     }
 
     /// Returns what a program has made of a name, or else the refused text if the name is that.

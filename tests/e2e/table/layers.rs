@@ -144,3 +144,25 @@ fn a_layer_with_no_fields_can_get_its_first() {
         assert_eq!(findings(&table.package), []);
     }
 }
+
+#[test]
+fn entries_that_the_kernel_has_cached_follow_at_once_and_an_open_one_keeps_its_bytes() {
+    for (options, root) in [("", "SceneServer"), ("layout=files", "")] {
+        let scratch = Scratch::new();
+        let mut table = Table::new(scratch.sample("objects"), scratch, "all", options);
+        let all = |table: &Table| {
+            let list = r#"cd "$1"; find . -type d | sort; find . -type f | sort | xargs md5sum"#;
+            shell(list).arg(table.mount.join(root)).succeeds()
+        };
+        let before = all(&table);
+        let script = r#"name=$(find "$1" -path '*/attributes/f_1/*' | head -n 1 || true); cp "$name" "$NEW"; exec 3< "$name"
+            awk -F, -v OFS=, '{ $3 = NR == 1 ? "ENERGY" : NR } NR > 1 { $2 = "n" NR } 1' "$OLD" > features.csv
+            cmp - "$NEW" <&3; if cmp -s "$name" "$NEW"; then exit 1; fi"#;
+        table.shell(script).arg(table.mount.join(root)).succeeds();
+        let after = all(&table);
+        kill_and_wait(table.mount.daemon().unwrap());
+        table.mount = Mount::new(&table.package, options);
+        assert_eq!(after, all(&table));
+        assert_ne!(after, before);
+    }
+}

@@ -73,7 +73,7 @@ fn a_save_that_changes_nothing_and_the_files_beside_it_leave_the_package_alone()
             .contains("Permission denied")
     );
     table
-        .shell("rm features.csv; ! test -e features.csv")
+        .shell("rm features.csv; test ! -e features.csv")
         .succeeds();
     slpkfs().arg("commit").arg(table.mount.path()).succeeds();
     assert_eq!(table.text(), old);
