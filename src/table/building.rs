@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::documents::{names, remove_where};
 use super::edit::{Edit, FieldEdits};
+use super::members::{elements, names, remove_where};
 use super::{Result, references};
 use crate::format::i3s::statistics::Tally;
 use crate::format::keys;
@@ -106,7 +106,7 @@ fn recount(
     }
     let mut counted = tally.finish_like(entry);
     // The summary lists values without their counts.
-    for frequent in super::documents::elements(counted.get_mut("mostFrequentValues")) {
+    for frequent in elements(counted.get_mut("mostFrequentValues")) {
         *frequent = frequent["value"].take();
     }
     for member in ["min", "max", "mostFrequentValues"] {

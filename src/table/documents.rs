@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::edit::{Edit, FieldEdits};
+use super::members::{elements, names, push, remove_where};
 use super::{Result, references};
 use crate::format::i3s::href;
 use crate::format::i3s::statistics::Tally;
@@ -19,35 +20,6 @@ pub fn free_key(layer: &I3sLayer, added: usize) -> String {
         .max()
         .unwrap_or(0);
     format!("f_{}", first.max(storages.len() as u64) + added as u64)
-}
-
-/// Says whether a member of an object is this name. ArcGIS compares names without regard to case.
-pub fn names(object: &Value, member: &str, name: &str) -> bool {
-    object[member]
-        .as_str()
-        .is_some_and(|it| it.eq_ignore_ascii_case(name))
-}
-
-/// Lists the elements of an array, if there is one.
-pub fn elements(array: Option<&mut Value>) -> impl Iterator<Item = &mut Value> {
-    array.and_then(Value::as_array_mut).into_iter().flatten()
-}
-
-/// Removes the elements that pass a test from an array, if there is one, and counts them.
-pub fn remove_where(array: Option<&mut Value>, mut test: impl FnMut(&mut Value) -> bool) -> usize {
-    array.and_then(Value::as_array_mut).map_or(0, |array| {
-        let before = array.len();
-        array.retain_mut(|element| !test(element));
-        before - array.len()
-    })
-}
-
-/// Adds an element to an array member of an object, which is made if it is absent.
-pub fn push(object: &mut Value, member: &str, element: Value) {
-    match &mut object[member] {
-        Value::Array(array) => array.push(element),
-        other => *other = json!([element]),
-    }
 }
 
 pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edit) -> Result<()> {

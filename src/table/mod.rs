@@ -11,7 +11,7 @@
 //! | `spelling`, `votes` | Choose between the readings of a cell, by the rest of its column |
 //! | `values` | Decides which cells are real changes, and what type a new field has |
 //! | `buffers` | Writes the attribute buffers |
-//! | `documents`, `nodes`, `references`, `building` | Bring the JSON documents into line |
+//! | `documents`, `nodes`, `references`, `building`, `members` | Bring the JSON documents into line |
 //! | `edit` | Collects the entries to write and to remove |
 
 mod buffers;
@@ -22,6 +22,7 @@ mod documents;
 mod edit;
 mod header;
 mod matching;
+mod members;
 mod nodes;
 mod numbers;
 mod references;

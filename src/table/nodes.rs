@@ -3,8 +3,8 @@
 use foldhash::{HashMap, HashSet};
 use serde_json::{Value, json};
 
-use super::documents::{elements, names, push, remove_where};
 use super::edit::{Edit, FieldEdits};
+use super::members::{elements, names, push, remove_where};
 use super::{Result, buffers};
 use crate::format::i3s::{Content, NodeId, href};
 use crate::format::keys::{self, Role};

@@ -4,8 +4,8 @@
 use foldhash::HashSet;
 use serde_json::{Value, json};
 
-use super::documents::{elements, names, push, remove_where};
 use super::edit::Edit;
+use super::members::{elements, names, push, remove_where};
 
 /// Says whether a part of a document uses a field.
 pub fn uses(part: &Value, name: &str) -> bool {
