@@ -38,7 +38,9 @@ def column(info: Any, buffer: bytes) -> list[Any]:
     kind = (info.get("attributeValues") or info["objectIds"])["valueType"]
     (count,) = struct.unpack_from("<I", buffer)
     if kind != "String":
-        return list(struct.unpack_from(f"<{count}{CODES[kind]}", buffer, 8 if kind == "Float64" else 4))
+        return list(
+            struct.unpack_from(f"<{count}{CODES[kind]}", buffer, 8 if kind == "Float64" else 4)
+        )
     at, values = 8 + 4 * count, []
     for size in struct.unpack_from(f"<{count}I", buffer, 8):
         values.append(buffer[at : at + size].rstrip(b"\0").decode())
@@ -48,7 +50,9 @@ def column(info: Any, buffer: bytes) -> list[Any]:
 
 def compare(package: Path, expected: Any, base: str) -> None:
     with zipfile.ZipFile(package) as archive:
-        names = [name for name in archive.namelist() if name.startswith(base) and name.endswith(".gz")]
+        names = [
+            name for name in archive.namelist() if name.startswith(base) and name.endswith(".gz")
+        ]
         files = {name[len(base) :]: gzip.decompress(archive.read(name)) for name in names}
     layer = json.loads(files["3dSceneLayer.json.gz"])
     infos = {info["name"]: info for info in layer["attributeStorageInfo"]}
@@ -57,17 +61,28 @@ def compare(package: Path, expected: Any, base: str) -> None:
     buffers = [name for name in files if "/attributes/" in name]
     assert buffers and {name.split("/")[3] for name in buffers} == set(keys)
     for name in (name for name in buffers if ids in name):
-        own = {field: column(info, files[name.replace(ids, f"/{info['key']}/")]) for field, info in infos.items()}
+        own = {
+            field: column(info, files[name.replace(ids, f"/{info['key']}/")])
+            for field, info in infos.items()
+        }
         assert own["ENERGY"] == [f"class {number}" for number in own["OBJECTID"]], name
-        assert [float(it) for it in own[expected["changed"]]] == [7000 + it for it in own["OBJECTID"]], name
+        assert [float(it) for it in own[expected["changed"]]] == [
+            7000 + it for it in own["OBJECTID"]
+        ], name
     for name, content in files.items():
         if "3dNodeIndexDocument" in name and (links := json.loads(content).get("attributeData")):
             assert list(dict.fromkeys(link["href"].split("/")[2] for link in links)) == keys, name
     for field in expected["dropped"]:
         assert f'"{field}"'.encode() not in files["3dSceneLayer.json.gz"]
-    kept = (content for name, content in files.items() if f"/{infos[expected['changed']]['key']}/" in name)
+    kept = (
+        content
+        for name, content in files.items()
+        if f"/{infos[expected['changed']]['key']}/" in name
+    )
     text = b"".join(kept)
-    assert not [value for value in expected["old"][:200] if len(value) > 5 and value.encode() in text]
+    assert not [
+        value for value in expected["old"][:200] if len(value) > 5 and value.encode() in text
+    ]
 
 
 if sys.argv[1] == "save":
