@@ -24,6 +24,8 @@ mod table;
 
 mod views;
 
+mod export;
+
 mod check;
 
 mod staging;

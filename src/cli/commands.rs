@@ -3,7 +3,7 @@
 use clap::{CommandFactory, Parser};
 
 use super::failure::Outcome;
-use super::{check, demo, edits, info, mount, nginx, options, pack, serve, setup, unmount};
+use super::{check, demo, edits, export, info, mount, nginx, options, pack, serve, setup, unmount};
 
 /// Mount I3S scene layers and S3M data sets as directory trees
 #[derive(Debug, Parser)]
@@ -35,6 +35,11 @@ pub enum Command {
     Check(check::Arguments),
     /// Write any I3S source as a clean package: repair, download or archive it
     Pack(pack::Arguments),
+    /// Write a layer, or an area of it, as glTF, OBJ, GeoPackage, LAZ, CSV, GeoJSON or 3D Tiles.
+    ///
+    /// The command needs no mount, and writes the finest level of detail. If it fails or is
+    /// interrupted, it leaves nothing behind and an existing OUT as it was.
+    Export(export::Arguments),
     /// Print an nginx configuration that serves a mount.
     ///
     /// The configuration is a `server` block. The mount should have the options `ro,allow_other`.
@@ -66,6 +71,7 @@ pub fn dispatch(command: Command) -> Outcome {
         Command::Info(arguments) => info::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Pack(arguments) => pack::run(arguments),
+        Command::Export(arguments) => export::run(arguments),
         Command::Nginx(arguments) => nginx::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),

@@ -12,6 +12,7 @@ mod daemon;
 mod demo;
 mod download;
 mod edits;
+mod export;
 mod failure;
 mod helpers;
 mod info;

@@ -1,12 +1,12 @@
 //! `slpkfs pack`: writes a source as a new package.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use indicatif::HumanBytes;
 
 use super::failure::{Failure, Outcome, print};
-use super::options::OptionArguments;
+use super::options::{MountOptions, OptionArguments};
 use super::{download, progress};
 use crate::open::{self, Opened};
 use crate::pack::{self, Existing};
@@ -51,13 +51,15 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Opened::I3s(scene) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
-    if let Ok(Some(paths)) = StagingPaths::choose(Some(arguments.source.as_ref()), &options.edits)
+    warn_of_staged_edits(&arguments.source, &options, &scene.label);
+    write(&*scene.layers[0].source)
+}
+
+/// A command that reads a source with no mount does not see the edits that are staged for it.
+pub fn warn_of_staged_edits(source: &OsStr, options: &MountOptions, label: &str) {
+    if let Ok(Some(paths)) = StagingPaths::choose(Some(source.as_ref()), &options.edits)
         && paths.area.exists()
     {
-        log::warn!(
-            "{} has staged edits, which are left out; commit them first",
-            scene.label
-        );
+        log::warn!("{label} has staged edits, which are left out; commit them first");
     }
-    write(&*scene.layers[0].source)
 }

@@ -11,6 +11,19 @@ pub fn count_bar(label: &str, total: u64) -> ProgressBar {
     )
 }
 
+/// Makes a callback that takes the name of a stage, the steps that are done, and their total.
+pub fn stage_reporter() -> impl Fn(&'static str, u64, u64) + Sync {
+    let bar = count_bar("", 0);
+    move |stage, done, total| {
+        if done == 0 || bar.message() != stage {
+            bar.reset();
+            bar.set_message(stage);
+        }
+        bar.set_length(total.max(done));
+        bar.set_position(done);
+    }
+}
+
 /// Makes a callback that takes the bytes written and their total. Its first call shows the bar.
 pub fn bytes_reporter(label: &'static str) -> impl Fn(u64, u64) + Sync {
     let shown = std::sync::OnceLock::new();

@@ -69,6 +69,11 @@ impl Replacement {
         Ok(replacement)
     }
 
+    /// Returns the name that it has meanwhile, on a filesystem where it must have one.
+    pub fn temporary_name(&self) -> Option<PathBuf> {
+        self.is_named.then(|| temporary_path(&self.target))
+    }
+
     /// Gives the new file the owner, mode and extended attributes of the one that it replaces.
     /// If it replaces none, it gets the mode of any new file.
     pub fn copy_attributes(&self) -> Result<()> {

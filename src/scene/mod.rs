@@ -8,11 +8,13 @@
 //! |---|---|
 //! | `walk` | The level-by-level walk of a scene, or of any other [`Graph`] |
 //! | `bounds` | The volume that holds a node, in the scene's coordinates |
+//! | [`footprint`] | The ground below that volume |
 //! | `georeference`, `geoid`, `volume` | The way from those coordinates to the earth |
 //! | [`i3s`] | [`i3s::I3sLayer`], the scene of one I3S layer or sublayer |
 //! | [`s3m`] | [`s3m::DataSet`], the scene of an S3M data set |
 
 mod bounds;
+pub mod footprint;
 mod geoid;
 mod georeference;
 pub mod i3s;
@@ -29,7 +31,7 @@ pub use bounds::{Bounds, OrientedBox};
 pub use geoid::Geoid;
 pub use georeference::Georeference;
 pub use volume::Volume;
-pub use walk::{Found, Graph, Step, in_parallel, walk};
+pub use walk::{Found, Graph, Step, in_parallel, walk, walk_where};
 
 use crate::format::glb::Model;
 use crate::format::i3s::Column;

@@ -64,6 +64,16 @@ pub enum Found<Node> {
 pub fn walk<G: Graph>(
     graph: &G,
     roots: Vec<G::Id>,
+    visit: impl FnMut(Vec<Step<G>>) -> Result<()>,
+) -> Result<()> {
+    walk_where(graph, roots, |_, _| true, visit)
+}
+
+/// Walks as [`walk`] does, but goes below a node only if `descends` says so for it and its level.
+pub fn walk_where<G: Graph>(
+    graph: &G,
+    roots: Vec<G::Id>,
+    descends: impl Fn(&G::Node, u32) -> bool,
     mut visit: impl FnMut(Vec<Step<G>>) -> Result<()>,
 ) -> Result<()> {
     let past_limit = |limit: u64, unit: &str| {
@@ -91,7 +101,9 @@ pub fn walk<G: Graph>(
             }
             let mut steps: Vec<Step<G>> = Vec::with_capacity(batch.len());
             for ((id, parent), found) in batch.iter().cloned().zip(found) {
-                if let Found::Node(node) = &found {
+                if let Found::Node(node) = &found
+                    && descends(node, level)
+                {
                     next.extend(graph.children(node).map(|child| (child, Some(id.clone()))));
                 }
                 steps.push(Step {

@@ -12,10 +12,28 @@ pub const MEMORY_BYTES: usize = 2 << 20;
 
 /// Makes a private file with no name. `/var/tmp` comes before `/tmp`, which is often memory.
 pub fn temp_file() -> io::Result<File> {
+    in_temp_folder(tempfile::tempfile_in)
+}
+
+/// Makes a private file in the same place, with a name that goes when it is dropped.
+pub fn named_temp_file() -> io::Result<tempfile::NamedTempFile> {
+    in_temp_folder(tempfile::NamedTempFile::new_in)
+}
+
+fn in_temp_folder<T>(create: fn(std::ffi::OsString) -> io::Result<T>) -> io::Result<T> {
     let chosen = std::env::var_os("TMPDIR").unwrap_or_else(|| "/var/tmp".into());
-    tempfile::tempfile_in(&chosen)
-        .or_else(|_| tempfile::tempfile_in("/tmp"))
+    create(chosen)
+        .or_else(|_| create("/tmp".into()))
         .map_err(explain)
+}
+
+/// Returns the content of a file from [`temp_file`] that is wholly written. `name` is for messages.
+pub fn bytes_of(file: File, name: &str) -> Result<Bytes> {
+    Ok(match MappedFile::new(&file) {
+        Ok(mapped) => Arc::new(mapped),
+        // The address space may be limited.
+        Err(_) => Arc::new(FileBlob::new(file, name)?),
+    })
 }
 
 fn explain(cause: io::Error) -> io::Error {
@@ -45,11 +63,7 @@ impl Spool {
     pub fn finish(mut self, name: &str) -> Result<Bytes> {
         self.flush().map_err(|cause| Error::io(name, cause))?;
         Ok(match self.file {
-            Some(file) => match MappedFile::new(&file) {
-                Ok(mapped) => Arc::new(mapped),
-                // The address space may be limited.
-                Err(_) => Arc::new(FileBlob::new(file, name)?),
-            },
+            Some(file) => bytes_of(file, name)?,
             None => {
                 self.memory.shrink_to_fit();
                 Arc::new(self.memory)

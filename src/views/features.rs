@@ -7,36 +7,63 @@ use super::table::{Csv, Record};
 use super::wgs84::{Converter, write_collection};
 use crate::format::earth::unwrap_longitude;
 use crate::scene::distinct_names;
-use crate::scene::i3s::{Feature, FeaturePass, I3sLayer, UNREADABLE};
+use crate::scene::i3s::{Feature, I3sLayer, UNREADABLE};
 use crate::source::Result;
 
 /// These columns follow the layer's own fields.
 const ADDED: [&str; 7] = ["_id", "_node", "_x", "_y", "_z", "_longitude", "_latitude"];
 
+/// A function that takes the features of a table one by one.
+pub type Visitor<'a> = &'a mut dyn FnMut(Feature) -> Result<()>;
+
+/// The features of a layer or of an export.
+pub struct FeatureTable<'a> {
+    pub fields: &'a [String],
+    pub lacks_values: bool,
+    pub converter: Converter<'a>,
+    pub for_each: &'a mut dyn FnMut(Visitor) -> Result<()>,
+}
+
 pub fn write_csv(layer: &I3sLayer, out: &mut Output) -> Result<()> {
-    if let Some(why) = layer.crs().obstacle() {
-        let path = layer.path();
-        log::warn!("{path}: features.csv has no longitudes and latitudes: {why}");
-    }
-    layer.with_features(|pass| {
-        out.restart();
-        let mut converter = Converter::new(layer);
-        let mut csv = Csv::start(out, &names(layer, pass))?;
-        pass.for_each(|feature| csv.push(&row(feature, &mut converter).0))?;
-        converter.report();
-        csv.finish()
-    })
+    write(layer, out, |table, out| table.write_csv(out))
 }
 
 pub fn write_geojson(layer: &I3sLayer, out: &mut Output) -> Result<()> {
-    // The longitude and the latitude are in the geometry, not among the properties.
-    let end = layer.field_names.len() + ADDED.len();
+    write(layer, out, |table, out| table.write_geojson(out))
+}
+
+fn write(
+    layer: &I3sLayer,
+    out: &mut Output,
+    encode: fn(FeatureTable, &mut Output) -> Result<()>,
+) -> Result<()> {
     layer.with_features(|pass| {
         out.restart();
-        let mut names = names(layer, pass);
+        let table = FeatureTable {
+            fields: &layer.field_names,
+            lacks_values: pass.lacks_values,
+            converter: Converter::new(layer),
+            for_each: &mut |visit| pass.for_each(visit),
+        };
+        encode(table, out)
+    })
+}
+
+impl FeatureTable<'_> {
+    pub fn write_csv(mut self, out: &mut Output) -> Result<()> {
+        self.converter.warn_of_obstacle();
+        let mut csv = Csv::start(out, &self.names())?;
+        (self.for_each)(&mut |feature| csv.push(&row(feature, &mut self.converter).0))?;
+        self.converter.report();
+        csv.finish()
+    }
+
+    pub fn write_geojson(self, out: &mut Output) -> Result<()> {
+        // The longitude and the latitude are in the geometry, not among the properties.
+        let (mut names, end) = (self.names(), self.fields.len() + ADDED.len());
         names.drain(end - 2..end);
-        write_collection(layer, out, |features, converter| {
-            pass.for_each(|feature| {
+        write_collection(self.converter, out, |features, converter| {
+            (self.for_each)(&mut |feature| {
                 let (mut row, degrees) = row(feature, converter);
                 row.drain(end - 2..end);
                 let point = degrees.map(|at| json!({"type": "Point", "coordinates": at}));
@@ -45,15 +72,15 @@ pub fn write_geojson(layer: &I3sLayer, out: &mut Output) -> Result<()> {
                     .push(&json!({"type": "Feature", "geometry": point, "properties": properties}))
             })
         })
-    })
-}
+    }
 
-fn names(layer: &I3sLayer, pass: &FeaturePass) -> Vec<String> {
-    let own = layer.field_names.iter().map(String::as_str);
-    distinct_names(
-        own.chain(ADDED)
-            .chain(pass.lacks_values.then_some(UNREADABLE)),
-    )
+    fn names(&self) -> Vec<String> {
+        let own = self.fields.iter().map(String::as_str);
+        distinct_names(
+            own.chain(ADDED)
+                .chain(self.lacks_values.then_some(UNREADABLE)),
+        )
+    }
 }
 
 /// Lists the columns of a table that lacks no values.

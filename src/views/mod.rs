@@ -6,8 +6,8 @@
 //! `attributes` and `tiles3d`, are written against [`crate::scene::Scene`].
 
 mod attributes;
+pub mod export;
 mod features;
-mod footprint;
 mod geometry;
 mod mesh;
 mod node;

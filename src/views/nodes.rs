@@ -3,15 +3,15 @@
 use serde_json::{Value, json};
 
 use super::Output;
-use super::footprint::{self, Point};
 use super::wgs84::{Converter, write_collection};
 use crate::format::earth::unwrap_longitude;
+use crate::scene::footprint::{self, Point};
 use crate::scene::i3s::I3sLayer;
 use crate::source::Result;
 
 pub fn write(layer: &I3sLayer, out: &mut Output) -> Result<()> {
     let is_geographic = layer.crs().is_geographic;
-    write_collection(layer, out, |features, converter| {
+    write_collection(Converter::new(layer), out, |features, converter| {
         layer.each_node(|step, node| {
             let outline = footprint::of_node(layer, node);
             features.push(&json!({

@@ -13,6 +13,7 @@ pub struct Output {
     name: String,
     spool: Spool,
     size: u64,
+    adopted: Option<Bytes>,
 }
 
 impl Output {
@@ -22,6 +23,7 @@ impl Output {
             name: name.to_owned(),
             spool: Spool::default(),
             size: 0,
+            adopted: None,
         }
     }
 
@@ -40,6 +42,12 @@ impl Output {
         self.spool
             .write_all(bytes)
             .map_err(|cause| Error::io(&self.name, cause))
+    }
+
+    /// Takes bytes that are complete as the whole view, without copying them.
+    pub fn adopt(&mut self, bytes: Bytes) -> Result<()> {
+        self.adopted = Some(bytes);
+        Ok(())
     }
 
     /// Lets `write!` fail with an [`Error`].
@@ -61,7 +69,8 @@ impl Output {
     }
 
     pub fn finish(self) -> Result<Bytes> {
-        self.spool.finish(&self.name)
+        self.adopted
+            .map_or_else(|| self.spool.finish(&self.name), Ok)
     }
 }
 

@@ -1,8 +1,8 @@
 //! Writes `overview.svg`, which is a map of the nodes by level, in the layer's own CRS.
 
 use super::Output;
-use super::footprint::{self, Point};
 use crate::format::text;
+use crate::scene::footprint::{self, Point};
 use crate::scene::i3s::I3sLayer;
 use crate::scene::{Graph, Scene};
 use crate::source::{Optional, Result};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::router::{Folder, Item, Route, Subject, with_folder};
 use super::subjects::{LayerSubject, NodeSubject, PathSubject, SetSubject};
-use super::{attributes, features, geometry, mesh, node, nodes, overview, points};
+use super::{attributes, export, features, geometry, mesh, node, nodes, overview, points};
 use super::{summary, textures, tile, tiles3d, viewer};
 use crate::format::i3s::{LayerType, SublayerEntry};
 use crate::format::keys::{self, Role};
@@ -31,6 +31,7 @@ const LAYER_SET: &[Route<SetSubject>] = &[
 #[rustfmt::skip]
 const LAYER: &[Route<LayerSubject>] = &[
     Route::Folder("all", has_nodes, |it| it.table(WHOLE_LAYER)),
+    Route::Folder("export", export::has_any, export::of_layer),
     Route::Folder("nodes", has_nodes, |it| it.folder(list_nodes, find_node)),
     Route::Folder("sublayers", has_sublayers, |it| it.folder(list_sublayers, find_sublayer)),
 ];
@@ -61,6 +62,7 @@ const NODE: &[Route<NodeSubject>] = &[
 const DATA_SET: &[Route<PathSubject>] = &[
     Route::View("summary.json", always, &[], |it, out| out.json(&summary::S3mSummary::of(&it.data_set)?)),
     Route::View("viewer.html", always, &[], |_, out| viewer::write(out)),
+    Route::Folder("export", always, export::of_data_set),
     Route::Folder("tiles", always, |it| it.folder(list_tiles, find_tile)),
 ];
 

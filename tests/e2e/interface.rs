@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const COMMANDS: [(&str, &str); 12] = [
+const COMMANDS: [(&str, &str); 13] = [
     ("mount", "<SOURCE> <DIR> -o --options --foreground"),
     ("unmount", "<DIR> --discard"),
     ("status", "<DIR|PACKAGE> -o --options --json"),
@@ -18,6 +18,10 @@ const COMMANDS: [(&str, &str); 12] = [
     (
         "serve",
         "<SOURCE> -o --options --listen --cesium --all-views",
+    ),
+    (
+        "export",
+        "<SOURCE> <OUT> -o --options -f --force --bbox --level --layer --skip-damaged",
     ),
     ("demo", "--save --sample"),
     ("setup", "--undo --root"),

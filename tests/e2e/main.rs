@@ -4,6 +4,7 @@ mod check;
 mod demo;
 mod docs;
 mod editing;
+mod export;
 mod imports;
 mod install;
 mod interface;

@@ -1,6 +1,7 @@
 //! The rows of the table, a file for each kind of work.
 
 pub mod download;
+pub mod exporting;
 pub mod large;
 pub mod mounting;
 pub mod reading;

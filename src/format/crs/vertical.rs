@@ -46,6 +46,11 @@ impl VerticalCrs {
 }
 
 impl Crs {
+    /// Returns its WKT without any vertical system.
+    pub fn horizontal_wkt(&self) -> Option<&str> {
+        self.wkt.as_deref().map(wkt::horizontal)
+    }
+
     /// Returns the name of the vertical system in its WKT, if it has one.
     pub fn vertical_name(&self) -> Option<&str> {
         wkt::vertical(self.wkt.as_deref()?).map(wkt::name)

@@ -41,10 +41,7 @@ impl Column {
             is_date: layer.is_date(storage),
         };
         match storage.encoding.to_ascii_lowercase().as_str() {
-            "lepcc-rgb" => {
-                let colors = lepcc::colors(bytes)?.into_flattened();
-                return Ok(Self::whole(colors, numbers(Scalar::UInt8, 3)));
-            }
+            "lepcc-rgb" => return Ok(Self::of_colors(lepcc::colors(bytes)?.into_flattened())),
             "lepcc-intensity" => {
                 let values = lepcc::intensities(bytes)?.into_iter();
                 let values = values.flat_map(u16::to_le_bytes).collect();
@@ -74,6 +71,17 @@ impl Column {
         }
         let ([count], start) = read_header(&storage.header, standard, ["count"], bytes)?;
         Self::counted(count, numbers, start, bytes)
+    }
+
+    /// Takes a red, a green and a blue byte for each point.
+    pub fn of_colors(colors: Vec<u8>) -> Self {
+        let numbers = Numbers {
+            scalar: Scalar::UInt8,
+            components: 3,
+            nullable: false,
+            is_date: false,
+        };
+        Self::whole(colors, numbers)
     }
 
     fn whole(bytes: Vec<u8>, numbers: Numbers) -> Self {

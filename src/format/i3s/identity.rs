@@ -179,17 +179,39 @@ pub struct ByValues {
     is_complete: bool,
 }
 
+/// An identity says which other parts are of the same feature as a part.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Identity {
+    /// Those with this id are.
+    Id(u64),
+    /// Those with this digest of their attributes are.
+    Values(u64, u64),
+    /// None is.
+    Own,
+    /// It is a coarser picture of a feature that cannot be named.
+    Repeat,
+}
+
 impl ByValues {
+    pub fn identity(&self, mark: &Mark, is_leaf: bool) -> Identity {
+        let by_values = Identity::Values(mark.values.fields, mark.values.cells);
+        match (is_leaf, self.owners.get(&mark.values)) {
+            // One id with attributes that no other has is a feature that is split over leaves.
+            (true, Some(Some(_))) if self.values_vary => by_values,
+            (true, _) => Identity::Own,
+            // A coarser node repeats the features of its leaves, unless its attributes prove otherwise.
+            (false, None) if self.values_vary && self.is_complete => by_values,
+            (false, _) => Identity::Repeat,
+        }
+    }
+
     /// Gives a test that passes each feature once. It is told whether the feature's node is a leaf.
     pub fn first_sightings(&self) -> impl FnMut(&Mark, bool) -> bool {
         let mut seen = HashSet::default();
-        move |mark, is_leaf| match (is_leaf, self.owners.get(&mark.values)) {
-            // One id with attributes that no other has is a feature that is split over leaves.
-            (true, Some(Some(_))) if self.values_vary => seen.insert(mark.values),
-            (true, _) => true,
-            // A coarser node repeats the features of its leaves, unless its attributes prove otherwise.
-            (false, None) => self.values_vary && self.is_complete && seen.insert(mark.values),
-            (false, Some(_)) => false,
+        move |mark, is_leaf| match self.identity(mark, is_leaf) {
+            Identity::Own => true,
+            Identity::Repeat => false,
+            shared => seen.insert(shared),
         }
     }
 }

@@ -34,10 +34,11 @@ pub mod statistics;
 mod tests;
 
 pub use attributes::Column;
+pub use building::ShownSublayer;
 pub use document::NodeDocument;
 pub use frame::Frame;
 pub use geometry::Geometry;
-pub use identity::{ByValues, Census, Mark};
+pub use identity::{ByValues, Census, Identity, Mark};
 pub use layer::{Field, Layer, LayerType, SublayerEntry};
 pub use material::TextureLink;
 pub use node::{Content, Node, Obb};

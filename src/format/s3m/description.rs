@@ -44,6 +44,12 @@ impl Description {
         }
     }
 
+    /// A position can be in degrees although `crs` is projected.
+    pub fn is_position_in_degrees(&self) -> bool {
+        let fits = |[x, y, z]: [f64; 3]| x.abs() <= 360.0 && y.abs() <= 90.0 && z.is_finite();
+        self.position.is_some_and(fits) && !self.is_position_in_metres
+    }
+
     fn from_json(document: &Value) -> Result<Self> {
         let roots = ["rootTiles", "tiles"]
             .iter()

@@ -114,10 +114,15 @@ impl<W: Write> Writer<W> {
     }
 
     /// Writes the hash index and the directory.
-    pub fn finish(mut self) -> io::Result<W> {
+    pub fn finish(self) -> io::Result<W> {
+        self.finish_with_index(keys::HASH_INDEX)
+    }
+
+    /// Does as [`Self::finish`] does, with another name for the index.
+    pub fn finish_with_index(mut self, name: &str) -> io::Result<W> {
         let count = self.index.len() as u64 + 1;
         let index = hash_index::encode(std::mem::take(&mut self.index));
-        self.add(keys::HASH_INDEX, crc32fast::hash(&index), &index)?;
+        self.add(name, crc32fast::hash(&index), &index)?;
 
         let (start, length) = (self.offset, self.directory.len() as u64);
         let mut end = Vec::new();

@@ -105,9 +105,7 @@ impl Georeference {
             it.obstacle = Some("no position is stated".into());
             return it;
         };
-        // A position can be in degrees although `crs` is projected.
-        let may_be_degrees = position.x.abs() <= 360.0 && position.y.abs() <= 90.0;
-        if may_be_degrees && position.is_finite() && !description.is_position_in_metres {
+        if description.is_position_in_degrees() {
             it.mapping = Mapping::Lengths(tangent_frame(position));
             return it;
         }

@@ -57,7 +57,7 @@ pub struct Attributes {
     /// no attributes at all.
     pub columns: Vec<Option<Column>>,
     /// The positions of the fields that could not be read, with the reasons.
-    unreadable: Vec<(usize, Error)>,
+    pub unreadable: Vec<(usize, Error)>,
     elevations: Vec<f64>,
     pub count: usize,
 }
@@ -125,7 +125,7 @@ impl I3sLayer {
 
     /// Reads one bundle of a node. A damaged or missing buffer costs only its own column, but a
     /// failure that may pass fails the whole. `held` counts the bytes read for all of the node.
-    pub(super) fn bundle_attributes(&self, bundle: &Node, held: &AtomicU64) -> Result<Attributes> {
+    pub fn bundle_attributes(&self, bundle: &Node, held: &AtomicU64) -> Result<Attributes> {
         let storages = &self.document.attribute_storage_info;
         let mut attributes = Attributes::default();
         attributes.columns.resize_with(storages.len(), || None);

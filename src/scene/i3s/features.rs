@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::attributes::{Attributes, Flaws};
 use super::layer::I3sLayer;
 use crate::format::bounds::Aabb;
-use crate::format::i3s::{ByValues, Census, Mark, Node, NodeId};
+use crate::format::i3s::{ByValues, Census, Geometry, Mark, Node, NodeId};
 use crate::scene::Graph;
 use crate::source::Result;
 
@@ -46,6 +46,27 @@ pub struct FeaturePass<'a> {
 }
 
 impl I3sLayer {
+    /// Fails unless the features in the geometry of a bundle fit its rows and its faces.
+    pub fn check_features(
+        &self,
+        node: &Node,
+        bundle: &Node,
+        geometry: &Geometry,
+        rows: usize,
+    ) -> Result<()> {
+        let shapes = geometry.features.len();
+        if shapes != rows && shapes > 0 && self.has_attributes(bundle) {
+            let cause = format!("its geometry has {shapes} features and its attributes {rows}");
+            return Err(self.damaged_node(node, cause));
+        }
+        let covered = geometry.features.iter().map(|shape| shape.elements.len());
+        if covered.sum::<usize>() > OVERLAP * geometry.positions.len() {
+            let cause = "its features claim the same faces over and over";
+            return Err(self.damaged_node(node, cause));
+        }
+        Ok(())
+    }
+
     /// Has `write` make a table from a pass over the features.
     ///
     /// Only the whole layer shows which columns and rows its table has. So the first pass assumes a
@@ -179,16 +200,7 @@ impl NodeFeatures {
         for (bundle, source) in sources.iter().enumerate() {
             let geometry = layer.bundle_geometry(source)?;
             let attributes = layer.bundle_attributes(source, &held)?;
-            let (shapes, rows) = (geometry.features.len(), attributes.count);
-            if shapes != rows && shapes > 0 && layer.has_attributes(source) {
-                let cause = format!("its geometry has {shapes} features and its attributes {rows}");
-                return Err(layer.damaged_node(&node, cause));
-            }
-            let covered = geometry.features.iter().map(|shape| shape.elements.len());
-            if covered.sum::<usize>() > OVERLAP * geometry.positions.len() {
-                let cause = "its features claim the same faces over and over";
-                return Err(layer.damaged_node(&node, cause));
-            }
+            layer.check_features(&node, source, &geometry, attributes.count)?;
             let first_new = parts.len();
             let marks = Mark::of_node(&layer.document, &geometry, &attributes.columns);
             for (row, mark) in marks.into_iter().enumerate() {

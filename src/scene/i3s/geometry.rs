@@ -22,7 +22,7 @@ impl I3sLayer {
     }
 
     /// Reads the raw buffer, which is exact, or the Draco one where that is all there is.
-    pub(super) fn bundle_geometry(&self, bundle: &Node) -> Result<Geometry> {
+    pub fn bundle_geometry(&self, bundle: &Node) -> Result<Geometry> {
         if let Some(key) = self.points_document(bundle) {
             return self.required(key, self.decode(key, Geometry::from_features));
         }

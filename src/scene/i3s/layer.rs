@@ -27,7 +27,7 @@ pub struct I3sLayer {
     /// There is one name for each entry of `attributeStorageInfo`, and no two are alike.
     pub field_names: Vec<String>,
     /// Its Building declares that it has no features, so it need not have a root.
-    may_be_empty: bool,
+    pub may_be_empty: bool,
     crs: OnceLock<Crs>,
     /// The cache keeps its pages under the parts of this key.
     pages: Key,
@@ -90,6 +90,25 @@ impl I3sLayer {
 
     pub fn crs(&self) -> &Crs {
         self.crs.get_or_init(|| self.document.crs())
+    }
+
+    /// Returns the WKT of its CRS, joined with the vertical one where that is known. If it is not,
+    /// the log says that `file` lacks it.
+    pub fn full_wkt(&self, file: &str) -> Option<String> {
+        let vertical = self
+            .document
+            .vertical_crs(self.crs())
+            .unwrap_or_else(|why| {
+                log::warn!("{}: {file} has no vertical CRS: {why}", self.path());
+                None
+            });
+        let compound = vertical.and_then(|vertical| self.crs().compound_wkt(&vertical));
+        compound.or_else(|| self.crs().wkt.clone())
+    }
+
+    /// Returns a key that tells this opening of the layer from all others in the cache.
+    pub fn cache_key(&self) -> Key {
+        self.pages
     }
 
     /// Returns its path from the root of a mount.

@@ -14,7 +14,7 @@ mod model;
 mod rows;
 
 pub use attributes::UNREADABLE;
-pub use features::{Feature, FeaturePass};
+pub use features::Feature;
 pub use layer::I3sLayer;
 pub use layer_set::{LayerSet, LayerSource, metadata_field};
 pub use rows::{Bundle, Rows};

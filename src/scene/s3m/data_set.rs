@@ -77,7 +77,7 @@ impl DataSet {
         })
     }
 
-    fn key_of(&self, path: &str) -> Result<Key> {
+    pub(super) fn key_of(&self, path: &str) -> Result<Key> {
         let version = self.source.read(path, Form::Stored)?.version;
         Ok(Key::of((self.key, path, version)))
     }

@@ -10,20 +10,26 @@ mod files;
 use std::iter::once;
 use std::sync::Arc;
 
-use serde_json::json;
+use foldhash::HashMap;
+use serde_json::{Value, json};
 
 pub use data_set::DataSet;
 pub use files::{decode_text, descriptions, follow, holds, patches_of, unpack};
 
 use super::bounds::OrientedBox;
 use super::{Bounds, Graph, Lod, Metric, Scene, Table, distinct_names};
+use crate::format::bounds::Aabb;
 use crate::format::glb::Model;
 use crate::format::keys;
 use crate::format::s3m::attributes::Attributes;
 use crate::format::s3m::patch::{Patch, RangeMode};
 use crate::format::s3m::tile::Tile;
 use crate::format::s3m::{model, names};
-use crate::source::{Error, Result, Source};
+use crate::source::{Error, Optional, Result, Source};
+use crate::store::cache::{self, Weighted};
+
+/// The first column of the attributes has this name.
+const FEATURE_ID: &str = "featureId";
 
 /// Names a tile by its path in the data set, or one of its patches.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,6 +56,72 @@ impl TileNode {
     /// Returns `None` for a whole tile.
     pub fn patch(&self) -> Option<&Patch> {
         self.patches.get(self.id.patch?)
+    }
+}
+
+/// The attributes of all the features below one root tile.
+#[derive(Default)]
+pub struct Records {
+    /// The first column is the feature's id.
+    pub names: Vec<String>,
+    pub by_id: HashMap<u64, Vec<Value>>,
+}
+
+impl Weighted for Arc<Records> {
+    fn weight(&self) -> u64 {
+        (self.by_id.len() * (self.names.len() + 1) * (size_of::<Value>() + 16)) as u64
+    }
+}
+
+impl DataSet {
+    /// Reads the attributes below a root tile, once for all its nodes.
+    pub fn records(&self, root: &TileId) -> Result<Arc<Records>> {
+        let Some(key) = self
+            .key_of(&names::attribute_file_of(&root.path))
+            .optional()?
+        else {
+            let names = vec![FEATURE_ID.to_owned()];
+            return Ok(Arc::new(Records {
+                names,
+                ..Records::default()
+            }));
+        };
+        cache::get_or_make(key, || {
+            let Table { names, rows } = self.attributes(root)?;
+            let id = |value: &Value| {
+                value
+                    .as_u64()
+                    .or_else(|| value.as_str()?.trim().parse().ok())
+            };
+            let by_id = rows
+                .filter_map(|row| Some((id(row.first()?)?, row)))
+                .collect();
+            Ok(Arc::new(Records { names, by_id }))
+        })
+    }
+
+    /// Returns the boxes that the description gives its root tiles, by their paths.
+    pub fn root_boxes(&self) -> HashMap<Arc<str>, Aabb> {
+        let boxes = self
+            .description
+            .root_boxes
+            .iter()
+            .filter_map(|&(at, stated)| {
+                let path =
+                    names::resolve(&self.description_file, &self.description.root_tiles[at])?;
+                (stated.min != stated.max).then(|| (path.into(), stated))
+            });
+        boxes.collect()
+    }
+
+    /// Decodes the meshes of a patch or a tile, and spares the work of its textures.
+    pub fn untextured_model(&self, id: &TileId) -> Result<Model> {
+        let damaged = |cause| Error::damaged(&id.path, cause);
+        let unpacked = self.unpack(&id.path)?;
+        let mut tile = Tile::parse(&unpacked).map_err(damaged)?;
+        tile.textures.clear();
+        let patch = id.patch.and_then(|at| tile.patches.get(at..=at));
+        model::build(&tile, patch.unwrap_or(&tile.patches), "").map_err(damaged)
     }
 }
 
@@ -144,7 +216,7 @@ impl Scene for DataSet {
         let names = table.fields.into_iter().map(|field| field.name);
         let rows = table.rows.into_iter();
         Ok(Table {
-            names: distinct_names(once("featureId".to_owned()).chain(names)),
+            names: distinct_names(once(FEATURE_ID.to_owned()).chain(names)),
             rows: Box::new(rows.map(|(id, values)| once(id).chain(values).collect())),
         })
     }

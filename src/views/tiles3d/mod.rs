@@ -28,7 +28,7 @@ mod volumes;
 
 pub use layers::of_layers;
 pub use s3m::of_data_set;
-pub use tiled::Everything;
+pub use tiled::{Everything, Filter};
 
 /// The folder's name under `views/`.
 pub const FOLDER: &str = "3dtiles";

@@ -4,18 +4,16 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use glam::DVec3;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::folder::TilesetFolder;
 use super::tiled::{FEATURE_ID, Filter, Reach, Refine, Setup, Tiled};
 use crate::format::bounds::Aabb;
 use crate::format::glb::{Model, PropertyTable, TileContent};
-use crate::format::s3m::tile::Tile;
-use crate::format::s3m::{model, names};
+use crate::format::s3m::names;
 use crate::scene::s3m::{DataSet, TileId, TileNode, holds};
 use crate::scene::{Bounds, Georeference, Graph, OrientedBox, Scene, distinct_names};
-use crate::source::{Child, Error, Form, Optional, Result, Revision};
-use crate::store::cache::{self, Key, Weighted};
+use crate::source::{Child, Error, Form, Result, Revision};
 use crate::views::{Folder, Item};
 
 /// Returns the `3dtiles/` folder of a data set. Nothing is read until it is used.
@@ -55,19 +53,6 @@ struct TiledDataSet {
     root_boxes: HashMap<Arc<str>, Aabb>,
 }
 
-/// The attributes of all the features below one root tile.
-#[derive(Default)]
-struct Records {
-    names: Vec<String>,
-    by_id: HashMap<u64, Vec<Value>>,
-}
-
-impl Weighted for Arc<Records> {
-    fn weight(&self) -> u64 {
-        (self.by_id.len() * (self.names.len() + 1) * (size_of::<Value>() + 16)) as u64
-    }
-}
-
 impl TiledDataSet {
     fn new(data_set: DataSet, filter: Arc<dyn Filter>) -> Result<Self> {
         let description = &data_set.description;
@@ -82,12 +67,8 @@ impl TiledDataSet {
         if (description.lod_type.as_ref()).is_some_and(|it| it.eq_ignore_ascii_case("add")) {
             setup.refine = Refine::Add;
         }
-        let boxes = description.root_boxes.iter().filter_map(|&(at, stated)| {
-            let path = names::resolve(&data_set.description_file, &description.root_tiles[at])?;
-            (stated.min != stated.max).then(|| (path.into(), stated))
-        });
         Ok(Self {
-            root_boxes: boxes.collect(),
+            root_boxes: data_set.root_boxes(),
             data_set,
             setup,
         })
@@ -114,25 +95,7 @@ impl TiledDataSet {
         if model.feature_ids.is_empty() {
             return Ok(PropertyTable::default());
         }
-        let file = names::attribute_file_of(&root.path);
-        let key = Key::of((self.setup.key, &file, self.revision_of(&[&file])?.number));
-        let records = cache::get_or_make(key, || {
-            let Some(table) = self.data_set.attributes(root).optional()? else {
-                let names = vec![FEATURE_ID.to_owned()];
-                return Ok(Arc::new(Records {
-                    names,
-                    ..Records::default()
-                }));
-            };
-            let id = |value: &Value| {
-                value
-                    .as_u64()
-                    .or_else(|| value.as_str()?.trim().parse().ok())
-            };
-            let by_id = table.rows.filter_map(|row| Some((id(row.first()?)?, row)));
-            let (names, by_id) = (table.names, by_id.collect());
-            Ok(Arc::new(Records { names, by_id }))
-        })?;
+        let records = self.data_set.records(root)?;
         let rows = model.feature_ids.iter().map(|&id| {
             let stored = id.and_then(|id| records.by_id.get(&id)).into_iter();
             let values = stored.flat_map(|row| &row[1..]).cloned();
@@ -201,12 +164,7 @@ impl Tiled for TiledDataSet {
     }
 
     fn vertices(&self, id: &TileId) -> Result<Vec<DVec3>> {
-        let damaged = |cause| Error::damaged(&id.path, cause);
-        let unpacked = self.data_set.unpack(&id.path)?;
-        let mut tile = Tile::parse(&unpacked).map_err(damaged)?;
-        tile.textures.clear();
-        let patch = id.patch.and_then(|at| tile.patches.get(at..=at));
-        let mut model = model::build(&tile, patch.unwrap_or(&tile.patches), "").map_err(damaged)?;
+        let mut model = self.data_set.untextured_model(id)?;
         let to_scene = self.setup.georeference.model_to_scene(&model);
         let parts = model.take_parts();
         Ok(parts

@@ -22,7 +22,7 @@ fn each_layer_type_has_the_views_that_apply_to_it() {
         let mount = Mount::new(scratch.sample(kind), "ro");
         let mut layer = view(&mount, "");
         if kind == "building" {
-            assert_eq!(names_in(&layer), ["sublayers"]);
+            assert_eq!(names_in(&layer), ["export", "sublayers"]);
             layer = layer
                 .join("sublayers")
                 .join(&names_in(layer.join("sublayers"))[0]);
