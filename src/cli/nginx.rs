@@ -36,7 +36,7 @@ pub struct Arguments {
     content: Content,
 }
 
-/// What is served besides the service.
+/// What is served besides the service, and for how long it is good.
 #[derive(Debug, clap::Args)]
 pub struct Content {
     /// Serve the viewer's CesiumJS from this folder instead of a CDN
@@ -45,12 +45,16 @@ pub struct Content {
     /// Serve every view, not just the viewer and the summary
     #[arg(long)]
     all_views: bool,
+    /// Let browsers and CDNs reuse a reply for this long without asking
+    #[arg(long, value_name = "SECONDS")]
+    max_age: Option<u32>,
 }
 
 impl Content {
     pub fn site(&self, directory: &Path, name: Option<String>) -> Outcome<Site> {
         let mut site = Site::at(directory, name)?;
         site.all_views = self.all_views;
+        site.max_age = self.max_age;
         if let Some(folder) = &self.cesium {
             site.use_cesium(folder)?;
         }
@@ -76,7 +80,15 @@ pub fn run(arguments: Arguments) -> Outcome {
     let site = arguments
         .content
         .site(&arguments.directory, arguments.name)?;
-    let mut text = config::server(&site, arguments.listen, arguments.server_name.as_deref())?;
+    let host = arguments.server_name.as_deref();
+    let mut text = config::server(&site, arguments.listen, host, arguments.standalone)?;
+    if site.is_remote && !arguments.standalone {
+        log::warn!(
+            "the source is remote, and each request for what is not cached holds up one of \
+             nginx's workers. For more than a few clients, run a --standalone configuration \
+             behind your site's proxy_pass."
+        );
+    }
     let mounted = mounts::at(&site.root);
     if mounted.as_ref().is_some_and(|it| !it.read_only) {
         log::warn!(
@@ -104,6 +116,7 @@ pub fn run(arguments: Arguments) -> Outcome {
             user: user.as_ref(),
             files: &runtime_folder().join(format!("slpkfs-nginx-{}", arguments.listen.port())),
             logs_to_stderr: false,
+            is_remote: site.is_remote,
         };
         text = config::standalone(&text, &process)?;
     }

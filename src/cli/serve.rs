@@ -53,8 +53,8 @@ pub fn run(arguments: Arguments) -> Outcome {
 
     let served = mount::mount(&arguments.source, &point, &options).and_then(|()| {
         let site = arguments.content.site(&point, None)?;
-        let server = config::server(&site, address, None)?;
-        let mut nginx = Nginx::start(&program, &server, folder.path())?;
+        let server = config::server(&site, address, None, true)?;
+        let mut nginx = Nginx::start(&program, &server, folder.path(), site.is_remote)?;
         announce(&site, address)?;
         wait_for_interrupt(&mut signals, &mut nginx)
     });

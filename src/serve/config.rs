@@ -28,14 +28,22 @@ gzip_vary on;
 gzip_proxied any;
 gzip_http_version 1.0;
 
-# Any page may read. Caches must ask before each reuse, as a package can be replaced.
+# Any page may read.
 add_header Access-Control-Allow-Origin * always;
 add_header Access-Control-Expose-Headers * always;
-add_header Cache-Control no-cache always;
 add_header X-Content-Type-Options nosniff always;
 
 error_page 404 = @missing;
 error_page 301 = @directory;";
+
+const CHECKSUMS: &str = "\
+# Below this root an mtime is a checksum, so the ETag follows the bytes and there is no date.
+add_header Last-Modified \"\";
+if_modified_since off;";
+
+/// A worker waits while it opens a file, so each request to the origin takes up one. There are more
+/// than a source has connections, which leaves some for what is cached.
+const REMOTE_WORKERS: usize = 64;
 
 const PREFLIGHT: &str = "\
 internal;
@@ -49,9 +57,16 @@ const MISSING: &str = r#"types { }
 default_type application/json;
 return 404 '{"error":{"code":404,"message":"Not found","details":[]}}\n';"#;
 
-/// Writes a block for nginx's `http` context. `host` is trusted to be a host name.
-pub fn server(site: &Site, listen: SocketAddr, host: Option<&str>) -> Result<String> {
-    let root = syntax::unexpanded(&site.root)?;
+/// Writes a block for nginx's `http` context. `host` is trusted to be a host name. A block that
+/// `is_alone` in its nginx may set options for its address.
+pub fn server(
+    site: &Site,
+    listen: SocketAddr,
+    host: Option<&str>,
+    is_alone: bool,
+) -> Result<String> {
+    let checksummed = site.checksummed_root();
+    let root = syntax::unexpanded(checksummed.as_ref().unwrap_or(&site.root))?;
     let cesium = site.cesium.as_deref().map(syntax::unexpanded).transpose()?;
     let routes = Routes {
         base: match site.kind {
@@ -62,14 +77,24 @@ pub fn server(site: &Site, listen: SocketAddr, host: Option<&str>) -> Result<Str
         all_views: site.all_views,
     };
     let mut out = Writer::default();
+    let cache_control = cache_control(site, &mut out);
     out.block("server", |out| {
-        out.lines(format!("listen {listen};"));
+        let deferred = if is_alone && site.is_remote {
+            " deferred"
+        } else {
+            ""
+        };
+        out.lines(format!("listen {listen}{deferred};"));
         if let Some(host) = host {
             out.lines(format!("server_name {host};"));
         }
         out.lines(format!("root {root};"));
         out.lines(routes::entry_types());
         out.lines(SETTINGS);
+        out.lines(format!("add_header Cache-Control {cache_control} always;"));
+        if checksummed.is_some() {
+            out.lines(CHECKSUMS);
+        }
         out.lines("");
         out.lines("if ($request_method = OPTIONS) { rewrite ^ /.preflight last; }");
         urls_to_paths(site, out);
@@ -80,6 +105,20 @@ pub fn server(site: &Site, listen: SocketAddr, host: Option<&str>) -> Result<Str
     });
     let server = out.finish();
     Ok(syntax::dollar_definition(&server).unwrap_or_default() + &server)
+}
+
+/// Returns the value of `Cache-Control`, and writes what defines it. An error is never reused.
+fn cache_control(site: &Site, out: &mut Writer) -> String {
+    let Some(seconds) = site.max_age else {
+        return "no-cache".to_owned();
+    };
+    // Sites that share the name share its meaning too.
+    let variable = format!("$slpkfs_age_{seconds}");
+    out.plain_block(
+        format!("map $status {variable}"),
+        format!("~^(?:200|206|304)$ max-age={seconds};\ndefault no-cache;"),
+    );
+    variable
 }
 
 /// Takes off the prefix and the trailing slash, by rewrites that the client never sees.
@@ -116,6 +155,8 @@ pub struct Process<'a> {
     pub files: &'a Path,
     /// Errors go to standard error instead of a file.
     pub logs_to_stderr: bool,
+    /// Opening a file may wait on the network.
+    pub is_remote: bool,
 }
 
 /// Writes a whole file for `nginx -c`, which touches nothing of the system's own nginx.
@@ -125,7 +166,10 @@ pub fn standalone(server: &str, process: &Process) -> Result<String> {
     if let Some(User { name, group, .. }) = process.user {
         out.lines(format!("user \"{name}\" \"{group}\";"));
     }
-    out.lines("worker_processes auto;");
+    match process.is_remote {
+        true => out.lines(format!("worker_processes {REMOTE_WORKERS};")),
+        false => out.lines("worker_processes auto;"),
+    };
     out.lines(format!("pid {};", file("pid")?));
     let log = if process.logs_to_stderr {
         "stderr".to_owned()
@@ -139,6 +183,11 @@ pub fn standalone(server: &str, process: &Process) -> Result<String> {
         out.lines("access_log off;\nserver_tokens off;");
         for module in ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"] {
             out.lines(format!("{module}_temp_path {unused};"));
+        }
+        if process.is_remote {
+            out.lines("# A worker takes a connection only with a request, and only for that one,");
+            out.lines("# so that no request queues behind another's wait for the origin.");
+            out.lines("keepalive_timeout 0;");
         }
         out.lines("");
         out.lines(server.trim_end());

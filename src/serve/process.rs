@@ -36,13 +36,14 @@ impl Nginx {
 
     /// Runs a `server` block as the current user, with its files in the private `folder`.
     /// Returns once it listens.
-    pub fn start(program: &Path, server: &str, folder: &Path) -> Result<Self> {
+    pub fn start(program: &Path, server: &str, folder: &Path, is_remote: bool) -> Result<Self> {
         let files = folder.join("nginx");
         let root = geteuid().is_root().then(|| User::find("0")).flatten();
         let process = config::Process {
             user: root.as_ref(),
             files: &files,
             logs_to_stderr: true,
+            is_remote,
         };
         let path = files.with_extension("conf");
         fs::write(&path, config::standalone(server, &process)?)

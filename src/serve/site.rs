@@ -9,7 +9,8 @@ use serde_json::Value;
 use super::error::{Error, Result};
 use crate::format::json;
 use crate::format::text::url_component;
-use crate::tree::realspace;
+use crate::store::{is_url, mounts};
+use crate::tree::{http, realspace};
 use crate::views::tiles3d;
 
 /// A mount in the `rest` layout, or a copy of one.
@@ -21,6 +22,10 @@ pub struct Site {
     pub cesium: Option<PathBuf>,
     /// The views that take work to make are served too.
     pub all_views: bool,
+    /// Browsers and CDNs may reuse a reply for this many seconds without asking.
+    pub max_age: Option<u32>,
+    /// Opening a file may wait on the network.
+    pub is_remote: bool,
 }
 
 /// How many data sets a site has.
@@ -45,12 +50,22 @@ impl Site {
                 return Err(Error::about(directory, cause));
             }
         };
+        let is_remote = mounts::at(&root).is_some_and(|it| is_url(it.source.as_ref()));
         Ok(Self {
             root,
             kind,
             cesium: None,
             all_views: false,
+            max_age: None,
+            is_remote,
         })
+    }
+
+    /// Returns the folder whose mtimes are checksums, if the site has it and may be one of many
+    /// hosts. Any other site keeps its true dates, so that it can send `Last-Modified`.
+    pub fn checksummed_root(&self) -> Option<PathBuf> {
+        let is_wanted = self.is_remote || self.max_age.is_some();
+        Some(self.root.join(http::NAME)).filter(|root| is_wanted && root.is_dir())
     }
 
     /// Takes CesiumJS from its npm package, its release archive, or the `Build/Cesium` of either.

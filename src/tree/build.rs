@@ -10,7 +10,7 @@ use super::handle::{Handle, KeptHandles, Lifetime};
 use super::layout::Layout;
 use super::tables::Tables;
 use super::writable_views::WritableViews;
-use super::{realspace, rest, views};
+use super::{http, realspace, rest, views};
 use crate::format::keys;
 use crate::open::Opened;
 use crate::scene::Geoid;
@@ -78,6 +78,14 @@ impl Tree {
 /// Builds a read-only tree.
 pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
     options.geoid.load()?;
+    let mut tree = source_tree(opened, options)?;
+    if options.layout == Layout::Rest {
+        tree.root = http::add_to(tree.root);
+    }
+    Ok(tree)
+}
+
+fn source_tree(opened: Opened, options: &Options) -> Result<Tree> {
     match opened {
         Opened::I3s(scene) => Ok(i3s_tree(&scene, None, options)?.0),
         Opened::S3m(data_set) => Ok(s3m_tree(data_set, options)),
@@ -85,7 +93,7 @@ pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
             let (handles, options) = (Arc::default(), options.clone());
             // The page leads to the viewers, so it needs them.
             let has_page = options.layout == Layout::Rest && options.views;
-            let open = Box::new(move |member| Ok(build(member, &options)?.root));
+            let open = Box::new(move |member| Ok(source_tree(member, &options)?.root));
             let root = CatalogDirectory::new(catalog, open, &handles, has_page);
             Ok(Tree {
                 handles,

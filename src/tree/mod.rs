@@ -10,6 +10,7 @@
 //! | `views` | The files that are made from a layer |
 //! | `writable_views`, `tables`, `table_saves` | The same on a writable mount, where a table can be saved |
 //! | `catalog` | A folder of data sets, each with a tree of its own |
+//! | `http` | All of it once more, with the times and failures that suit nginx |
 //!
 //! The [`Editor`] goes the other way: it turns a change to a path into changes to entries.
 
@@ -19,6 +20,7 @@ mod editor;
 mod entries;
 mod fixed;
 mod handle;
+pub mod http;
 mod layout;
 mod naming;
 pub mod realspace;

@@ -1,5 +1,6 @@
 //! Mounts behind real nginx, as `slpkfs nginx` and `slpkfs serve` set it up.
 
+mod caching;
 mod catalog;
 mod clients;
 mod commands;
