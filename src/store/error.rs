@@ -41,6 +41,9 @@ pub enum Cause {
         limit: u64,
         unit: &'static str,
     },
+    /// A server answered with this status, and not with the file.
+    #[error("{text}")]
+    Answered { status: u16, text: String },
     #[error("{0}")]
     Other(String),
 }
@@ -75,6 +78,15 @@ impl Error {
         Self::Damaged(Box::new(Detail { file, cause }))
     }
 
+    pub fn answered(file: &str, status: u16, text: String, denies_access: bool) -> Self {
+        let (file, cause) = (file.to_owned(), Cause::Answered { status, text });
+        let detail = Box::new(Detail { file, cause });
+        match denies_access {
+            true => Self::Denied(detail),
+            false => Self::Unavailable(detail),
+        }
+    }
+
     /// Converts an I/O error on `file`. If it only carries an error of this type, that is returned.
     pub fn io(file: impl Display, cause: io::Error) -> Self {
         match cause.downcast::<Self>() {
@@ -92,6 +104,14 @@ impl Error {
             Self::Denied(detail) | Self::Damaged(detail) | Self::Unavailable(detail) => {
                 Some(detail)
             }
+        }
+    }
+
+    /// Returns the status that a server answered with, if that is the cause.
+    pub fn status(&self) -> Option<u16> {
+        match self.detail()?.cause {
+            Cause::Answered { status, .. } => Some(status),
+            _ => None,
         }
     }
 

@@ -13,6 +13,8 @@ pub struct Settings {
     pub cache_size: Option<u64>,
     pub offline: bool,
     pub token_file: Option<PathBuf>,
+    /// Somebody else chose the host, so it gets no token.
+    pub withholds_token: bool,
     pub referer: Option<String>,
     pub timeout: Option<Duration>,
     pub charset: Charset,

@@ -18,7 +18,8 @@ use crate::limits;
 use crate::scene::s3m::{self, DataSet};
 use crate::source::{Child, Content, Error, Form, Gzip, Kind, Optional, Origin, Result, Source};
 use crate::store::network::body::Body;
-use crate::store::network::http::Expect;
+use crate::store::network::guesses::Guesses;
+use crate::store::network::http::{Expect, Request};
 use crate::store::network::resource_cache::ResourceCache;
 use crate::store::network::server::Server;
 
@@ -75,6 +76,7 @@ pub fn open(server: Server, paths: DataSetPath) -> Result<DataSet> {
     let source = RemoteDataSet {
         origin: Origin::remote(&label, mtime.unwrap_or_else(SystemTime::now), true, charset),
         cache,
+        guesses: Guesses::default(),
         paths,
         roots: roots.filter_map(|root| names::resolve("", root)).collect(),
         surveyed: Mutex::default(),
@@ -93,6 +95,7 @@ fn version_of(description: &Body) -> String {
 struct RemoteDataSet {
     origin: Origin,
     cache: ResourceCache,
+    guesses: Guesses,
     paths: DataSetPath,
     roots: BTreeSet<String>,
     /// These roots have been surveyed. The lock is held for as long as a survey runs.
@@ -185,13 +188,20 @@ impl Source for RemoteDataSet {
         } else {
             keys::join(&self.paths.files, name)
         };
-        match self.cache.get(&path, Expect::Any) {
-            // A bucket that may not be listed refuses what it lacks, and only tiles must be there.
-            Err(Error::Denied(_)) if !names::is_tile(name) && self.cache.confirm().is_ok() => {
-                Err(Error::NotFound)
+        // Only tiles are named by other files, and so must be there.
+        let is_guess = !names::is_tile(name);
+        let request = Request {
+            is_guess,
+            ..Request::new(&path, Expect::Any)
+        };
+        let fetch = || self.cache.get(request);
+        let body = match is_guess {
+            true => {
+                (self.guesses.ask(&self.cache, name, fetch, || true)?).ok_or(Error::NotFound)?
             }
-            body => Ok(self.origin.content(body?.plain, Gzip::No)),
-        }
+            false => fetch()?,
+        };
+        Ok(self.origin.content(body.plain, Gzip::No))
     }
 }
 

@@ -8,9 +8,8 @@ use super::inventory::{Inventory, Progress};
 use super::source::ServiceSource;
 use super::{ServicePath, open_layers};
 use crate::source::{Error, Result, Source};
-use crate::store::network::address;
 use crate::store::network::disk_cache::DiskCache;
-use crate::store::network::server::Server;
+use crate::store::network::portal;
 use crate::store::{Settings, is_url};
 
 /// A layer that is being fetched for `slpkfs pack`.
@@ -28,14 +27,14 @@ impl Download {
         let Some(url) = spec.to_str().filter(|_| is_url(spec)) else {
             return Ok(None);
         };
-        let Some(place) = ServicePath::parse(&address::Address::parse(url)?.path) else {
+        let mut server = portal::open(url, settings)?;
+        let Some(place) = ServicePath::of(&server)? else {
             return Ok(None);
         };
         let mut store = output.as_os_str().to_owned();
         store.push(".download");
         let store = PathBuf::from(store);
         let is_resumed = store.exists();
-        let mut server = Server::open(url, settings)?;
         let label = server.address.label();
         server.keep_in(
             DiskCache::open(&store, None).map_err(|cause| Error::io(store.display(), cause))?,

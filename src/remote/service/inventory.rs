@@ -132,7 +132,11 @@ impl Collector<'_> {
         let layer = self.layer;
         let mut links: Vec<_> = std::mem::take(&mut self.links).into_iter().collect();
         links.sort_by(|(a, _), (b, _)| natural::compare(a, b));
-        let fetched = self.try_each("resources", &links, |(key, _)| {
+        let fetched = self.try_each("resources", &links, |(key, claim)| {
+            let (part, within) = layer.locate(key)?;
+            if *claim == Claim::Guessed && !layer.has_guessed(&part, within)? {
+                return Err(Error::NotFound);
+            }
             let (name, body) = layer.resources.entry(key)?;
             Ok((name, body.gzip.unwrap_or(body.plain).size()))
         });

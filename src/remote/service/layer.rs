@@ -9,7 +9,7 @@ use super::resources::Resources;
 use super::survey::Part;
 use crate::format::i3s::{Layer, LayerType};
 use crate::format::keys;
-use crate::source::{Error, Result};
+use crate::source::{Error, Optional, Result};
 
 /// What is known of a layer's structure, which grows as its folders are visited.
 pub struct ServiceLayer {
@@ -28,6 +28,19 @@ impl ServiceLayer {
             return Err(Error::damaged(label, "not an I3S scene layer"));
         }
         Ok(layer)
+    }
+
+    /// Returns whether the server has a key of a part that no document names.
+    pub fn has_guessed(&self, part: &Part, key: &str) -> Result<bool> {
+        // A server that refuses the layer's geometry is not saying that anything is absent.
+        let gives_geometry = || {
+            let surveyed = part.surveyed().into_iter();
+            let known: Vec<_> = surveyed.flat_map(|it| it.geometries().take(3)).collect();
+            let is_answered = |key: &String| self.resources.get(&part.key(key)).optional().is_ok();
+            known.is_empty() || known.iter().any(is_answered)
+        };
+        let found = self.resources.guess(&part.key(key), gives_geometry)?;
+        Ok(found.is_some())
     }
 
     /// Returns the layer or sublayer that a path lies in, and the path within it.

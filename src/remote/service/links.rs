@@ -76,7 +76,9 @@ impl ServiceLayer {
         }
         let kind = part.document.kind();
         let is_mesh = !matches!(kind, LayerType::PointCloud | LayerType::Point);
-        if (is_mesh || found.links.contains_key(&shared))
+        let is_named = found.links.get(&shared) > Some(&Claim::Guessed);
+        let is_likely = is_mesh || found.links.contains_key(&shared);
+        if (is_named || (is_likely && self.has_guessed(part, &shared)?))
             && let Some(document) = self
                 .resources
                 .decode(&part.key(&shared), SharedResource::parse)
@@ -94,7 +96,11 @@ impl ServiceLayer {
         if part.document.kind() == LayerType::PointCloud {
             return Ok(None);
         }
-        let key = part.key(&format!("nodes/{folder}"));
+        let own = format!("nodes/{folder}");
+        if part.document.paging().is_some() && !self.has_guessed(part, &own)? {
+            return Ok(None);
+        }
+        let key = part.key(&own);
         let node = self
             .resources
             .decode(&key, |bytes| NodeDocument::parse(folder, bytes));

@@ -21,8 +21,12 @@ impl ServiceLayer {
             return Err(Error::NotFound);
         }
         if keys::DOCUMENTS.contains(&stem) {
-            self.locate(folder)?;
-            if keys::document_of(folder) != Some(stem) {
+            let (part, within) = self.locate(folder)?;
+            let is_guess = stem == keys::SHARED_DOCUMENT
+                || (stem == keys::NODE_DOCUMENT && part.document.paging().is_some());
+            if keys::document_of(folder) != Some(stem)
+                || (is_guess && !self.has_guessed(&part, within)?)
+            {
                 return Ok(Vec::new());
             }
             return self.resources.file(folder);
@@ -32,7 +36,12 @@ impl ServiceLayer {
         let layer = &part.document;
         let is_cloud = layer.kind() == LayerType::PointCloud;
         let is_number = |name: &str| name.parse::<u64>().is_ok_and(|n| n.to_string() == name);
-        let exists = |key: &str| Ok(self.resources.get(&part.key(key)).optional()?.is_some());
+        let exists = |key: &str| match Role::of(key) {
+            Some(Role::Node) if layer.paging().is_none() => {
+                Ok(self.resources.get(&part.key(key)).optional()?.is_some())
+            }
+            _ => self.has_guessed(&part, key),
+        };
         let steps: Vec<&str> = within.split('/').collect();
         let is_folder = match steps[..] {
             [""] => true,
@@ -146,9 +155,10 @@ impl ServiceLayer {
         let survey = part.survey(&self.resources)?;
         let mut names: Vec<&str> = survey.folders.keys().map(|name| &**name).collect();
         let root = root_folder(part).filter(|root| !survey.folders.contains_key(root.as_str()));
-        if let Some(root) = &root {
-            let document = self.resources.get(&part.key(&format!("nodes/{root}")));
-            names.extend(document.optional()?.map(|_| root.as_str()));
+        if let Some(root) = &root
+            && self.has_guessed(part, &format!("nodes/{root}"))?
+        {
+            names.push(root);
         }
         Ok(folders(names))
     }
@@ -186,6 +196,9 @@ impl ServiceLayer {
         }
         to_fetch.retain(|(_, name, is_folder)| !(*is_folder && subfolders.contains(name)));
         let fetched = parallel_io::map(&to_fetch, |(key, ..)| {
+            if links[*key] == Claim::Guessed && !self.has_guessed(part, key)? {
+                return Ok(None);
+            }
             self.resources.file(&part.key(key)).optional()
         });
         let mut children = Vec::new();

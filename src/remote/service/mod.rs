@@ -1,5 +1,6 @@
 //! A scene service as a set of layers. It has no listings, so its documents say what exists.
 //!
+//! `path` finds the layer on its server, and `naming` the paths of its keys there.
 //! `resources` fetches by key, `survey` walks the nodes, and `layer` keeps the surveys. `links` and
 //! `lookup` work out what a folder holds, and `inventory` what the whole layer does. `source` joins
 //! them into a `Source`, which `download` copies.
@@ -9,6 +10,8 @@ mod inventory;
 mod layer;
 mod links;
 mod lookup;
+mod naming;
+mod path;
 mod resources;
 mod source;
 mod survey;
@@ -28,47 +31,11 @@ use crate::store::network::server::Server;
 use crate::store::parallel_io;
 pub use download::Download;
 pub use inventory::Inventory;
-use resources::{INDEX, Resources};
+use naming::INDEX;
+pub use path::ServicePath;
+use path::is_no_document;
+use resources::Resources;
 use source::ServiceSource;
-
-/// The place in a service that a URL's path names.
-#[derive(Debug, PartialEq, Eq)]
-pub struct ServicePath {
-    /// This is the path of the service's root.
-    root: String,
-    layer: Option<u64>,
-}
-
-impl ServicePath {
-    /// Returns `None` if the path is no service's. Whatever follows the layer's id is ignored.
-    pub fn parse(path: &str) -> Option<Self> {
-        let mut parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
-        parts.pop_if(|last| *last == INDEX);
-        if parts.last()?.contains('.') {
-            return None;
-        }
-        let layer_at = |at: usize| match parts.get(at..at + 2)? {
-            ["layers", id] => id.parse().ok(),
-            _ => None,
-        };
-        let is_server = |part: &&str| part.eq_ignore_ascii_case("SceneServer");
-        let end = match parts.iter().rposition(is_server) {
-            Some(at) if matches!(parts[at + 1..], [] | ["layers"]) => at + 1,
-            _ => (0..parts.len()).rfind(|at| layer_at(*at).is_some())?,
-        };
-        Some(Self {
-            root: parts[..end].join("/"),
-            layer: layer_at(end),
-        })
-    }
-
-    /// Returns the folder that the service is published under.
-    fn name(&self) -> &str {
-        let mut parts = self.root.rsplit('/');
-        let name = parts.find(|part| !part.eq_ignore_ascii_case("SceneServer"));
-        name.filter(|name| !name.is_empty()).unwrap_or("service")
-    }
-}
 
 pub fn open(server: Server, place: &ServicePath) -> Result<LayerSet> {
     let label = server.address.label();
@@ -87,13 +54,27 @@ pub fn open(server: Server, place: &ServicePath) -> Result<LayerSet> {
 /// Returns the service's name, and its layers by id.
 fn open_layers(server: Server, place: &ServicePath) -> Result<(String, Vec<(u64, ServiceSource)>)> {
     let server = Arc::new(server);
+    let absent = "not found; the server has no such scene layer";
+    if let Some(document) = &place.document {
+        let label = server.address.label();
+        let resources = Resources::open(server, &place.root, document);
+        let resources = resources.or_unavailable(&label, absent)?;
+        let id = resources.cache.document.json()["id"].as_u64().unwrap_or(0);
+        return Ok((
+            place.name.clone(),
+            vec![(id, ServiceSource::open(resources)?)],
+        ));
+    }
     // A folder made by a converter has no service document.
     let document = match place.layer {
         Some(_) => None,
-        None => with_index(&server, &place.root, |path| {
-            resource_cache::current(&server, path, Expect::Json)
-        })
-        .optional()?,
+        None => {
+            let fetch = |path: &str| resource_cache::current(&server, path, Expect::Json);
+            match with_index(&server, &place.root, fetch) {
+                Err(folder) if folder.status() == Some(200) => None,
+                found => found.optional()?,
+            }
+        }
     };
     let document = document.as_ref().map_or(Value::Null, |body| body.json());
     let listed = document["layers"].as_array().into_iter().flatten();
@@ -113,57 +94,23 @@ fn open_layers(server: Server, place: &ServicePath) -> Result<(String, Vec<(u64,
         let root = keys::join(&place.root, &format!("layers/{id}"));
         let open = |path: &str| ServiceSource::open(Resources::open(server.clone(), &root, path)?);
         let label = server.address.label_of(&root);
-        let absent = "not found; the server has no such scene layer";
         let layer = with_index(&server, &root, open).or_unavailable(&label, absent)?;
         Ok((*id, layer))
     });
     let stated = ["serviceName", "name"].map(|field| document[field].as_str());
     let name = stated.into_iter().flatten().find(|name| !name.is_empty());
-    let name = keys::split(name.unwrap_or(place.name())).1.to_owned();
+    let name = keys::split(name.unwrap_or(&place.name)).1.to_owned();
     Ok((name, layers.into_iter().collect::<Result<_>>()?))
 }
 
 /// Opens the document at `path`, or failing that the `index.json` below it.
 fn with_index<T>(server: &Server, path: &str, open: impl Fn(&str) -> Result<T>) -> Result<T> {
     match open(path) {
-        // Web servers answer 403 for a directory that they will not list.
-        Err(first) if server.offline || matches!(first, Error::NotFound | Error::Denied(_)) => {
-            open(&keys::join(path, INDEX)).map_err(|_| first)
-        }
+        // Servers answer for a directory with a refusal, a listing or nothing at all.
+        Err(first) if is_no_document(server, &first) => match open(&keys::join(path, INDEX)) {
+            Err(second) if is_no_document(server, &second) => Err(first),
+            second => second,
+        },
         other => other,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_service_is_known_in_any_of_its_urls() {
-        for (path, root, layer) in [
-            ("a/City/SceneServer", "a/City/SceneServer", None),
-            ("City/sceneserver/layers", "City/sceneserver", None),
-            ("City/SceneServer/index.json", "City/SceneServer", None),
-            ("City/SceneServer//layers/2", "City/SceneServer", Some(2)),
-            (
-                "City/SceneServer/layers/0/sublayers/3",
-                "City/SceneServer",
-                Some(0),
-            ),
-            ("converted/City/layers/0", "converted/City", Some(0)),
-        ] {
-            let place = ServicePath::parse(path).unwrap();
-            assert_eq!((place.root.as_str(), place.layer), (root, layer));
-            assert_eq!(place.name(), "City");
-        }
-        for path in [
-            "",
-            "city.slpk",
-            "SceneServer/city.slpk",
-            "layers/1/a.slpk",
-            "items/1/data",
-        ] {
-            assert_eq!(ServicePath::parse(path), None, "{path}");
-        }
     }
 }

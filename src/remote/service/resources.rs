@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use serde_json::json;
 
+use super::naming::{INDEX, Naming};
 use crate::format::keys::{self, Role};
 use crate::format::media;
 use crate::limits;
@@ -13,12 +14,10 @@ use crate::source::{
 };
 use crate::store::decode;
 use crate::store::network::body::Body;
-use crate::store::network::http::Expect;
+use crate::store::network::guesses::Guesses;
+use crate::store::network::http::{Expect, Request};
 use crate::store::network::resource_cache::ResourceCache;
 use crate::store::network::server::Server;
-
-/// A web server or bucket that holds a copy of a mount has a directory's document under this name.
-pub const INDEX: &str = "index.json";
 
 /// A layer's resources. As a [`Source`] it finds files and lists nothing, which is all that a walk
 /// of the nodes needs.
@@ -27,15 +26,23 @@ pub struct Resources {
     pub origin: Origin,
     /// This is the layer's path on the server.
     root: String,
-    /// The server has the documents of layers and nodes at `KEY/index.json`.
-    indexed: bool,
+    naming: Naming,
+    guesses: Guesses,
 }
 
 impl Resources {
     pub fn open(server: Arc<Server>, root: &str, document_path: &str) -> Result<Self> {
         let (label, charset) = (server.address.label_of(root), server.charset);
         let cache = ResourceCache::open(server, document_path, Expect::Json, version_of)?;
-        let updated = cache.document.json()["serviceUpdateTimeStamp"]["lastUpdate"].as_u64();
+        let document = cache.document.json();
+        let naming = match keys::split(document_path).1 {
+            _ if document_path == root => Naming::Keys,
+            INDEX => Naming::Indexed,
+            _ => Naming::Archive {
+                is_cloud: document["layerType"] == "PointCloud",
+            },
+        };
+        let updated = document["serviceUpdateTimeStamp"]["lastUpdate"].as_u64();
         let updated = updated.filter(|milliseconds| *milliseconds > 0);
         let mtime = updated
             .and_then(|at| SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(at)))
@@ -44,23 +51,51 @@ impl Resources {
             cache,
             origin: Origin::remote(&label, mtime.unwrap_or_else(SystemTime::now), true, charset),
             root: root.to_owned(),
-            indexed: root != document_path,
+            naming,
+            guesses: Guesses::default(),
         })
     }
 
     pub fn get(&self, key: &str) -> Result<Body> {
-        let role = Role::of(key);
-        let mut path = keys::join(&self.root, key);
-        if self.indexed && matches!(role, Some(Role::Layer | Role::Node)) {
-            path = keys::join(&path, INDEX);
+        self.fetch(key, false)
+    }
+
+    /// Returns the body at a key that no document names, if there is one. `gives_others` says
+    /// whether the server still gives what the documents do name.
+    pub fn guess(&self, key: &str, gives_others: impl FnOnce() -> bool) -> Result<Option<Body>> {
+        (self.guesses).ask(&self.cache, key, || self.fetch(key, true), gives_others)
+    }
+
+    fn fetch(&self, key: &str, is_guess: bool) -> Result<Body> {
+        if key.is_empty() {
+            return Ok(self.cache.document.clone());
         }
-        let expect = match role {
+        let expect = match Role::of(key) {
             Some(Role::Symbol) => Expect::Symbol,
             None => Expect::Any,
             Some(role) if role.is_json() => Expect::Json,
             Some(_) => Expect::Binary,
         };
-        self.cache.get(&path, expect)
+        let names = self.naming.paths(key);
+        let mut paths = Vec::from_iter(names.iter().map(|name| keys::join(&self.root, name)));
+        if paths.len() > 1 {
+            paths.sort_by_cached_key(|path| !self.cache.holds(path));
+        }
+        let mut failure = None;
+        for path in &paths {
+            match self.cache.get(Request {
+                is_guess,
+                ..Request::new(path, expect)
+            }) {
+                Err(Error::NotFound) => {}
+                // A bucket that may not be listed refuses each name that it lacks.
+                Err(error) if self.cache.server.offline || error.status() == Some(403) => {
+                    failure.get_or_insert(error);
+                }
+                answer => return answer,
+            }
+        }
+        Err(failure.unwrap_or(Error::NotFound))
     }
 
     /// Fetches the resource at a key, and decodes it.

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::resources::Resources;
 use crate::format::i3s::{Layer, Node, NodeId};
-use crate::format::keys;
+use crate::format::keys::{self, Role};
 use crate::scene::i3s::I3sLayer;
 use crate::scene::{Found, walk};
 use crate::source::{Error, Result};
@@ -91,6 +91,14 @@ impl Part {
 }
 
 impl Survey {
+    /// Returns the keys of the geometry that clients need.
+    pub fn geometries(&self) -> impl Iterator<Item = String> {
+        let keys = self.folders.iter().flat_map(|(folder, within)| {
+            (within.iter()).map(move |rest| format!("nodes/{folder}/{rest}"))
+        });
+        keys.filter(|key| Role::of(key) == Some(Role::Geometry) && !self.optional.contains(key))
+    }
+
     fn take(resources: &Arc<Resources>, part: &Part) -> Result<Self> {
         let mut survey = Self::default();
         let Some(root) = part.document.root() else {

@@ -9,7 +9,7 @@ use super::survey::Part;
 use crate::format::i3s::href;
 use crate::format::keys::{self, Role};
 use crate::limits;
-use crate::source::{Error, Optional, Result};
+use crate::source::{Error, Result};
 use crate::store::parallel_io;
 
 const STYLE_ROOT: &str = "resources/styles/root";
@@ -27,11 +27,11 @@ pub fn find(resources: &Resources, part: &Part) -> Result<Vec<String>> {
         }
         let round = std::mem::take(&mut next);
         let onward = parallel_io::map(&round, |key| {
-            let body = resources.get(&part.key(key));
-            body.map(|body| linked_from(key, &body.json()))
+            let body = resources.guess(&part.key(key), || true);
+            body.map(|body| body.map(|body| linked_from(key, &body.json())))
         });
         for (key, onward) in round.into_iter().zip(onward) {
-            if let Some(onward) = onward.optional()? {
+            if let Some(onward) = onward? {
                 found.push(key);
                 next.extend(onward);
             }

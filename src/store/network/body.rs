@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::disk_cache::DiskKey;
+use super::freshness::Freshness;
 use super::http::{Expect, HttpError, Reply, Request, Validators, inspect};
 use super::server::Server;
 use crate::format::json;
@@ -22,16 +23,27 @@ pub struct Body {
     /// This holds the same content as one gzip member, if it came so.
     pub gzip: Option<Bytes>,
     pub validators: Validators,
+    pub freshness: Freshness,
 }
 
 /// What the cache keeps beside a body.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Note {
-    Plain(Validators),
-    Gzip(Validators),
+    Plain(Details),
+    Gzip(Details),
     /// The server had no such resource. It is believed only offline.
     Absent,
+    /// The server forbade storing its latest body, and an earlier one must not stand in for it.
+    Unstored,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Details {
+    #[serde(flatten)]
+    validators: Validators,
+    #[serde(default)]
+    freshness: Freshness,
 }
 
 impl Body {
@@ -41,32 +53,53 @@ impl Body {
         json::parse(&text.unwrap_or_default()).unwrap_or_default()
     }
 
-    /// Fetches a resource, and keeps it or its absence in the disk cache.
+    /// Fetches a resource, and keeps it or its absence in the disk cache. If the server confirms
+    /// the body that is `held`, that is not sent again.
     pub fn fetch_and_keep(
         server: &Server,
         key: &DiskKey,
-        path: &str,
-        expect: Expect,
+        request: Request,
+        held: Option<Self>,
     ) -> Result<Self> {
-        let answer = Self::fetch(server, path, expect);
-        let (stored, note): (Bytes, _) = match answer.clone().optional()? {
-            Some(body) => match body.gzip {
-                Some(gzip) => (gzip, Note::Gzip(body.validators)),
-                None => (body.plain, Note::Plain(body.validators)),
-            },
-            None => (Arc::new(Vec::new()), Note::Absent),
+        let answer = Self::fetch(server, request, held);
+        let nothing: Bytes = Arc::new(Vec::new());
+        let (stored, note) = match answer.clone().optional()? {
+            Some(body) if body.freshness.forbids_storing && !server.is_downloading => {
+                (nothing, Note::Unstored)
+            }
+            Some(body) => {
+                let details = Details {
+                    validators: body.validators,
+                    freshness: body.freshness,
+                };
+                match body.gzip {
+                    Some(gzip) => (gzip, Note::Gzip(details)),
+                    None => (body.plain, Note::Plain(details)),
+                }
+            }
+            None => (nothing, Note::Absent),
         };
         server.cache_put(key, stored, &note);
         answer
     }
 
-    pub fn fetch(server: &Server, path: &str, expect: Expect) -> Result<Self> {
-        let request = Request {
-            path,
-            expect,
-            range: None,
-        };
-        let (body, is_verified) = server.get(&request, |reply| receive(reply, expect))?;
+    pub fn fetch(server: &Server, mut request: Request, held: Option<Self>) -> Result<Self> {
+        let expect = request.expect;
+        request.condition = (held.as_ref()).and_then(|it| it.freshness.condition(&it.validators));
+        let (body, is_verified) = server.get(&request, |reply| match &held {
+            Some(held) if reply.status() == 304 && request.condition.is_some() => {
+                let freshness = Freshness::of(&reply);
+                Ok((
+                    Self {
+                        freshness,
+                        ..held.clone()
+                    },
+                    true,
+                ))
+            }
+            _ => receive(reply, expect),
+        })?;
+        request.condition = None;
         if is_verified {
             return Ok(body);
         }
@@ -85,18 +118,20 @@ impl Body {
     /// Returns the answer that the disk cache holds, if any.
     pub fn cache_get(server: &Server, key: &DiskKey) -> Option<Result<Self>> {
         let (stored, note) = server.cache_get(key)?;
-        let (plain, gzip, validators) = match note {
+        let (plain, gzip, details) = match note {
             Note::Absent => return server.offline.then_some(Err(Error::NotFound)),
-            Note::Plain(validators) => (stored, None, validators),
-            Note::Gzip(validators) => {
+            Note::Unstored => return None,
+            Note::Plain(details) => (stored, None, details),
+            Note::Gzip(details) => {
                 let (plain, _) = decode::gunzip("cache.gz", stored.clone()).ok()?;
-                (plain, Some(stored), validators)
+                (plain, Some(stored), details)
             }
         };
         Some(Ok(Self {
             plain,
             gzip,
-            validators,
+            validators: details.validators,
+            freshness: details.freshness,
         }))
     }
 }
@@ -124,6 +159,7 @@ fn receive(mut reply: Reply, expect: Expect) -> Result<(Body, bool), HttpError> 
         plain: spool.finish("reply").map_err(failed)?,
         gzip: None,
         validators: reply.validators(),
+        freshness: Freshness::of(&reply),
     };
     let mut checked = false;
     // A server may compress what it stores compressed. Without the header, what starts like gzip

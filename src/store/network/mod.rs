@@ -2,15 +2,19 @@
 //!
 //! A [`server::Server`] joins an [`address`], its credentials, an [`http`] client and the
 //! [`disk_cache`]. A package is read from it in [`blocks`], and a service through a
-//! [`resource_cache`].
+//! [`resource_cache`], which follows the rules of `freshness`. [`guesses`] asks for what may not
+//! exist, and [`portal`] finds the service behind an item's page.
 
 mod access;
 pub mod address;
 pub mod blocks;
 pub mod body;
 pub mod disk_cache;
+mod freshness;
+pub mod guesses;
 pub mod http;
 pub mod object;
+pub mod portal;
 pub mod resource_cache;
 pub mod server;
 

@@ -26,15 +26,20 @@ struct Version {
 }
 
 impl Object {
-    pub fn open(server: Server) -> Result<Self> {
+    pub fn open(mut server: Server) -> Result<Self> {
         let path = &server.address.path;
         let key = server.key_of(path).child("version");
         let version = if server.offline {
             let cached = server.cache_get(&key);
             cached.ok_or_else(|| server.not_cached(path))?.1
         } else {
-            let version = server.get(&request(&server, 0..1), read_version)?;
+            let (forbids_storing, version) = server.get(&request(&server, 0..1), |reply| {
+                Ok((reply.directive("no-store").is_some(), read_version(reply)?))
+            })?;
             server.cache_put(&key, Arc::new(Vec::new()), &version);
+            if forbids_storing {
+                server.keep_nothing();
+            }
             version
         };
         Ok(Self { server, version })
@@ -94,9 +99,8 @@ impl Object {
 
 fn request(server: &Server, range: Range<u64>) -> Request<'_> {
     Request {
-        path: &server.address.path,
-        expect: Expect::Binary,
         range: Some(range),
+        ..Request::new(&server.address.path, Expect::Binary)
     }
 }
 

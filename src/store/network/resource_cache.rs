@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 
 use super::body::Body;
 use super::disk_cache::DiskKey;
-use super::http::Expect;
+use super::http::{Expect, Request};
 use super::server::Server;
 use crate::limits;
 use crate::store::cache::{self, Weighted};
@@ -16,7 +16,7 @@ use crate::store::single_flight::SingleFlight;
 use crate::store::{Error, Optional, Result};
 
 /// An absence is kept long enough for the steps of one lookup to ask only once.
-const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
+pub const ABSENCE_LIFETIME: Duration = Duration::from_secs(2);
 /// The document is taken to be unchanged for this long.
 const RECHECK_AFTER: Duration = Duration::from_secs(60);
 
@@ -33,10 +33,11 @@ pub struct ResourceCache {
     document_path: String,
     expect: Expect,
     version_of: VersionOf,
+    opened: SystemTime,
     last_check: Mutex<Instant>,
     changed: AtomicBool,
     /// The key differs for each version of the document, so an older one's bodies are never served.
-    key: DiskKey,
+    pub(super) key: DiskKey,
     fetches: SingleFlight<DiskKey, Body>,
 }
 
@@ -63,7 +64,7 @@ pub fn current(server: &Server, path: &str, expect: Expect) -> Result<Body> {
     if server.offline {
         return Body::cache_get(server, &key).unwrap_or_else(|| Err(server.not_cached(path)));
     }
-    Body::fetch_and_keep(server, &key, path, expect)
+    Body::fetch_and_keep(server, &key, Request::new(path, expect), None)
 }
 
 impl ResourceCache {
@@ -74,6 +75,7 @@ impl ResourceCache {
         expect: Expect,
         version_of: VersionOf,
     ) -> Result<Self> {
+        let opened = SystemTime::now();
         let document = current(&server, path, expect)?;
         let label = server.address.label_of(path);
         let text = document.plain.to_vec(&label, limits::JSON_BYTES)?;
@@ -85,20 +87,32 @@ impl ResourceCache {
             document_path: path.to_owned(),
             expect,
             version_of,
+            opened,
             last_check: Mutex::new(Instant::now()),
             changed: AtomicBool::new(false),
             fetches: SingleFlight::new(),
         })
     }
 
-    /// Returns the body at a decoded path, which starts from the root of the host or bucket.
-    pub fn get(&self, path: &str, expect: Expect) -> Result<Body> {
+    /// Returns whether the body at a path is in memory.
+    pub fn holds(&self, path: &str) -> bool {
+        let answer = cache::get(self.in_memory(self.key.child(path)));
+        matches!(answer, Some(Answer::Present(_)))
+    }
+
+    /// A catalog may open a layer again, and must then ask the server again.
+    pub(super) fn in_memory(&self, key: DiskKey) -> cache::Key {
+        cache::Key::of((key, self.opened))
+    }
+
+    pub fn get(&self, request: Request) -> Result<Body> {
+        let path = request.path;
         if path == self.document_path {
             return Ok(self.document.clone());
         }
         let key = self.key.child(path);
         self.fetches.join(key, || {
-            let in_memory = cache::Key::of(key);
+            let in_memory = self.in_memory(key);
             match cache::get(in_memory) {
                 Some(Answer::Present(body)) => return Ok(body),
                 Some(Answer::AbsentAt(at)) if at.elapsed() < ABSENCE_LIFETIME => {
@@ -106,8 +120,14 @@ impl ResourceCache {
                 }
                 _ => {}
             }
-            let answer = Body::cache_get(&self.server, &key);
-            let answer = answer.unwrap_or_else(|| self.fetch(&key, path, expect));
+            let is_good = |body: &Body| {
+                self.server.offline || body.freshness.holds(self.opened, &body.validators)
+            };
+            let answer = match Body::cache_get(&self.server, &key) {
+                Some(Ok(held)) if !is_good(&held) => self.fetch(&key, request, Some(held)),
+                Some(answer) => answer,
+                None => self.fetch(&key, request, None),
+            };
             match &answer {
                 Ok(body) => cache::insert(in_memory, Answer::Present(body.clone())),
                 Err(Error::NotFound) => cache::insert(in_memory, Answer::AbsentAt(Instant::now())),
@@ -117,7 +137,7 @@ impl ResourceCache {
         })
     }
 
-    fn fetch(&self, key: &DiskKey, path: &str, expect: Expect) -> Result<Body> {
+    fn fetch(&self, key: &DiskKey, request: Request, held: Option<Body>) -> Result<Body> {
         let mut last_check = self.last_check.lock();
         let is_due = last_check.elapsed() > RECHECK_AFTER;
         if is_due {
@@ -128,7 +148,7 @@ impl ResourceCache {
             log::debug!("{cause}");
         }
         self.ensure_unchanged()?;
-        Body::fetch_and_keep(&self.server, key, path, expect)
+        Body::fetch_and_keep(&self.server, key, request, held)
     }
 
     /// Asks for the document again. Once it has changed, nothing more is fetched.
@@ -136,7 +156,8 @@ impl ResourceCache {
         if self.server.offline {
             return Ok(());
         }
-        let now = Body::fetch(&self.server, &self.document_path, self.expect);
+        let request = Request::new(&self.document_path, self.expect);
+        let now = Body::fetch(&self.server, request, None);
         let now = now.or_unavailable(&self.label, super::GONE)?;
         let is_same = (self.version_of)(&now) == (self.version_of)(&self.document);
         self.changed.fetch_or(!is_same, Ordering::Relaxed);

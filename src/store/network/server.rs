@@ -1,12 +1,13 @@
 //! A host or bucket, with the client that asks it and the caches that keep its answers.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::address::Address;
+use super::address::{Address, Host};
 use super::disk_cache::{CacheEntry, DiskCache, DiskKey};
 use super::http::{Client, HttpError, Reply, Request};
 use super::{access, variable};
@@ -17,13 +18,16 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_CACHE_BYTES: u64 = 2 << 30;
 
 /// The host or bucket of one source. Every request for that source goes through it.
+#[derive(Clone)]
 pub struct Server {
     pub address: Address,
     pub offline: bool,
     pub charset: Charset,
-    client: Client,
+    /// What is fetched goes to a package's own store, which is no cache.
+    pub is_downloading: bool,
+    client: Arc<Client>,
     /// Each is read in turn, and only the first is written.
-    caches: Vec<DiskCache>,
+    caches: Vec<Arc<DiskCache>>,
     key: DiskKey,
 }
 
@@ -38,6 +42,10 @@ impl Server {
         }
         let timeout = settings.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let client = Client::new(access::open(&address, settings)?, timeout);
+        let client = match address.host {
+            Host::Bucket(_) => client.for_aws(),
+            Host::Web(_) => client,
+        };
         let cache = match open_cache(settings) {
             Ok(cache) => cache,
             Err(cause) if settings.offline => return Err(cause),
@@ -51,14 +59,21 @@ impl Server {
             address,
             offline: settings.offline,
             charset: settings.charset,
-            client,
-            caches: Vec::from_iter(cache),
+            is_downloading: false,
+            client: Arc::new(client),
+            caches: Vec::from_iter(cache.map(Arc::new)),
         })
     }
 
     /// From now on, all that is fetched goes to `store`.
     pub fn keep_in(&mut self, store: DiskCache) {
-        self.caches.insert(0, store);
+        self.caches.insert(0, Arc::new(store));
+        self.is_downloading = true;
+    }
+
+    /// From now on, nothing is read from a cache or written to one.
+    pub fn keep_nothing(&mut self) {
+        self.caches.clear();
     }
 
     /// Returns the cache's key for what a path holds now, which is the parent of each version's

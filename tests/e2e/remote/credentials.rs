@@ -7,15 +7,15 @@ use super::server::{Reply, Request, Server};
 use super::services::{lay_out, serve_folder};
 use super::*;
 
-const TOKEN: &str = "s3cret-Tok.en";
+pub const TOKEN: &str = "s3cret-Tok.en";
 
-fn in_header(request: &Request) -> Option<&str> {
+pub fn in_header(request: &Request) -> Option<&str> {
     request
         .header("x-esri-authorization")
         .strip_prefix("Bearer ")
 }
 
-fn in_query(request: &Request) -> Option<&str> {
+pub fn in_query(request: &Request) -> Option<&str> {
     request
         .query
         .split('&')
@@ -35,7 +35,7 @@ fn demand(server: &Server, token: &'static str, find: fn(&Request) -> Option<&st
 }
 
 #[track_caller]
-fn assert_reads(mount: &Mount, id: u64) {
+pub fn assert_reads(mount: &Mount, id: u64) {
     assert!(fs::read(mount.layer(Grid::key(id))).unwrap() == Grid::geometry(id));
 }
 
@@ -196,6 +196,8 @@ fn the_proxy_of_the_urls_scheme_is_used_unless_no_proxy_names_the_host() {
         ("ALL_PROXY", "example.test", true),
         ("https_proxy", "", false),
         ("http_proxy", "example.test, 127.0.0.1", false),
+        ("http_proxy", "10.0.0.0/8,127.0.0.0/8", false),
+        ("http_proxy", "127.0.1.0/24", true),
     ] {
         let mut command = user.slpkfs();
         command

@@ -4,11 +4,16 @@ mod cache;
 mod credentials;
 mod download;
 mod faults;
+mod freshness;
+mod guesses;
 mod layers;
+mod pasted;
 mod ranges;
 mod s3;
 mod server;
 mod services;
+mod sites;
+mod static_hosts;
 
 use std::collections::BTreeMap;
 use std::fs;

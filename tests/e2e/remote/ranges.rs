@@ -10,7 +10,7 @@ use super::services::serve_folder;
 use super::*;
 
 /// About 3 KB for each node, in the order of their ids.
-fn grid_package(nodes: u64) -> Vec<u8> {
+pub fn grid_package(nodes: u64) -> Vec<u8> {
     let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let options = SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
     let buffers = (0..nodes).map(|id| (Grid::key(id) + ".bin", Grid::geometry(id)));

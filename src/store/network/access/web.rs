@@ -10,13 +10,11 @@ use url::Url;
 use crate::format::text::{self, url_component};
 use crate::limits;
 use crate::store::network::address::{decode, encode, is_grant, raw_pairs, token_pair};
-use crate::store::network::http::{Access, Expect, Outgoing, Refusal, Request};
+use crate::store::network::http::{Access, Expect, Outgoing, Placement, Refusal, Request};
 use crate::store::network::variable;
 use crate::store::{Error, Result, Settings};
 
 const TOKEN_VARIABLE: &str = "SLPKFS_TOKEN";
-/// Esri answers with this code to a request that had no token.
-const TOKEN_REQUIRED: u16 = 499;
 
 /// Access to a web server, with a token if there is one.
 pub struct Web {
@@ -28,19 +26,22 @@ pub struct Web {
     token: Mutex<Token>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Token {
     text: Option<String>,
-    /// The server does not read the header, as before ArcGIS 10.5.1 and behind some proxies.
-    in_query: bool,
+    placement: Placement,
     generation: u64,
 }
 
 impl Web {
     pub fn new(url: &Url, path: &str, settings: &Settings) -> Result<Self> {
-        let text = match &settings.token_file {
+        let token_file = settings
+            .token_file
+            .clone()
+            .filter(|_| !settings.withholds_token);
+        let text = match &token_file {
             Some(file) => Some(read_token(file)?),
-            None if token_pair(url).is_some() => None,
+            None if settings.withholds_token || token_pair(url).is_some() => None,
             None => variable(&[TOKEN_VARIABLE])
                 .map(|text| clean_token(TOKEN_VARIABLE, &text))
                 .transpose()?,
@@ -49,10 +50,11 @@ impl Web {
             url: url.clone(),
             path: path.to_owned(),
             referer: settings.referer.clone(),
-            token_file: settings.token_file.clone(),
+            token_file,
             token: Mutex::new(Token {
                 text,
-                ..Token::default()
+                placement: Placement::Header,
+                generation: 0,
             }),
         })
     }
@@ -60,7 +62,24 @@ impl Web {
 
 impl Access for Web {
     fn request(&self, request: &Request) -> Result<Outgoing> {
+        self.request_with(request, self.placement().unwrap_or(Placement::Header))
+    }
+
+    fn placement(&self) -> Option<Placement> {
+        let token = self.token.lock();
+        (token.text.is_some() || token_pair(&self.url).is_some()).then_some(token.placement)
+    }
+
+    fn prefer(&self, placement: Placement) {
+        let before = std::mem::replace(&mut self.token.lock().placement, placement);
+        if placement == Placement::Omitted && before != placement {
+            log::warn!("the server refuses the token and answers without it, so it is left out");
+        }
+    }
+
+    fn request_with(&self, request: &Request, placement: Placement) -> Result<Outgoing> {
         let token = self.token.lock().clone();
+        let keeps_own_token = token.text.is_none() && placement != Placement::Omitted;
         let mut url = self.url.clone();
         // A signed URL is sent letter for letter.
         if request.range.is_none() || request.path != self.path {
@@ -68,7 +87,7 @@ impl Access for Web {
         }
         let mut query: Vec<String> = raw_pairs(&self.url)
             .filter(|(name, _)| *name != "f" || request.range.is_some())
-            .filter(|(name, _)| *name != "token" || token.text.is_none())
+            .filter(|(name, _)| *name != "token" || keeps_own_token)
             .map(|(_, pair)| pair.to_owned())
             .collect();
         if matches!(request.expect, Expect::Json | Expect::Symbol) {
@@ -78,10 +97,12 @@ impl Access for Web {
         let mut secrets = secrets_in(&self.url);
         if let Some(text) = &token.text {
             secrets.extend([text.clone(), url_component(text)]);
-            if token.in_query {
-                query.push(format!("token={}", url_component(text)));
-            } else {
-                headers.push(("X-Esri-Authorization", format!("Bearer {text}")));
+            match placement {
+                Placement::Header => {
+                    headers.push(("X-Esri-Authorization", format!("Bearer {text}")))
+                }
+                Placement::Query => query.push(format!("token={}", url_component(text))),
+                Placement::Omitted => {}
             }
         }
         url.set_query((!query.is_empty()).then(|| query.join("&")).as_deref());
@@ -93,14 +114,11 @@ impl Access for Web {
         })
     }
 
-    fn renew(&self, refusal: &Refusal) -> Result<u64> {
+    fn renew(&self, _: &Refusal) -> Result<u64> {
         let read = self.token_file.as_deref().map(read_token).transpose();
         let mut token = self.token.lock();
         match read {
             Ok(Some(text)) if token.text.as_ref() != Some(&text) => token.text = Some(text),
-            _ if refusal.code == TOKEN_REQUIRED && token.text.is_some() && !token.in_query => {
-                token.in_query = true;
-            }
             Err(Error::Damaged(why) | Error::Unavailable(why)) => return Err(Error::Denied(why)),
             Err(denied) => return Err(denied),
             _ => return Ok(token.generation),

@@ -1,13 +1,17 @@
 //! Connection pools, with the proxies and certificate roots that the environment names.
 
-use std::sync::{Arc, OnceLock};
+use std::net::IpAddr;
+use std::sync::OnceLock;
 use std::time::Duration;
 
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
+use ureq::unversioned::resolver::DefaultResolver;
+use ureq::unversioned::transport::{ConnectProxyConnector, Connector, TcpConnector};
 use ureq::{Agent, Proxy, ProxyProtocol};
 use url::Url;
 
-use super::{CONNECTIONS, HttpError};
+use super::error::HttpError;
+use super::pace::CONNECTIONS;
+use super::tls::Tls;
 use crate::store::network::variable;
 
 /// The connection pools of one client.
@@ -17,6 +21,8 @@ pub struct Agents {
     /// is made when first needed, so plain HTTP never loads the certificate roots.
     pools: [[OnceLock<Result<Agent, String>>; 2]; 2],
     no_proxy: String,
+    /// This file holds the certificates to trust in place of the system's.
+    aws_bundle: Option<String>,
 }
 
 impl Agents {
@@ -25,7 +31,14 @@ impl Agents {
             timeout,
             pools: Default::default(),
             no_proxy: variable(&["no_proxy", "NO_PROXY"]).unwrap_or_default(),
+            aws_bundle: None,
         }
+    }
+
+    /// Trusts the certificates that `AWS_CA_BUNDLE` names, if it is set.
+    pub fn for_aws(self) -> Self {
+        let aws_bundle = variable(&["AWS_CA_BUNDLE"]);
+        Self { aws_bundle, ..self }
     }
 
     pub fn for_url(&self, url: &Url) -> Result<&Agent, HttpError> {
@@ -41,7 +54,7 @@ impl Agents {
         let proxy = if direct { None } else { proxy(secure)? };
         let proxy_is_secure = proxy.as_ref().map(Proxy::protocol) == Some(ProxyProtocol::Https);
         let timeout = Some(self.timeout);
-        let mut config = Agent::config_builder()
+        let config = Agent::config_builder()
             .user_agent(concat!("slpkfs/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
             .max_redirects(0)
@@ -53,10 +66,14 @@ impl Agents {
             .timeout_send_request(timeout)
             .timeout_recv_response(timeout)
             .timeout_per_read(timeout);
-        if secure || proxy_is_secure {
-            config = config.tls_config(tls()?);
-        }
-        Ok(config.build().new_agent())
+        let tls = match secure || proxy_is_secure {
+            true => Tls::trusting(self.aws_bundle.as_deref())?,
+            false => Tls::default(),
+        };
+        let tunnel = ().chain(ConnectProxyConnector::default());
+        let connector = tunnel.chain(TcpConnector::default()).chain(tls);
+        let resolver = DefaultResolver::default();
+        Ok(Agent::with_parts(config.build(), connector, resolver))
     }
 }
 
@@ -74,33 +91,29 @@ fn proxy(secure: bool) -> Result<Option<Proxy>, String> {
     }
 }
 
-/// As curl reads `no_proxy`: a name covers its subdomains, and `*` covers all.
+/// As curl reads `no_proxy`: a name covers its subdomains, a range its addresses, and `*` covers all.
 fn is_exempt(no_proxy: &str, host: &str) -> bool {
     let host = host.trim_matches(['[', ']']);
     no_proxy.split([',', ' ']).any(|entry| {
         let name = entry.trim_start_matches(['*', '.']).to_ascii_lowercase();
         let rest = host.strip_suffix(&name).filter(|_| !name.is_empty());
-        entry == "*" || rest.is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        entry == "*"
+            || is_in_range(entry, host) == Some(true)
+            || rest.is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
     })
 }
 
-#[expect(
-    deprecated,
-    reason = "ring has no post-quantum key exchange, but is small and quick to build"
-)]
-fn tls() -> Result<TlsConfig, String> {
-    let roots: Vec<_> = rustls_native_certs::load_native_certs()
-        .certs
-        .iter()
-        .map(|der| Certificate::from_der(der).to_owned())
-        .collect();
-    if roots.is_empty() {
-        return Err("no certificate roots: install ca-certificates, or set SSL_CERT_FILE".into());
-    }
-    Ok(TlsConfig::builder()
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
-        .root_certs(RootCerts::Specific(Arc::new(roots)))
-        .build())
+/// Returns whether a range such as `10.0.0.0/8` holds a host that is given by its address.
+fn is_in_range(range: &str, host: &str) -> Option<bool> {
+    let (network, length) = range.split_once('/')?;
+    let network = network.trim_matches(['[', ']']).parse().ok()?;
+    let (differing, bits) = match (network, host.parse().ok()?) {
+        (IpAddr::V4(a), IpAddr::V4(b)) => (u128::from(a.to_bits() ^ b.to_bits()) << 96, 32),
+        (IpAddr::V6(a), IpAddr::V6(b)) => (a.to_bits() ^ b.to_bits(), 128),
+        _ => return None,
+    };
+    let length = length.parse().ok().filter(|length| *length <= bits)?;
+    Some(differing.leading_zeros() >= length)
 }
 
 #[cfg(test)]
@@ -115,6 +128,17 @@ mod tests {
         }
         for host in ["arcgis.test", "corp.test.evil.test"] {
             assert!(!is_exempt(list, host), "{host}");
+        }
+        for (range, host, is_held) in [
+            ("10.0.0.0/8", "10.255.0.1", true),
+            ("10.0.0.0/8", "11.0.0.1", false),
+            ("192.168.4.0/22", "192.168.8.1", false),
+            ("0.0.0.0/0", "192.168.8.1", true),
+            ("10.0.0.1/33", "10.0.0.1", false),
+            ("fd00::/8", "[fd12::1]", true),
+            ("::/0", "10.0.0.1", false),
+        ] {
+            assert_eq!(is_exempt(range, host), is_held, "{range} {host}");
         }
         assert!(is_exempt("*", "a.test"));
         assert!(!is_exempt("", "a.test"));

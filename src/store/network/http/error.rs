@@ -7,17 +7,22 @@ use serde_json::Value;
 
 use crate::format::json;
 
+pub const TOO_MANY_REQUESTS: u16 = 429;
+
 /// The failure of one attempt. Its kind decides whether the client tries again.
 #[derive(Debug, PartialEq, Eq)]
 pub enum HttpError {
     Missing,
     /// Other credentials may do better.
     Refused(Refusal),
-    /// Another attempt may succeed, after `wait` if the server names one.
-    Transient {
+    /// The server answered with an error. If that may pass, `wait` is the pause that it asks for.
+    Answered {
+        status: u16,
         cause: String,
         wait: Duration,
     },
+    /// Another attempt may succeed.
+    Transient(String),
     Stalled,
     /// Another attempt would fail now, but may succeed later.
     Fatal(String),
@@ -51,8 +56,7 @@ pub enum Expect {
 
 impl HttpError {
     pub fn transient(cause: impl Into<String>) -> Self {
-        let (cause, wait) = (cause.into(), Duration::ZERO);
-        Self::Transient { cause, wait }
+        Self::Transient(cause.into())
     }
 
     pub fn refused(code: u16, cause: String, denies_access: bool, region: Option<String>) -> Self {
@@ -69,18 +73,63 @@ impl HttpError {
         match code {
             404 | 410 => Self::Missing,
             401 | 403 | 498 | 499 => Self::refused(code, cause, true, None),
-            408 | 425 | 429 | 500 | 502..=504 => Self::transient(cause),
-            _ => Self::Fatal(cause),
+            status => Self::Answered {
+                status,
+                cause,
+                wait: Duration::ZERO,
+            },
+        }
+    }
+
+    /// Makes a rate limit of an error whose text asks for a pause, whatever its code is.
+    pub fn heeding(self, text: &str) -> Self {
+        match (self, stated_wait(text)) {
+            (Self::Answered { cause, .. } | Self::Fatal(cause), Some(wait)) => Self::Answered {
+                status: TOO_MANY_REQUESTS,
+                cause,
+                wait,
+            },
+            (error, _) => error,
         }
     }
 
     /// Adds the pause that the reply's `Retry-After` asks for.
     pub fn after(mut self, retry_after: Option<Duration>) -> Self {
-        if let Self::Transient { wait, .. } = &mut self {
-            *wait = retry_after.unwrap_or_default();
+        if let Self::Answered { wait, .. } = &mut self {
+            *wait = retry_after.unwrap_or_default().max(*wait);
         }
         self
     }
+}
+
+/// Returns whether another attempt may get another status.
+pub fn is_passing(status: u16) -> bool {
+    matches!(status, 408 | 425 | TOO_MANY_REQUESTS | 500 | 502..=504)
+}
+
+/// Finds a pause in an error's words, such as ArcGIS Online's "Retry after 60 sec."
+fn stated_wait(text: &str) -> Option<Duration> {
+    let text = text.to_ascii_lowercase();
+    let openings = [
+        "retry after ",
+        "retry in ",
+        "try again in ",
+        "try again after ",
+    ];
+    openings.iter().find_map(|opening| {
+        let (_, rest) = text.split_once(opening)?;
+        let unit = rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let count: f64 = rest[..rest.len() - unit.len()].parse().ok()?;
+        let units = [
+            ("s", 1.0),
+            ("ms", 0.001),
+            ("milli", 0.001),
+            ("min", 60.0),
+            ("h", 3600.0),
+        ];
+        let (_, seconds) = (units.iter()).find(|(name, _)| unit.trim_start().starts_with(name))?;
+        Duration::try_from_secs_f64(count * seconds).ok()
+    })
 }
 
 impl From<ureq::Error> for HttpError {
@@ -139,6 +188,10 @@ pub fn inspect(head: &[u8], expect: Expect) -> Result<(), HttpError> {
         let cause = "the server sent a web page, such as a login page, instead";
         return Err(HttpError::refused(200, cause.into(), false, None));
     }
+    // Some object stores answer so for the key of a folder.
+    if expect == Expect::Json && head.is_empty() {
+        return Err(HttpError::of_code(200, "the reply is empty".into()));
+    }
     if expect == Expect::Json && !matches!(start.first(), Some(b'{' | b'[')) {
         return Err(HttpError::transient("the reply is not JSON"));
     }
@@ -166,10 +219,11 @@ pub(super) fn error_document(body: &[u8]) -> Option<HttpError> {
         .find_map(Value::as_str)
         .unwrap_or("no reason given");
     let code = error["code"].to_string().trim_matches('"').parse::<u16>();
-    Some(match code {
+    let found = match code {
         Ok(code) => HttpError::of_code(code, format!("error {code}: {words}")),
         Err(_) => HttpError::Fatal(format!("error: {words}")),
-    })
+    };
+    Some(found.heeding(&error.to_string()))
 }
 
 #[cfg(test)]
@@ -182,7 +236,7 @@ mod tests {
         assert_eq!(error_in(r#"{"error":{"code":404}}"#), HttpError::Missing);
         assert_eq!(
             error_in("\u{feff} {\"error\": {\"code\": \"429\", \"message\": \"Slow down\"}}"),
-            HttpError::transient("error 429: Slow down")
+            HttpError::of_code(429, "error 429: Slow down".into())
         );
         assert_eq!(
             error_in(r#"{"status":"error","messages":["No machine"]}"#),
@@ -204,6 +258,22 @@ mod tests {
             (b"<?xml version=\"1.0\"?><SuperMapCache/>", Expect::Any),
         ] {
             assert_eq!(inspect(body, expect), Ok(()), "{body:?}");
+        }
+    }
+
+    #[test]
+    fn a_pause_is_read_from_an_errors_words() {
+        for (text, seconds) in [
+            (
+                "API calls quota exceeded (6001)! Retry after 60 sec.",
+                Some(60.0),
+            ),
+            ("Please try again in 1.5 seconds", Some(1.5)),
+            ("retry in 2 minutes", Some(120.0)),
+            ("Retry after 5 attempts", None),
+            ("Retry after lunch", None),
+        ] {
+            assert_eq!(stated_wait(text), seconds.map(Duration::from_secs_f64));
         }
     }
 

@@ -1,85 +1,74 @@
 //! An HTTP client for GET, with a cap on concurrency, timeouts, retries and redirects.
 //!
-//! [`Client::get`] runs the attempts. `agents` holds the connections, `reply` reads a response, and
-//! `error` decides whether a failure is worth another attempt.
+//! [`Client::get`] runs the attempts at a `request`, as fast as `pace` allows. `exchange` makes one
+//! attempt, on a connection from `agents` and `tls`. `reply` reads the response, and `error` says
+//! what kind of failure it is.
 
 mod agents;
 mod error;
+mod exchange;
+mod pace;
 mod reply;
+mod request;
+mod tls;
 
 use std::hash::{BuildHasher, RandomState};
-use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex};
-use url::Url;
-
-use super::address::token_pair;
 use crate::format::text;
 use crate::limits;
 use crate::store::{Error, Result};
 use agents::Agents;
 pub use error::{Expect, HttpError, Refusal, inspect};
+use error::{TOO_MANY_REQUESTS, is_passing};
+use exchange::Exchange;
+use pace::Pace;
 pub use reply::{Reply, Validators};
+pub use request::{Access, Outgoing, Placement, Request};
 
-/// One source has at most this many requests under way.
-pub const CONNECTIONS: usize = 48;
 const ATTEMPTS: u32 = 5;
 /// Each of these costs a whole timeout.
 const STALLED_ATTEMPTS: u32 = 2;
+/// A rate limit is waited out this often, as long as other requests get through.
+const LIMITED_ATTEMPTS: u32 = 50;
+/// Once so many guesses have ended in a 500, that is taken to be how the server says "absent".
+const FAILED_GUESSES: u32 = 8;
+/// A guess then gets only this many attempts.
+const GUESS_ATTEMPTS: u32 = 2;
 const RENEWALS: u32 = 3;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-
-/// A request for one resource, or for a range of it.
-pub struct Request<'a> {
-    /// The path is decoded, and starts from the root of the host or bucket.
-    pub path: &'a str,
-    pub expect: Expect,
-    pub range: Option<Range<u64>>,
-}
-
-/// The way in which one kind of host is addressed and given credentials.
-pub trait Access: Send + Sync {
-    fn request(&self, request: &Request) -> Result<Outgoing>;
-
-    /// Reads the credentials again after a refusal, and gives their generation.
-    fn renew(&self, refusal: &Refusal) -> Result<u64>;
-
-    /// Returns what the user should try when a refusal stands.
-    fn advice(&self) -> &'static str;
-
-    /// Names the host, with nothing that changes when credentials do.
-    fn identity(&self) -> String;
-}
-
-/// A request as it is sent, with its credentials.
-pub struct Outgoing {
-    pub url: Url,
-    /// These are sent to the URL's own origin only.
-    pub headers: Vec<(&'static str, String)>,
-    /// No message may quote these.
-    pub secrets: Vec<String>,
-    /// This grows whenever the credentials change, so a refused request knows if a new try differs.
-    pub generation: u64,
-}
 
 /// The HTTP client of one source.
 pub struct Client {
     access: Box<dyn Access>,
-    agents: Agents,
-    timeout: Duration,
-    slots: Slots,
+    exchange: Exchange,
+    pace: Pace,
+    failed_guesses: AtomicU32,
+}
+
+/// The end of a round of attempts, unless it is an error.
+enum Round<T> {
+    Taken(T),
+    /// This holds the generation of the credentials that were refused.
+    Refused(Refusal, u64),
 }
 
 impl Client {
     pub fn new(access: Box<dyn Access>, timeout: Duration) -> Self {
         Self {
             access,
-            agents: Agents::new(timeout),
-            timeout,
-            slots: Slots::default(),
+            exchange: Exchange::new(Agents::new(timeout), timeout),
+            pace: Pace::new(),
+            failed_guesses: AtomicU32::new(0),
         }
+    }
+
+    /// Trusts the certificates that `AWS_CA_BUNDLE` names, if it is set.
+    pub fn for_aws(mut self) -> Self {
+        self.exchange.agents = self.exchange.agents.for_aws();
+        self
     }
 
     /// Names the host for the cache, with nothing that changes when credentials do.
@@ -95,115 +84,131 @@ impl Client {
         request: &Request,
         mut take: impl FnMut(Reply) -> Result<T, HttpError>,
     ) -> Result<T> {
-        let (mut failures, mut stalls, mut renewals) = (0, 0, 0);
+        let mut placement = self.access.placement();
+        let (mut tried, mut renewals) = (Vec::new(), 0);
+        let mut standing: Option<Error> = None;
         loop {
-            let outgoing = self.access.request(request)?;
-            let slot = self.slots.take();
-            let error = match self.follow(&outgoing, request).and_then(&mut take) {
-                Ok(taken) => return Ok(taken),
-                Err(error) => error,
-            };
-            drop(slot);
-            let shown = |cause: &str| scrub(cause, &outgoing.secrets);
-            let (cause, wait) = match error {
-                HttpError::Missing => return Err(Error::NotFound),
-                HttpError::Invalid(cause) => return Err(Error::damaged(label, shown(&cause))),
-                HttpError::Fatal(cause) => return Err(Error::unavailable(label, shown(&cause))),
-                HttpError::Refused(refusal) => {
-                    renewals += 1;
-                    if renewals <= RENEWALS && self.access.renew(&refusal)? != outgoing.generation {
-                        continue;
+            let is_omitted = placement == Some(Placement::Omitted);
+            let (refusal, generation) = match self.round(label, request, placement, &mut take) {
+                Ok(Round::Taken(taken)) => {
+                    if let Some(placement) = placement.filter(|_| !tried.is_empty()) {
+                        self.access.prefer(placement);
                     }
-                    let cause = format!("{}; {}", shown(&refusal.cause), self.access.advice());
-                    return Err(match refusal.denies_access {
-                        true => Error::denied(label, cause),
-                        false => Error::unavailable(label, cause),
-                    });
+                    return Ok(taken);
                 }
-                HttpError::Stalled => {
-                    stalls += 1;
-                    let seconds = self.timeout.as_secs_f64();
-                    (format!("timed out after {seconds} s"), Duration::ZERO)
-                }
-                HttpError::Transient { cause, wait } => (shown(&cause), wait),
+                Ok(Round::Refused(refusal, generation)) => (refusal, generation),
+                // A server may hide a private layer from those who bring no token.
+                Err(error) => return Err(standing.filter(|_| is_omitted).unwrap_or(error)),
             };
-            failures += 1;
-            let give_up = |why: String| Err(Error::unavailable(label, format!("{cause}{why}")));
-            if failures == ATTEMPTS || stalls == STALLED_ATTEMPTS {
-                return give_up(format!(" ({failures} attempts)"));
+            if renewals < RENEWALS && self.access.renew(&refusal)? != generation {
+                (placement, tried) = (self.access.placement(), Vec::new());
+                (renewals, standing) = (renewals + 1, None);
+                continue;
+            }
+            let cause = format!("{}; {}", refusal.cause, self.access.advice());
+            let error = Error::answered(label, refusal.code, cause, refusal.denies_access);
+            // What the server said of the token tells more than what it says of none.
+            if let Some(standing) = standing.filter(|_| is_omitted) {
+                return Err(standing);
+            }
+            if placement.is_none() || (request.is_guess && refusal.code == 403) {
+                return Err(error);
+            }
+            tried.extend(placement);
+            let mut others = Placement::after(refusal.code).iter().copied();
+            placement = others.find(|other| !tried.contains(other));
+            if placement.is_none() {
+                return Err(error);
+            }
+            standing = Some(error);
+        }
+    }
+
+    /// Makes attempts for as long as their failures may pass.
+    fn round<T>(
+        &self,
+        label: &str,
+        request: &Request,
+        placement: Option<Placement>,
+        take: &mut impl FnMut(Reply) -> Result<T, HttpError>,
+    ) -> Result<Round<T>> {
+        let (mut attempts, mut failures, mut stalls) = (0, 0, 0);
+        let mut successes = self.pace.successes();
+        loop {
+            let slot = self.pace.take();
+            let outgoing = match placement {
+                Some(placement) => self.access.request_with(request, placement)?,
+                None => self.access.request(request)?,
+            };
+            let outcome = self.exchange.attempt(&outgoing, request);
+            let outcome = outcome.and_then(&mut *take);
+            if matches!(outcome, Ok(_) | Err(HttpError::Missing)) {
+                slot.succeed();
+            }
+            let shown = |cause: &str| scrub(cause, &outgoing.secrets);
+            let (status, cause, wait) = match outcome {
+                Ok(taken) => return Ok(Round::Taken(taken)),
+                Err(HttpError::Missing) => return Err(Error::NotFound),
+                Err(HttpError::Invalid(cause)) => return Err(Error::damaged(label, shown(&cause))),
+                Err(HttpError::Fatal(cause)) => {
+                    return Err(Error::unavailable(label, shown(&cause)));
+                }
+                Err(HttpError::Refused(mut refusal)) => {
+                    refusal.cause = shown(&refusal.cause);
+                    return Ok(Round::Refused(refusal, outgoing.generation));
+                }
+                Err(HttpError::Stalled) => {
+                    stalls += 1;
+                    let seconds = self.exchange.timeout.as_secs_f64();
+                    (None, format!("timed out after {seconds} s"), Duration::ZERO)
+                }
+                Err(HttpError::Transient(cause)) => (None, shown(&cause), Duration::ZERO),
+                Err(HttpError::Answered {
+                    status,
+                    cause,
+                    wait,
+                }) => (Some(status), shown(&cause), wait),
+            };
+            let give_up = |why: String| {
+                Err(match status {
+                    Some(status) => Error::answered(label, status, format!("{cause}{why}"), false),
+                    None => Error::unavailable(label, format!("{cause}{why}")),
+                })
+            };
+            if status.is_some_and(|status| !is_passing(status)) {
+                return give_up(String::new());
             }
             if wait > limits::RETRY_AFTER {
-                return give_up(format!(
-                    "; the server asks for a pause of {} s",
-                    wait.as_secs()
-                ));
+                let seconds = wait.as_secs();
+                return give_up(format!("; the server asks for a pause of {seconds} s"));
+            }
+            let is_limited = status == Some(TOO_MANY_REQUESTS);
+            if is_limited {
+                slot.slow_down(wait);
+            }
+            drop(slot);
+            // While others get through a rate limit, this request has only lost its turn.
+            let before = std::mem::replace(&mut successes, self.pace.successes());
+            failures = if is_limited && successes > before {
+                1
+            } else {
+                failures + 1
+            };
+            attempts += 1;
+            let is_failed_guess = request.is_guess && status == Some(500);
+            let is_usual = self.failed_guesses.load(Ordering::Relaxed) >= FAILED_GUESSES;
+            let allowed = if is_failed_guess && is_usual {
+                GUESS_ATTEMPTS
+            } else {
+                ATTEMPTS
+            };
+            if failures >= allowed || stalls == STALLED_ATTEMPTS || attempts == LIMITED_ATTEMPTS {
+                (self.failed_guesses).fetch_add(is_failed_guess.into(), Ordering::Relaxed);
+                return give_up(format!(" ({attempts} attempts)"));
             }
             log::debug!("{label}: {cause}; trying again");
             thread::sleep(wait + backoff(failures));
         }
-    }
-
-    /// Makes one attempt, and follows its redirects.
-    fn follow(&self, outgoing: &Outgoing, request: &Request) -> Result<Reply, HttpError> {
-        let mut url = outgoing.url.clone();
-        let mut is_same_origin = true;
-        for _ in 0..=limits::REDIRECTS {
-            let mut get = self.agents.for_url(&url)?.get(url.as_str());
-            get = match &request.range {
-                Some(range) => get
-                    .header("Accept-Encoding", "identity")
-                    .header("Range", format!("bytes={}-{}", range.start, range.end - 1)),
-                None => get.header("Accept-Encoding", "gzip"),
-            };
-            for (name, value) in outgoing.headers.iter().filter(|_| is_same_origin) {
-                get = get.header(*name, value);
-            }
-            let mut reply = Reply::new(get.call()?, self.timeout);
-            let Some(location) = reply.redirect() else {
-                return reply.successful();
-            };
-            let next = redirected(&url, location)?;
-            // A connection can be used again only once its reply has been read.
-            reply.excerpt();
-            // Once away, a redirect back is the other host's choice of what we ask for.
-            is_same_origin &= shares_credentials(&url, &next);
-            url = next;
-            if is_same_origin {
-                copy_credentials(&outgoing.url, &mut url);
-            }
-        }
-        let cause = format!("more than the limit of {} redirects", limits::REDIRECTS);
-        Err(HttpError::Fatal(cause))
-    }
-}
-
-fn redirected(from: &Url, location: &str) -> Result<Url, HttpError> {
-    let mut to = from
-        .join(location)
-        .map_err(|_| HttpError::Fatal("redirected to something that is no URL".into()))?;
-    to.set_fragment(None);
-    match (from.scheme(), to.scheme()) {
-        (_, "https") | ("http", "http") => Ok(to),
-        (from, to) => Err(HttpError::Fatal(format!(
-            "refused a redirect from {from} to {to}"
-        ))),
-    }
-}
-
-/// Credentials stay within one origin, and follow its upgrade from port 80 to 443.
-fn shares_credentials(from: &Url, to: &Url) -> bool {
-    from.origin() == to.origin()
-        || (from.host() == to.host() && from.port().is_none() && to.port().is_none())
-}
-
-/// A `Location` seldom repeats the password or the token that the URL had.
-fn copy_credentials(first: &Url, next: &mut Url) {
-    // Neither fails for a URL that has a host.
-    let _ = next.set_username(first.username());
-    let _ = next.set_password(first.password());
-    if let (Some(token), None) = (token_pair(first), token_pair(next)) {
-        let pairs: Vec<_> = next.query().into_iter().chain([token]).collect();
-        next.set_query(Some(&pairs.join("&")));
     }
 }
 
@@ -222,67 +227,9 @@ fn scrub(cause: &str, secrets: &[String]) -> String {
     text::printable(&shown).into_owned()
 }
 
-/// Holds the requests under way to [`CONNECTIONS`].
-#[derive(Default)]
-struct Slots {
-    taken: Mutex<usize>,
-    freed: Condvar,
-}
-
-struct Slot<'a>(&'a Slots);
-
-impl Slots {
-    fn take(&self) -> Slot<'_> {
-        let mut taken = self.taken.lock();
-        self.freed
-            .wait_while(&mut taken, |taken| *taken == CONNECTIONS);
-        *taken += 1;
-        Slot(self)
-    }
-}
-
-impl Drop for Slot<'_> {
-    fn drop(&mut self) {
-        *self.0.taken.lock() -= 1;
-        self.0.freed.notify_one();
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn url(text: &str) -> Url {
-        text.parse().unwrap()
-    }
-
-    #[test]
-    fn credentials_stay_with_their_origin() {
-        for (from, to, shared) in [
-            ("https://a.test/x", "https://a.test/y", true),
-            ("http://a.test/x", "https://a.test/x", true),
-            ("https://a.test/x", "https://a.test:8443/x", false),
-            ("https://a.test/x", "https://cdn.a.test/x", false),
-        ] {
-            assert_eq!(shares_credentials(&url(from), &url(to)), shared, "{to}");
-        }
-    }
-
-    #[test]
-    fn a_redirect_never_leaves_https_or_the_web() {
-        assert!(redirected(&url("https://a.test/"), "http://a.test/").is_err());
-        assert!(redirected(&url("http://a.test/"), "file:///etc/hostname").is_err());
-        let next = redirected(&url("https://a.test/x/y"), "z?q=1#top").ok();
-        assert_eq!(next, Some(url("https://a.test/x/z?q=1")));
-    }
-
-    #[test]
-    fn the_urls_own_credentials_survive_a_redirect_within_its_origin() {
-        let first = url("https://me:pw@a.test/x?token=t&f=json");
-        let mut next = url("https://a.test/y?f=json");
-        copy_credentials(&first, &mut next);
-        assert_eq!(next, url("https://me:pw@a.test/y?f=json&token=t"));
-    }
 
     #[test]
     fn a_quoted_secret_is_taken_out() {

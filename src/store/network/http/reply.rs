@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use ureq::Body;
 use ureq::http::Response;
 
-use super::error::{HttpError, error_document};
+use super::error::{HttpError, error_document, is_passing};
 
 /// At most this much is read of a body that is not content.
 const ERROR_BYTES: u64 = 64 << 10;
@@ -68,8 +68,22 @@ impl Reply {
     }
 
     fn time_until(&self, date_header: &str, from: SystemTime) -> Option<Duration> {
-        let date = httpdate::parse_http_date(self.header(date_header)?.trim()).ok()?;
-        date.duration_since(from).ok()
+        self.date(date_header)?.duration_since(from).ok()
+    }
+
+    pub fn date(&self, header: &str) -> Option<SystemTime> {
+        httpdate::parse_http_date(self.header(header)?.trim()).ok()
+    }
+
+    /// Returns the value of a directive in `Cache-Control`, which is empty if it takes none.
+    pub fn directive(&self, wanted: &str) -> Option<&str> {
+        let lines = self.response.headers().get_all("cache-control").iter();
+        let mut directives = lines.flat_map(|line| line.to_str().unwrap_or("").split(','));
+        directives.find_map(|directive| {
+            let (name, value) = directive.split_once('=').unwrap_or((directive, ""));
+            let is_wanted = name.trim().eq_ignore_ascii_case(wanted);
+            is_wanted.then(|| value.trim().trim_matches('"'))
+        })
     }
 
     /// Returns whether a body that was cut short would show as such.
@@ -92,7 +106,7 @@ impl Reply {
     /// Returns the reply if it carries content, and otherwise the error that it reports.
     pub(super) fn successful(mut self) -> Result<Self, HttpError> {
         let status = self.status();
-        if matches!(status, 200 | 206 | 416) {
+        if matches!(status, 200 | 206 | 304 | 416) {
             return Ok(self);
         }
         let body = self.excerpt();
@@ -106,18 +120,16 @@ impl Reply {
         let region = self.header("x-amz-bucket-region");
         let region = region.or(element(&text, "Region")).map(str::to_owned);
         let expired = matches!(s3_code, Some("ExpiredToken" | "InvalidToken"));
-        let error = match (
-            HttpError::of_code(status, cause.clone()),
-            error_document(&body),
-        ) {
+        let error = HttpError::of_code(status, cause.clone());
+        let is_final = matches!(error, HttpError::Answered { .. }) && !is_passing(status);
+        let error = match (error, error_document(&body)) {
             (HttpError::Missing, _) if s3_code == Some("NoSuchBucket") => HttpError::Fatal(cause),
-            (HttpError::Refused(_) | HttpError::Fatal(_), Some(inner @ HttpError::Refused(_))) => {
-                inner
-            }
-            (HttpError::Fatal(_), _) if expired || region.is_some() => {
+            (HttpError::Refused(_), Some(inner @ HttpError::Refused(_))) => inner,
+            (_, Some(inner @ HttpError::Refused(_))) if is_final => inner,
+            _ if is_final && (expired || region.is_some()) => {
                 HttpError::refused(status, cause, expired, region)
             }
-            (error, _) => error,
+            (error, _) => error.heeding(&text),
         };
         Err(error.after(self.retry_after()))
     }
