@@ -1,20 +1,17 @@
 //! `pack` from a service that is 20 ms away.
 
 use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{Bench, Client, Grown, output, slpkfs, timed};
+use crate::tools::{Bench, Client, Grown, output, serve_slowly, slpkfs, timed};
 
 const NODES: u32 = 111;
 const DELAY: Duration = Duration::from_millis(20);
 
 pub fn with_delay(bench: &Bench) {
     let package = Grown::new(bench, NODES);
-    let service = serve(package.extracted());
+    let service = serve_slowly(package.extracted(), DELAY);
     let resources = package.resources();
     let contents = |package: &Grown| -> BTreeMap<_, _> {
         let resources = package.resources().into_iter();
@@ -42,42 +39,4 @@ pub fn with_delay(bench: &Bench) {
         ("one connection", peer),
         Target::AsFast(10.0),
     );
-}
-
-/// Serves a tree on loopback until the process ends, and gives the service's URL.
-fn serve(root: PathBuf) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("http://{}/SceneServer", listener.local_addr().unwrap());
-    std::thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            let root = root.clone();
-            std::thread::spawn(move || converse(&stream, &root));
-        }
-    });
-    url
-}
-
-fn converse(mut stream: &TcpStream, root: &Path) -> Option<()> {
-    stream.set_nodelay(true).ok()?;
-    let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
-    loop {
-        let request = lines.next()?;
-        lines.find(String::is_empty)?;
-        let mut path = root.join(request.split([' ', '?']).nth(1)?.trim_matches('/'));
-        if path.is_dir() {
-            path.push("index.json");
-        }
-        let (status, body) = match std::fs::read(path.with_added_extension("gz")) {
-            Ok(stored) => ("200 OK\r\nContent-Encoding: gzip", stored),
-            Err(_) => {
-                std::fs::read(path).map_or(("404 Not Found", Vec::new()), |it| ("200 OK", it))
-            }
-        };
-        let head = format!(
-            "HTTP/1.1 {status}\r\nContent-Length: {}\r\n\r\n",
-            body.len()
-        );
-        std::thread::sleep(DELAY);
-        stream.write_all(&[head.as_bytes(), &body].concat()).ok()?;
-    }
 }

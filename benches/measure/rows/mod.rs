@@ -3,6 +3,7 @@
 pub mod download;
 pub mod exporting;
 pub mod large;
+pub mod misses;
 pub mod mounting;
 pub mod reading;
 pub mod scaling;

@@ -3,6 +3,7 @@
 mod bare;
 mod data;
 mod mount;
+mod origin;
 mod process;
 pub mod report;
 mod web;
@@ -13,6 +14,7 @@ use std::time::Instant;
 pub use bare::BareTree;
 pub use data::{Grown, Resource, evict};
 pub use mount::Mount;
+pub use origin::serve_slowly;
 pub use process::{Running, Status, output, peak_memory, slpkfs};
 use tempfile::TempDir;
 pub use web::{Client, Nginx};
