@@ -4,6 +4,12 @@
 pub const ENTRIES: u64 = 100_000_000;
 /// Data sets that a catalog keeps open at once. Others are opened when they are asked for.
 pub const OPEN_PACKAGES: usize = 256;
+/// Subfolders that a catalog takes in.
+pub const CATALOG_FOLDERS: u64 = 10_000;
+/// Folders above a member of a catalog.
+pub const CATALOG_DEPTH: usize = 8;
+/// Pages in the listing of one folder of a bucket. S3 puts 1,000 keys on a page.
+pub const LISTING_PAGES: u64 = 1000;
 /// Bytes in an entry's whole name.
 pub const NAME_BYTES: usize = 1024;
 /// Bytes in one component of a name, as on Linux's own filesystems.

@@ -60,11 +60,10 @@ pub fn check_opened(opened: Opened, progress: &ProgressBar, each: &mut dyn FnMut
                 each(report(&catalog.label, progress, |_| Err(cause)));
             }
             Ok(members) => {
-                for (name, member) in members {
-                    let label = member.path.to_string_lossy();
-                    match catalog.open_member(&name, &member) {
+                for (name, member) in members.iter() {
+                    match catalog.open_member(name, member) {
                         Ok(opened) => check_opened(opened, progress, each),
-                        Err(cause) => each(report(&label, progress, |_| Err(cause))),
+                        Err(cause) => each(report(&member.label, progress, |_| Err(cause))),
                     }
                 }
             }

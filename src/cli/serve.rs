@@ -21,7 +21,7 @@ use crate::tree::Layout;
 /// The arguments of `slpkfs serve`.
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// A package, a folder of packages, or any other source that can be mounted
+    /// A package, a folder or a bucket of packages, or any other source that can be mounted
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     source: OsString,
     /// The address to listen on [default: 127.0.0.1:8080, or a free port if that is in use]
@@ -56,7 +56,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         let server = config::server(&site, address, None, true)?;
         let mut nginx = Nginx::start(&program, &server, folder.path(), site.is_remote)?;
         announce(&site, address)?;
-        wait_for_interrupt(&mut signals, &mut nginx)
+        wait_for_interrupt(&mut signals, &mut nginx, &point)
     });
     if let Err(failure) = release(&point) {
         // Removing the folder would walk through the mount.
@@ -101,12 +101,20 @@ fn announce(site: &Site, mut address: SocketAddr) -> Outcome {
     print("Press Ctrl-C to stop.")
 }
 
-fn wait_for_interrupt(signals: &mut Signals, nginx: &mut Nginx) -> Outcome {
+fn wait_for_interrupt(signals: &mut Signals, nginx: &mut Nginx, point: &Path) -> Outcome {
     while signals.wait().all(|signal| signal == SIGCHLD) {
+        let stopped = if !nginx.is_running() {
+            "nginx has stopped"
+        } else if mounts::at(point).is_none() || rustix::fs::statfs(point).is_err() {
+            "the mount's daemon has stopped"
+        } else {
+            continue;
+        };
         // Ctrl-C reaches nginx too, whose end may be noticed first.
-        if !nginx.is_running() && signals.pending().all(|signal| signal == SIGCHLD) {
-            return Err(Failure::new("nginx has stopped"));
-        }
+        return match signals.pending().all(|signal| signal == SIGCHLD) {
+            true => Err(Failure::new(stopped)),
+            false => Ok(()),
+        };
     }
     Ok(())
 }

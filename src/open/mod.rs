@@ -1,8 +1,8 @@
 //! Opens what the user named as a source of the right kind.
 //!
 //! [`source`] is the entry point, and tells local files and folders apart. `url` does the same for
-//! servers, `keyed` finds the layers in a copy of a mount, and [`catalog`] lists a folder of data
-//! sets.
+//! servers, `keyed` finds the layers in a copy of a mount, and [`catalog`] lists a folder or a
+//! bucket of data sets.
 
 pub mod catalog;
 mod keyed;
@@ -52,7 +52,12 @@ impl Opened {
 /// Opens a path or a URL. A file is known by its content, not by its name.
 pub fn source(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
     if let Some(url) = spec.as_ref().to_str().filter(|spec| is_url(spec.as_ref())) {
-        return url::open(url, settings);
+        return match url.get(..5) {
+            Some(scheme) if scheme.eq_ignore_ascii_case("s3://") => {
+                catalog::open_in_bucket(url, settings)
+            }
+            _ => url::open(url, settings),
+        };
     }
     let given = Path::new(spec.as_ref());
     let fail = |cause| Error::io(given.display(), cause);
@@ -95,7 +100,7 @@ fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened>
     if let Some(catalog) = Catalog::open(path, settings)? {
         return Ok(Opened::Catalog(catalog));
     }
-    let other = "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages";
+    let other = "no scene layer: the folder has no 3dSceneLayer.json or 3dSceneLayer.json.gz, no S3M description and no packages (-o recursive looks in subfolders)";
     let cause = if is_voxel(&folder) { VOXEL } else { other };
     Err(Error::damaged(path.display(), cause))
 }

@@ -15,7 +15,11 @@ use crate::store::network::portal;
 use crate::store::network::server::Server;
 
 pub fn open(url: &str, settings: &Settings) -> Result<Opened> {
-    let server = portal::open(url, settings)?;
+    open_on(portal::open(url, settings)?)
+}
+
+/// Opens what the server's own path names.
+pub fn open_on(server: Server) -> Result<Opened> {
     if let Some(path) = s3m::DataSetPath::parse(&server.address.path) {
         return s3m::open(server, path).map(Opened::S3m);
     }
@@ -26,9 +30,7 @@ pub fn open(url: &str, settings: &Settings) -> Result<Opened> {
 }
 
 fn open_package(server: Server) -> Result<Opened> {
-    let (label, charset) = (server.address.label(), server.charset);
-    let name = Path::new(&server.address.path).file_stem();
-    let name = name.map_or("package".into(), |name| name.to_string_lossy().into_owned());
+    let label = server.address.label();
     let object = Object::open(server.clone());
     if object
         .as_ref()
@@ -39,9 +41,16 @@ fn open_package(server: Server) -> Result<Opened> {
     }
     let absent = "not found; the server has no such package or extracted layer";
     let object = object.or_unavailable(&label, absent)?;
-    let origin = Origin::remote(&label, object.mtime(), false, charset);
-    let package = Package::open(Arc::new(Blocks::new(object)), origin, root_rule)?;
-    from_package(package, name)
+    open_blocks(Blocks::new(object))
+}
+
+/// Opens the package that an object holds.
+pub fn open_blocks(blocks: Blocks) -> Result<Opened> {
+    let (server, mtime) = (&blocks.object.server, blocks.object.mtime());
+    let name = Path::new(&server.address.path).file_stem();
+    let name = name.map_or("package".into(), |name| name.to_string_lossy().into_owned());
+    let origin = Origin::remote(&server.address.label(), mtime, false, server.charset);
+    from_package(Package::open(Arc::new(blocks), origin, root_rule)?, name)
 }
 
 /// Returns whether a URL that failed as a package's is worth a look for files below it.

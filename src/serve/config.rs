@@ -8,6 +8,8 @@ use super::error::Result;
 use super::routes::{self, Routes};
 use super::site::{Kind, Site};
 use super::syntax::{self, Writer};
+use crate::open::catalog::ROUTED;
+use crate::tree::HEALTH;
 
 /// Where ArcGIS Server and its web adaptor keep their services.
 const PREFIX: &str = "(?:/arcgis)?/rest/services";
@@ -57,6 +59,15 @@ const MISSING: &str = r#"types { }
 default_type application/json;
 return 404 '{"error":{"code":404,"message":"Not found","details":[]}}\n';"#;
 
+const HEALTHY: &str = "\
+default_type application/json;
+add_header Cache-Control no-store;
+error_page 403 404 500 = @unhealthy;";
+
+const UNHEALTHY: &str = r#"default_type application/json;
+add_header Cache-Control no-store always;
+return 503 '{"status":"unavailable"}\n';"#;
+
 /// Writes a block for nginx's `http` context. `host` is trusted to be a host name. A block that
 /// `is_alone` in its nginx may set options for its address.
 pub fn server(
@@ -68,10 +79,11 @@ pub fn server(
     let checksummed = site.checksummed_root();
     let root = syntax::unexpanded(checksummed.as_ref().unwrap_or(&site.root))?;
     let cesium = site.cesium.as_deref().map(syntax::unexpanded).transpose()?;
+    let in_catalog = format!("^{}", catalog_path());
     let routes = Routes {
         base: match site.kind {
             Kind::Single { .. } => "^",
-            Kind::Catalog => "^/[^/]+",
+            Kind::Catalog => &in_catalog,
         },
         cesium: cesium.as_deref(),
         all_views: site.all_views,
@@ -121,6 +133,13 @@ fn cache_control(site: &Site, out: &mut Writer) -> String {
     variable
 }
 
+/// Returns a pattern for the path of a catalog's member or folder, which ends where a data set's
+/// own tree begins.
+fn catalog_path() -> String {
+    let (own, routed) = (r"index\.(?:json|html)", ROUTED.join("|"));
+    format!("/(?!{own}(?:/|$))[^/]+(?:/(?!(?:{routed}|{own})(?:/|$))[^/]+)*")
+}
+
 /// Takes off the prefix and the trailing slash, by rewrites that the client never sees.
 fn urls_to_paths(site: &Site, out: &mut Writer) {
     out.lines("# URLs to paths in the mount, with or without a prefix and a trailing slash.");
@@ -138,11 +157,20 @@ fn urls_to_paths(site: &Site, out: &mut Writer) {
             out.lines("return 404;\n");
         }
         Kind::Catalog => {
-            out.lines(format!("rewrite \"^{PREFIX}/?$\" /index.json last;"));
+            let path = catalog_path();
+            out.lines(format!("rewrite ^/health$ /{HEALTH} last;"));
+            out.lines(format!(
+                "rewrite \"^{PREFIX}({path})?/?$\" $1/index.json last;"
+            ));
+            out.lines(format!("rewrite \"^({path})/$\" $1/index.html last;"));
             out.lines(format!("rewrite \"^(?:{PREFIX})?(/.*[^/])/?$\" $1 last;"));
             out.lines("rewrite ^ /index.html last;\n");
-            out.lines("location = /index.json { }");
-            out.lines("location = /index.html { types { text/html html; } }");
+            out.plain_block(
+                format!("location ~ \"^(?:{path})?/index\\.(?:json|html)$\""),
+                "types { application/json json; text/html html; }\ngzip_static on;",
+            );
+            out.plain_block(format!("location = /{HEALTH}"), HEALTHY);
+            out.plain_block("location @unhealthy", UNHEALTHY);
         }
     }
 }

@@ -107,6 +107,7 @@ impl Site {
             }
             Kind::Catalog => vec![
                 ("Catalog", "/rest/services".to_owned()),
+                ("Health", "/health".to_owned()),
                 ("Service", "/NAME/SceneServer".to_owned()),
                 ("Layer", "/NAME/SceneServer/layers/0".to_owned()),
             ],

@@ -18,4 +18,4 @@ pub mod spool;
 pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use decode::Gzip;
 pub use error::{Cause, Error, Optional, Result};
-pub use settings::{Settings, is_url};
+pub use settings::{Addressing, Settings, is_url};

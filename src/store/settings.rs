@@ -18,6 +18,30 @@ pub struct Settings {
     pub referer: Option<String>,
     pub timeout: Option<Duration>,
     pub charset: Charset,
+    /// A catalog takes in its subfolders.
+    pub recursive: bool,
+    /// The pause between two listings of a bucket.
+    pub refresh: Option<Duration>,
+    pub addressing: Option<Addressing>,
+}
+
+/// The place of a bucket's name in its URLs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Addressing {
+    /// The name starts the path.
+    Path,
+    /// The name starts the host's name.
+    Virtual,
+}
+
+impl Addressing {
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            "path" => Some(Self::Path),
+            "virtual" => Some(Self::Virtual),
+            _ => None,
+        }
+    }
 }
 
 pub fn is_url(spec: &OsStr) -> bool {

@@ -94,9 +94,11 @@ fn source_tree(opened: Opened, options: &Options) -> Result<Tree> {
             // The page leads to the viewers, so it needs them.
             let has_page = options.layout == Layout::Rest && options.views;
             let open = Box::new(move |member| Ok(source_tree(member, &options)?.root));
+            let is_remote = catalog.is_remote;
             let root = CatalogDirectory::new(catalog, open, &handles, has_page);
             Ok(Tree {
                 handles,
+                is_remote,
                 ..Tree::new(Handle::directory(root))
             })
         }

@@ -32,6 +32,7 @@ mod views;
 mod writable_views;
 
 pub use build::{Options, Tree, build, build_editable};
+pub use catalog::HEALTH;
 pub use editor::Editor;
 #[cfg(test)]
 pub use handle::Directory;

@@ -50,6 +50,7 @@ pub const SECTIONS: &[(&str, &[Definition])] = &[
     ("Access", ACCESS),
     ("Edits", EDITS),
     ("Remote sources", REMOTE),
+    ("Buckets", BUCKETS),
     ("Logging", LOGGING),
 ];
 
@@ -91,6 +92,12 @@ const TREE: &[Definition] = &[
         usage: "noviews",
         help: "Leave out `views/`.",
         set: |it, _| set(&mut it.tree.views, false),
+    },
+    Definition {
+        usage: "recursive",
+        help: "Take a catalog's subfolders in, as folders of services. Without it, only what lies \
+               directly in the folder or under the prefix is shown.",
+        set: |it, _| set(&mut it.source.recursive, true),
     },
 ];
 
@@ -172,6 +179,27 @@ const REMOTE: &[Definition] = &[
         set: |it, text| {
             let time = seconds(text).ok_or("a number of seconds above 0")?;
             set(&mut it.source.timeout, time)
+        },
+    },
+];
+
+const BUCKETS: &[Definition] = &[
+    Definition {
+        usage: "refresh=SECONDS",
+        help: "The pause between two listings of a bucket's catalog; by default 20.",
+        set: |it, text| {
+            let time = seconds(text).ok_or("a number of seconds above 0")?;
+            set(&mut it.source.refresh, time)
+        },
+    },
+    Definition {
+        usage: "addressing=STYLE",
+        help: "Put the bucket's name in the `path` or, with `virtual`, in the host's name. The \
+               default is the AWS profile's `addressing_style`, or else `virtual` for Amazon and \
+               Alibaba and `path` for other stores.",
+        set: |it, text| {
+            let style = store::Addressing::named(text).ok_or("path or virtual")?;
+            set(&mut it.source.addressing, style)
         },
     },
 ];

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -21,7 +22,8 @@ const SEQUENTIAL_READERS: usize = 16;
 
 /// The bytes of a package on a server.
 pub struct Blocks {
-    object: Object,
+    pub object: Object,
+    has_changed: Arc<AtomicBool>,
     disk_key: DiskKey,
     memory_key: cache::Key,
     runs: Mutex<Runs>,
@@ -55,8 +57,17 @@ impl Blocks {
         Self {
             disk_key: object.key(),
             object,
+            has_changed: Arc::default(),
             memory_key: cache::Key::unique(),
             runs: Mutex::default(),
+        }
+    }
+
+    /// Has `flag` set when a read finds that the object was replaced or removed.
+    pub fn reporting_changes(self, flag: Arc<AtomicBool>) -> Self {
+        Self {
+            has_changed: flag,
+            ..self
         }
     }
 
@@ -97,7 +108,13 @@ impl Blocks {
 
     fn fetch(&self, numbers: &Range<u64>) -> Result<Vec<Bytes>> {
         let end = numbers.end.saturating_mul(BLOCK_BYTES).min(self.size());
-        let bytes = self.object.fetch(numbers.start * BLOCK_BYTES..end)?;
+        let bytes = self.object.fetch(numbers.start * BLOCK_BYTES..end);
+        let bytes = bytes.inspect_err(|error| {
+            let cause = error.detail().map(|it| it.cause.to_string());
+            if matches!(cause.as_deref(), Some(super::CHANGED | super::GONE)) {
+                self.has_changed.store(true, Ordering::Relaxed);
+            }
+        })?;
         let keep = |(number, piece): (u64, &[u8])| {
             let block: Bytes = Arc::new(piece.to_vec());
             cache::insert(self.memory_key.part(number), Block(block.clone()));

@@ -13,6 +13,7 @@ pub mod disk_cache;
 mod freshness;
 pub mod guesses;
 pub mod http;
+pub mod listing;
 pub mod object;
 pub mod portal;
 pub mod resource_cache;

@@ -49,6 +49,10 @@ impl Object {
         self.version.size
     }
 
+    pub fn etag(&self) -> Option<&str> {
+        self.version.validators.etag.as_deref()
+    }
+
     pub fn mtime(&self) -> SystemTime {
         let stated = self.version.validators.mtime();
         stated.unwrap_or(self.version.opened)

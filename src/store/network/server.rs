@@ -65,6 +65,13 @@ impl Server {
         })
     }
 
+    /// Returns the server of another path, which shares the connections, credentials and caches.
+    pub fn at(&self, path: &str) -> Self {
+        let mut other = self.clone();
+        other.address.path = path.to_owned();
+        other
+    }
+
     /// From now on, all that is fetched goes to `store`.
     pub fn keep_in(&mut self, store: DiskCache) {
         self.caches.insert(0, Arc::new(store));

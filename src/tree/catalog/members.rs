@@ -9,7 +9,7 @@ use parking_lot::{Mutex, RwLock};
 use super::version::{MemberHistory, MemberVersion};
 use crate::limits;
 use crate::open::Opened;
-use crate::open::catalog::Catalog;
+use crate::open::catalog::{Catalog, Listing};
 use crate::source::{Error, Result};
 use crate::tree::handle::{Handle, KeptHandles};
 
@@ -22,11 +22,13 @@ const READING_SHARE: u32 = 20;
 /// A file that fails to open and was written to this lately is taken to be still arriving.
 /// Requests wait as long for it, once, which carries them over a quick `cp`.
 const ARRIVING: Duration = Duration::from_secs(2);
+/// A request follows an object in a bucket through this many replacements.
+const REPLACEMENTS: u32 = 3;
 pub const POLL: Duration = Duration::from_millis(10);
 
 /// Makes the root directory of a member.
 pub type OpenMember = Box<dyn Fn(Opened) -> Result<Handle> + Send + Sync>;
-type Versions = Arc<BTreeMap<String, Arc<MemberVersion>>>;
+pub type Versions = Arc<BTreeMap<String, Arc<MemberVersion>>>;
 
 /// The members of a catalog, as its folder had them when it was last read.
 pub struct Members {
@@ -39,6 +41,8 @@ pub struct Members {
 
 struct Reader {
     due: Instant,
+    /// The versions were made from this.
+    listing: Option<Listing>,
     versions_made: u64,
     /// Names that were removed stay here, since they may come back.
     histories: HashMap<String, Arc<MemberHistory>>,
@@ -53,6 +57,7 @@ impl Members {
             versions: RwLock::new(Ok(Versions::default())),
             reader: Mutex::new(Reader {
                 due: Instant::now(),
+                listing: None,
                 versions_made: 0,
                 histories: HashMap::new(),
             }),
@@ -80,6 +85,16 @@ impl Members {
         self.current()?.get(name).cloned().ok_or(Error::NotFound)
     }
 
+    /// Finds a version whose bytes are still there.
+    pub fn find_intact(&self, name: &str) -> Result<Arc<MemberVersion>> {
+        let version = self.find(name)?;
+        if !self.catalog.is_overwritten(&version.member) {
+            return Ok(version);
+        }
+        self.supersede(name, &version);
+        self.find(name)
+    }
+
     /// Reads the folder at once, unless another thread has already replaced this version.
     pub(super) fn supersede(&self, name: &str, outdated: &Arc<MemberVersion>) {
         let mut reader = self.reader.lock();
@@ -93,20 +108,29 @@ impl Members {
     }
 
     fn read_folder(&self, reader: &mut Reader) {
-        let (start, known) = (Instant::now(), self.known());
-        let versions = self.catalog.members().map(|members| {
-            let versions = members.into_iter().map(|(name, member)| {
-                let same = known.get(&name).filter(|it| it.member == member);
+        let (start, listing) = (Instant::now(), self.catalog.members());
+        if !matches!((&listing, &reader.listing), (Ok(new), Some(old)) if Arc::ptr_eq(new, old)) {
+            self.make_versions(listing, reader);
+        }
+        reader.due = Instant::now() + TRUSTED.max(start.elapsed() * READING_SHARE);
+    }
+
+    fn make_versions(&self, listing: Result<Listing>, reader: &mut Reader) {
+        let known = self.known();
+        reader.listing = listing.clone().ok();
+        let versions = listing.map(|members| {
+            let versions = members.iter().map(|(name, member)| {
+                let same = known.get(name).filter(|it| it.member == *member);
                 let version = same.cloned().unwrap_or_else(|| {
                     reader.versions_made += 1;
                     let history = reader.histories.entry(name.clone()).or_default();
                     Arc::new(MemberVersion::new(
-                        member,
+                        member.clone(),
                         reader.versions_made,
                         history.clone(),
                     ))
                 });
-                (name, version)
+                (name.clone(), version)
             });
             Arc::new(versions.collect())
         });
@@ -116,7 +140,6 @@ impl Members {
         if !known.iter().all(is_current) {
             self.drop_handles();
         }
-        reader.due = Instant::now() + TRUSTED.max(start.elapsed() * READING_SHARE);
     }
 
     /// Handles hold their data set open, so they must go when it is closed or replaced.
@@ -138,13 +161,9 @@ impl Members {
         name: &str,
         act: impl Fn(&MemberVersion, &Handle) -> Result<T>,
     ) -> Result<T> {
-        let start = Instant::now();
+        let (start, mut replacements) = (Instant::now(), 0);
         loop {
-            let mut version = self.find(name)?;
-            if version.member.is_overwritten() {
-                self.supersede(name, &version);
-                version = self.find(name)?;
-            }
+            let version = self.find_intact(name)?;
             let opened = version.root(|| {
                 self.make_room();
                 (self.open)(self.catalog.open_member(name, &version.member)?)
@@ -154,7 +173,16 @@ impl Members {
                 Err(error) if error != Error::NotFound => error,
                 answer => return answer,
             };
-            if version.member.has_changed() {
+            let has_changed = self.catalog.has_changed(&version.member);
+            // An object appears whole or not at all, so there is nothing to wait for.
+            if self.catalog.is_remote {
+                replacements += 1;
+                if !has_changed || replacements > REPLACEMENTS {
+                    return Err(error);
+                }
+                continue;
+            }
+            if has_changed {
                 self.supersede(name, &version);
                 if was_opened && start.elapsed() < ARRIVING {
                     continue;
@@ -193,4 +221,17 @@ impl Members {
             }
         }
     }
+}
+
+/// Returns the members in a folder and in its subfolders, each with its path from that folder.
+pub fn below<'a>(
+    versions: &'a Versions,
+    folder: &str,
+) -> impl Iterator<Item = (&'a str, &'a Arc<MemberVersion>)> + use<'a> {
+    let prefix = match folder {
+        "" => String::new(),
+        _ => format!("{folder}/"),
+    };
+    let from = versions.range(prefix.clone()..);
+    from.map_while(move |(name, version)| Some((name.strip_prefix(&prefix)?, version)))
 }

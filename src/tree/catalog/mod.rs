@@ -1,38 +1,48 @@
-//! A folder of data sets, each under its name.
+//! A folder or a bucket of data sets, each under its name.
 //!
 //! A data set is a member of the catalog. Each state of a member is a version, whose files all have
 //! inodes of their own. So the kernel has to ask again only about the name at the top, and can
 //! cache what lies below it.
 
 mod clock;
+mod in_member;
 mod index;
 mod members;
 #[cfg(test)]
 mod tests;
 mod version;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-use super::handle::{Directory, File, FileKind, Handle, KeptHandles, Lifetime, Listed, Snapshot};
-use crate::format::{keys, natural};
+use super::handle::{Body, Directory, FileKind, Handle, KeptHandles, Lifetime, Listed, Snapshot};
+use crate::format::keys;
 use crate::open::catalog::{Catalog, DOCUMENT, PAGE};
-use crate::source::Result;
+use crate::source::{Error, Optional, Result};
+use in_member::InMember;
 use index::Index;
 use members::{Members, OpenMember};
-use version::MemberVersion;
+
+/// This unlisted file of the root can be opened only while the catalog follows its store.
+pub const HEALTH: &str = ".health";
 
 /// An open data set is closed after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
 
-/// The root of a catalog.
+/// The root of a catalog, or one of its folders.
+#[derive(Clone)]
 pub struct CatalogDirectory {
     members: Arc<Members>,
-    index: Arc<Mutex<Option<Index>>>,
+    /// The path from the root, which is empty for the root itself.
+    folder: String,
+    /// The index of each folder that was asked for one.
+    indexes: Arc<Mutex<HashMap<String, Index>>>,
     own_files: &'static [&'static str],
+    mounted: SystemTime,
 }
 
 impl CatalogDirectory {
@@ -51,62 +61,76 @@ impl CatalogDirectory {
         });
         Self {
             members,
-            index: Arc::default(),
+            folder: String::new(),
+            indexes: Arc::default(),
             own_files: if has_page {
                 &[DOCUMENT, PAGE]
             } else {
                 &[DOCUMENT]
             },
+            mounted: SystemTime::now(),
         }
     }
 
-    fn own_file(&self, is_page: bool) -> Handle {
-        let (members, kept) = (self.members.clone(), self.index.clone());
+    /// Returns the document or the page, or its unlisted `.gz`, which nginx sends.
+    fn own_file(&self, name: &str) -> Option<Handle> {
+        let plain = keys::strip_gz(name).unwrap_or(name);
+        let (is_page, is_gzip, this) = (plain == PAGE, plain != name, self.clone());
+        self.own_files.contains(&plain).then(|| {
+            Handle::file(move || {
+                let (versions, mut indexes) = (this.members.current()?, this.indexes.lock());
+                let index = indexes.entry(this.folder.clone()).or_default();
+                index.update(&this.members.catalog, &versions, &this.folder);
+                Ok(index.file(is_page, is_gzip))
+            })
+        })
+    }
+
+    fn health_file(&self) -> Handle {
+        let this = self.clone();
         Handle::file(move || {
-            let (catalog, mut kept) = (&members.catalog, kept.lock());
-            let mut services: Vec<_> = (members.current()?.iter())
-                .filter_map(|(name, version)| Some((name.clone(), version.service(catalog)?)))
-                .collect();
-            services.sort_by(|(a, _), (b, _)| natural::compare(a, b));
-            let index = Index::of(services, catalog.mtime(), kept.take());
-            let Index { page, document, .. } = kept.insert(index);
-            Ok(if is_page { page } else { document }.clone())
+            this.members.current()?;
+            this.members.catalog.ensure_current()?;
+            let body = Body::synthesized(Arc::new(b"{\"status\":\"ok\"}\n".to_vec()));
+            Ok(Snapshot::new(body, this.mounted, Lifetime::None))
         })
     }
 }
 
 impl Directory for CatalogDirectory {
     fn stat(&self) -> Result<Snapshot> {
-        Ok(Snapshot::directory(
-            None,
-            self.members.catalog.mtime(),
-            Lifetime::Brief,
-        ))
+        let mtime = self.members.catalog.mtime().unwrap_or(self.mounted);
+        Ok(Snapshot::directory(None, mtime, Lifetime::Brief))
     }
 
     fn lookup(&self, name: &str) -> Result<Handle> {
-        if self.own_files.contains(&name) {
-            return Ok(self.own_file(name == PAGE));
+        if name == HEALTH && self.folder.is_empty() {
+            return Ok(self.health_file());
         }
-        self.members.find(name)?;
-        Ok(Handle::directory(InMember {
-            members: self.members.clone(),
-            name: name.into(),
-            path: String::new(),
-            resolved: None,
-        }))
+        let path = keys::join(&self.folder, name);
+        if self.members.find_intact(&path).optional()?.is_some() {
+            return Ok(InMember::root(self.members.clone(), &path));
+        }
+        if members::below(&self.members.known(), &path)
+            .next()
+            .is_some()
+        {
+            return Ok(Handle::directory(Self {
+                folder: path,
+                ..self.clone()
+            }));
+        }
+        self.own_file(name).ok_or(Error::NotFound)
     }
 
     fn list(&self) -> Result<Vec<Listed>> {
-        let files = self
-            .own_files
-            .iter()
-            .map(|name| Listed::new(*name, FileKind::File));
+        let files = (self.own_files.iter()).map(|name| Listed::new(*name, FileKind::File));
         let versions = self.members.current()?;
-        let members = versions
-            .keys()
-            .map(|name| Listed::new(name, FileKind::Directory));
-        Ok(members.chain(files).collect())
+        let below = members::below(&versions, &self.folder);
+        let mut names = Vec::from_iter(below.filter_map(|(path, _)| path.split('/').next()));
+        names.dedup();
+        let directories = (names.into_iter()).map(|name| Listed::new(name, FileKind::Directory));
+        Ok(directories.chain(files).collect())
     }
 
     fn absence_lifetime(&self) -> Lifetime {
@@ -114,92 +138,7 @@ impl Directory for CatalogDirectory {
     }
 
     fn is_slow(&self, name: &str) -> bool {
-        !name.is_empty() && self.members.open_root(name).is_none()
-    }
-}
-
-/// A directory or file of a member. It follows the member from one version to the next.
-struct InMember {
-    members: Arc<Members>,
-    name: Arc<str>,
-    path: String,
-    /// The number of the version in which the path was looked up, and what it led to. The member's
-    /// own directory has none.
-    resolved: Option<(u64, Handle)>,
-}
-
-impl InMember {
-    fn with_handle<T>(&self, act: impl Fn(&MemberVersion, &Handle) -> Result<T>) -> Result<T> {
-        self.members
-            .with_root(&self.name, |version, root| match &self.resolved {
-                Some((number, handle)) if *number == version.number => act(version, handle),
-                _ => act(version, &root.walk(&self.path)?),
-            })
-    }
-
-    /// Returns the member's own handle for this directory, if that takes no work.
-    fn ready_handle(&self) -> Option<Handle> {
-        let root = self.members.open_root(&self.name)?;
-        Some(
-            self.resolved
-                .as_ref()
-                .map_or(root, |(_, handle)| handle.clone()),
-        )
-    }
-}
-
-impl File for InMember {
-    fn open(&self) -> Result<Snapshot> {
-        self.with_handle(|version, handle| Ok(version.stamp(handle.snapshot()?)))
-    }
-}
-
-impl Directory for InMember {
-    fn stat(&self) -> Result<Snapshot> {
-        if self.resolved.is_some() {
-            return self.open();
-        }
-        // This lets `ls -l` of the catalog open no data set.
-        let version = self.members.find(&self.name)?;
-        let directory = Snapshot::directory(None, version.member.mtime(), Lifetime::Brief);
-        Ok(Snapshot {
-            version: version.file_version(0),
-            ..directory
-        })
-    }
-
-    fn lookup(&self, name: &str) -> Result<Handle> {
-        let (number, found) = self.with_handle(|version, handle| {
-            Ok((version.number, handle.as_directory()?.lookup(name)?))
-        })?;
-        let is_directory = found.as_directory().is_ok();
-        let child = Self {
-            members: self.members.clone(),
-            name: self.name.clone(),
-            path: keys::join(&self.path, name),
-            resolved: Some((number, found)),
-        };
-        Ok(if is_directory {
-            Handle::directory(child)
-        } else {
-            Handle::file(child)
-        })
-    }
-
-    fn list(&self) -> Result<Vec<Listed>> {
-        let mut listed = self.with_handle(|_, handle| handle.as_directory()?.list())?;
-        listed.iter_mut().for_each(|item| item.id = None);
-        Ok(listed)
-    }
-
-    fn absence_lifetime(&self) -> Lifetime {
-        match self.ready_handle() {
-            Some(Handle::Directory(directory)) => directory.absence_lifetime(),
-            _ => Lifetime::Brief,
-        }
-    }
-
-    fn is_slow(&self, name: &str) -> bool {
-        !matches!(self.ready_handle(), Some(Handle::Directory(it)) if !it.is_slow(name))
+        let path = keys::join(&self.folder, name);
+        !name.is_empty() && self.members.open_root(&path).is_none()
     }
 }

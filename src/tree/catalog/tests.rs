@@ -1,9 +1,7 @@
 use std::fs::{self, File};
 use std::path::Path;
-use std::time::SystemTime;
 
 use super::*;
-use crate::source::Error;
 use crate::store::Settings;
 use crate::{limits, tree};
 

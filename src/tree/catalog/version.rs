@@ -27,6 +27,8 @@ pub struct MemberVersion {
     earliest_mtime: SystemTime,
     /// A damaged package is remembered as such, so that each request does not index it anew.
     opened: RwLock<Option<Result<Handle>>>,
+    /// The threads that waited for an open share its failure, and do not each try again.
+    failed: Mutex<Option<(Instant, Error)>>,
     used: Mutex<Instant>,
     service: OnceLock<Option<Service>>,
 }
@@ -39,6 +41,7 @@ impl MemberVersion {
             earliest_mtime: history.clock.next(),
             history,
             opened: RwLock::new(None),
+            failed: Mutex::new(None),
             used: Mutex::new(Instant::now()),
             service: OnceLock::new(),
         }
@@ -46,12 +49,18 @@ impl MemberVersion {
 
     /// Returns its root directory, which `open` makes if it is closed.
     pub fn root(&self, open: impl FnOnce() -> Result<Handle>) -> Result<Handle> {
-        *self.used.lock() = Instant::now();
+        let start = Instant::now();
+        *self.used.lock() = start;
         if let Some(known) = &*self.opened.read() {
             return known.clone();
         }
         let mut opened = self.opened.write();
-        let outcome = opened.clone().unwrap_or_else(open);
+        let outcome = match (opened.clone(), self.failed.lock().clone()) {
+            (Some(known), _) => known,
+            (None, Some((at, error))) if at > start => return Err(error),
+            (None, _) => open(),
+        };
+        *self.failed.lock() = outcome.clone().err().map(|error| (Instant::now(), error));
         if outcome.is_ok() {
             *self.history.unfinished_since.lock() = None;
         }

@@ -1,5 +1,7 @@
 //! Scene services and packages on web servers and in S3.
 
+mod bucket;
+mod bucket_catalog;
 mod cache;
 mod credentials;
 mod download;

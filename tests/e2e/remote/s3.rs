@@ -89,6 +89,11 @@ fn a_bucket_serves_packages_and_services() {
         "the keys",
     );
 
+    let catalog = Mount::with(client(), "s3://maps", "recursive");
+    let layer = catalog.join("2026/old town+(é)/SceneServer/layers/0");
+    assert_same(&keys_in(&layer), &expected, "the catalog");
+    assert_eq!(read_json(catalog.join("index.json"))["folders"][0], "2026");
+
     for (command, url, cause) in [
         (
             store.with_secret(&first, "wrong"),
@@ -98,6 +103,8 @@ fn a_bucket_serves_packages_and_services() {
         (store.client(&first, &[]), &url, "no AWS credentials"),
         (client(), "s3://maps/other.slpk", "no such package"),
         (client(), "s3://other/city.slpk", "NoSuchBucket"),
+        (client(), "s3://other", "NoSuchBucket"),
+        (client(), "s3://maps/2025", "not found"),
     ] {
         assert_has(&refusal(command, url, ""), cause);
     }

@@ -4,6 +4,7 @@ mod caching;
 mod catalog;
 mod clients;
 mod commands;
+mod folders;
 mod replacing;
 mod replies;
 

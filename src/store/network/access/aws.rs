@@ -7,7 +7,7 @@ use rusty_s3::Credentials;
 use url::Url;
 
 use crate::format::text;
-use crate::store::{Error, Result};
+use crate::store::{Addressing, Error, Result};
 
 /// These settings have the AWS tools run a program or call another service.
 const INDIRECT: [&str; 4] = [
@@ -24,6 +24,7 @@ pub struct Profile {
     pub credentials: Option<Credentials>,
     pub region: String,
     pub endpoint: Option<Url>,
+    pub addressing: Option<Addressing>,
 }
 
 /// Gives the first of some variables that is set.
@@ -45,6 +46,7 @@ impl Profile {
             region: setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region")
                 .unwrap_or_else(|| "us-east-1".into()),
             endpoint,
+            addressing: (section.get("addressing_style")).and_then(|it| Addressing::named(it)),
         })
     }
 }

@@ -10,7 +10,7 @@ use super::aws::Profile;
 use crate::format::text::url_component;
 use crate::store::network::http::{Access, Outgoing, Refusal, Request};
 use crate::store::network::variable;
-use crate::store::{Error, Result};
+use crate::store::{Addressing, Error, Result, Settings};
 
 /// Each attempt is signed anew; this only allows for a clock that is off.
 const SIGNATURE_LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -23,10 +23,12 @@ pub struct Bucket {
 }
 
 impl Bucket {
-    pub fn new(name: &str) -> Result<Self> {
+    pub fn new(name: &str, settings: &Settings) -> Result<Self> {
+        let mut profile = Profile::load(&variable)?;
+        profile.addressing = settings.addressing.or(profile.addressing);
         Ok(Self {
             name: name.to_owned(),
-            state: Mutex::new((Profile::load(&variable)?, 0)),
+            state: Mutex::new((profile, 0)),
         })
     }
 }
@@ -35,9 +37,17 @@ impl Access for Bucket {
     fn request(&self, request: &Request) -> Result<Outgoing> {
         let (profile, generation) = self.state.lock().clone();
         let credentials = profile.credentials.as_ref();
-        let url = locate(&self.name, &profile)?
-            .get_object(credentials, request.path)
-            .sign(SIGNATURE_LIFETIME);
+        let bucket = locate(&self.name, &profile)?;
+        let url = if request.listing.is_empty() {
+            (bucket.get_object(credentials, request.path)).sign(SIGNATURE_LIFETIME)
+        } else {
+            let mut list = bucket.list_objects_v2(credentials);
+            list.with_prefix(request.path);
+            for (name, value) in request.listing {
+                list.query_mut().insert(*name, *value);
+            }
+            list.sign(SIGNATURE_LIFETIME)
+        };
         let secrets = url
             .query_pairs()
             .filter(|(name, _)| name.ends_with("Signature") || name.ends_with("Token"))
@@ -57,7 +67,7 @@ impl Access for Bucket {
         let renewed = Profile {
             credentials,
             region: refusal.region.as_ref().unwrap_or(&profile.region).clone(),
-            endpoint: profile.endpoint.clone(),
+            ..profile.clone()
         };
         if renewed != *profile {
             *profile = renewed;
@@ -89,10 +99,19 @@ fn locate(name: &str, profile: &Profile) -> Result<rusty_s3::Bucket> {
         return Err(refuse("the region is not a region's name"));
     }
     let country = if region.starts_with("cn-") { ".cn" } else { "" };
-    // Amazon's certificate covers only one label before `s3.`; other stores have no such names.
+    // Amazon's certificate covers only one label before `s3.`.
     let is_label = !name.contains(|c: char| c == '.' || c == '_' || c.is_ascii_uppercase());
-    let style = match profile.endpoint {
-        None if is_label => UrlStyle::VirtualHost,
+    let domain = profile.endpoint.as_ref().map(Url::domain);
+    let style = match (profile.addressing, domain) {
+        (Some(Addressing::Virtual), Some(None)) => {
+            return Err(refuse(
+                "virtual-hosted addresses need an endpoint with a DNS name",
+            ));
+        }
+        (Some(Addressing::Virtual), _) => UrlStyle::VirtualHost,
+        (None, None) if is_label => UrlStyle::VirtualHost,
+        // Alibaba's store refuses a bucket's name in the path.
+        (None, Some(Some(host))) if host.ends_with(".aliyuncs.com") => UrlStyle::VirtualHost,
         _ => UrlStyle::Path,
     };
     let amazon = format!("https://s3.{region}.amazonaws.com{country}");
@@ -109,6 +128,7 @@ mod tests {
         let profile = Profile {
             credentials: None,
             region: region.into(),
+            addressing: None,
             endpoint: endpoint.map(|url| url.parse().unwrap()),
         };
         Ok(locate(name, &profile)?.base_url().to_string())
@@ -127,6 +147,10 @@ mod tests {
         assert_eq!(
             base("maps", "auto", Some("http://127.0.0.1:9000")).unwrap(),
             "http://127.0.0.1:9000/maps/"
+        );
+        assert_eq!(
+            base("maps", "auto", Some("https://oss-cn-beijing.aliyuncs.com")).unwrap(),
+            "https://maps.oss-cn-beijing.aliyuncs.com/"
         );
         assert!(base("maps", "x.evil.test/", None).is_err());
     }

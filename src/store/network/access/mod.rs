@@ -11,6 +11,6 @@ use crate::store::{Result, Settings};
 pub fn open(address: &Address, settings: &Settings) -> Result<Box<dyn Access>> {
     Ok(match &address.host {
         Host::Web(url) => Box::new(web::Web::new(url, &address.path, settings)?),
-        Host::Bucket(name) => Box::new(bucket::Bucket::new(name)?),
+        Host::Bucket(name) => Box::new(bucket::Bucket::new(name, settings)?),
     })
 }

@@ -17,6 +17,8 @@ pub struct Request<'a> {
     pub condition: Option<(&'static str, String)>,
     /// No document names the resource, so a failure is worth fewer attempts.
     pub is_guess: bool,
+    /// With any of these parameters, a bucket is asked for the keys that start with the path.
+    pub listing: &'a [(&'a str, &'a str)],
 }
 
 impl<'a> Request<'a> {
@@ -27,6 +29,7 @@ impl<'a> Request<'a> {
             range: None,
             condition: None,
             is_guess: false,
+            listing: &[],
         }
     }
 }
