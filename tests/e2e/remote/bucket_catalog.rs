@@ -79,10 +79,8 @@ fn a_replaced_object_gives_no_wrong_byte_between_listings() {
     }
     let mount = bucket.mount("s3://maps", "refresh=3600");
     let path = |name: &str, file| mount.join(name).join("SceneServer/layers/0").join(file);
-    let mut held = fs::File::open(path("read", "a.bin")).unwrap();
-    let mut start = [0; 100];
-    held.read_exact(&mut start).unwrap();
-    assert_eq!(start, [1; 100]);
+    assert!(fs::read(path("read", "a.bin")).unwrap() == vec![1; SIZE]);
+    let mut held = fs::File::open(path("read", "b.bin")).unwrap();
 
     bucket.put("read.slpk", filled(2));
     bucket.put("unread.slpk", filled(2));
@@ -247,9 +245,10 @@ fn the_unit_serves_a_bucket_and_its_health_follows_the_store_and_the_daemon() {
     bucket.server.behave();
     wait_until("it is healthy again", is_healthy);
 
-    let children = shell(r#"pgrep -P "$1" -f -- --daemon"#)
-        .arg(server.pid().as_raw_nonzero().to_string())
-        .succeeds();
+    let children =
+        shell(r#"{ cat /proc/[0-9]*/stat || true; } | grep " (slpkfs) . $1 " | cut -d" " -f1"#)
+            .arg(server.pid().as_raw_nonzero().to_string())
+            .succeeds();
     kill_and_wait(rustix::process::Pid::from_raw(children.trim().parse().unwrap()).unwrap());
     let outcome = server.finish();
     assert_eq!(outcome.code, Some(1));
