@@ -1,5 +1,6 @@
 //! Measures slpkfs and its peers in turn, checks every byte that is read, and prints the ratios.
 
+mod fleet;
 mod rows;
 mod soak;
 mod tools;
@@ -38,6 +39,7 @@ enum Group {
     Misses,
     Scale,
     Memory,
+    Fleet,
     Soak,
 }
 
@@ -68,6 +70,7 @@ fn main() {
             Group::Misses => rows::misses::behind_nginx(&bench),
             Group::Scale => rows::scaling::ten_times(&bench),
             Group::Memory => rows::mounting::after_every_file(&bench),
+            Group::Fleet => fleet::run(&bench),
             Group::Soak => soak::run(&bench, arguments.seconds),
         }
     }

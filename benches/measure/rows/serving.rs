@@ -1,16 +1,16 @@
 //! `wrk` against nginx on a mount, nginx on the local disk, and `i3s-server`.
 
-use std::fs::{self, File};
+use std::fs;
 use std::net::TcpStream;
-use std::os::fd::AsFd;
 use std::path::Path;
 use std::process::Command;
 
-use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{Bench, Client, Grown, Mount, Nginx, Resource, Running, SMALL, output};
+use crate::tools::{
+    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, output,
+};
 
 const KEYS: usize = 20_000;
 const TILE_CONVERTER: &str = "@loaders.gl/tile-converter@4.4.2";
@@ -121,7 +121,10 @@ fn requests_a_second(folder: &Path, layer: &str) -> f64 {
 }
 
 /// It listens on every interface, so it gets a network namespace that has only loopback.
-struct I3sServer(Running);
+struct I3sServer {
+    network: Isolated,
+    _process: Running,
+}
 
 impl I3sServer {
     fn start(bench: &Bench, package: &Path) -> Self {
@@ -132,43 +135,23 @@ impl I3sServer {
             npm.args(["install", "--ignore-scripts", TILE_CONVERTER, "--prefix"]);
             output(npm.arg(&prefix));
         }
-        let mut process = Running::start(
-            Command::new("unshare")
-                .args([
-                    "--net",
-                    "sh",
-                    "-c",
-                    r#"ip link set lo up && exec node "$0""#,
-                ])
-                .arg(program)
-                .env("I3sLayerPath", package)
-                .env("PORT", I3S_SERVER.rsplit(':').next().unwrap()),
-        );
-        let link = namespace_link(&process);
-        let is_apart = || fs::read_link(&link).ok() != fs::read_link("/proc/self/ns/net").ok();
-        process.wait_until(is_apart);
-        process.wait_until(|| within(&link, || TcpStream::connect(I3S_SERVER).is_ok()));
-        Self(process)
+        let network = Isolated::new();
+        let _process = network.run(|| {
+            let mut process = Running::start(
+                Command::new("node")
+                    .arg(program)
+                    .env("I3sLayerPath", package)
+                    .env("PORT", I3S_SERVER.rsplit(':').next().unwrap()),
+            );
+            process.wait_until(|| TcpStream::connect(I3S_SERVER).is_ok());
+            process
+        });
+        Self { network, _process }
     }
 
     /// Runs a client of the layer's URL in its namespace.
     fn beside<T: Send>(&self, client: impl FnOnce(&str) -> T + Send) -> T {
         let layer = format!("http://{I3S_SERVER}/SceneServer/layers/0");
-        within(&namespace_link(&self.0), || client(&layer))
+        self.network.run(|| client(&layer))
     }
-}
-
-fn namespace_link(process: &Running) -> String {
-    format!("/proc/{}/ns/net", process.pid().as_raw_nonzero())
-}
-
-fn within<T: Send>(namespace: &str, work: impl FnOnce() -> T + Send) -> T {
-    let namespace = File::open(namespace).expect("i3s-server runs");
-    std::thread::scope(|scope| {
-        let thread = scope.spawn(|| {
-            move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
-            work()
-        });
-        thread.join().unwrap()
-    })
 }

@@ -2,6 +2,7 @@
 
 mod bare;
 mod data;
+mod isolated;
 mod mount;
 mod origin;
 mod process;
@@ -13,6 +14,7 @@ use std::time::Instant;
 
 pub use bare::BareTree;
 pub use data::{Grown, Resource, evict};
+pub use isolated::Isolated;
 pub use mount::Mount;
 pub use origin::serve_slowly;
 pub use process::{Running, Status, output, peak_memory, slpkfs};

@@ -42,6 +42,12 @@ impl Running {
         Pid::from_child(&self.child)
     }
 
+    /// Ends it with no chance to clean up.
+    pub fn kill(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+
     /// Polls until `is_ready`, while the program runs.
     pub fn wait_until(&mut self, mut is_ready: impl FnMut() -> bool) {
         for _ in 0..6000 {
