@@ -132,6 +132,17 @@ impl Served {
         }
     }
 
+    fn stamped(&self, mut snapshot: Snapshot) -> Result<Snapshot> {
+        if let Body::File { bytes, .. } = &snapshot.body {
+            let checksum = self.checksum(&snapshot, bytes)?;
+            snapshot.mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(checksum);
+            // Pages of one body must never join those of another that is fetched later.
+            snapshot.version ^= checksum;
+        }
+        snapshot.id = None;
+        Ok(snapshot)
+    }
+
     fn checksum(&self, file: &Snapshot, bytes: &Bytes) -> Result<u64> {
         if bytes.size() <= SMALL_BYTES && bytes.as_slice().is_some() {
             return digest(bytes);
@@ -147,15 +158,14 @@ impl Served {
 impl File for Served {
     fn open(&self) -> Result<Snapshot> {
         unless_failing(self.resource, || {
-            let mut snapshot = self.inner.snapshot()?;
-            if let Body::File { bytes, .. } = &snapshot.body {
-                let checksum = self.checksum(&snapshot, bytes)?;
-                snapshot.mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(checksum);
-                // Pages of one body must never join those of another that is fetched later.
-                snapshot.version ^= checksum;
-            }
-            snapshot.id = None;
-            Ok(snapshot)
+            let first = self.inner.snapshot()?;
+            let version = first.version;
+            // Reading it may be what tells a catalog that its package was replaced.
+            self.stamped(first)
+                .or_else(|error| match self.inner.snapshot() {
+                    Ok(next) if next.version != version => self.stamped(next),
+                    _ => Err(error),
+                })
         })
     }
 }

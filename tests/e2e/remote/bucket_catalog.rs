@@ -4,7 +4,7 @@ use std::io::Read;
 
 use serde_json::json;
 
-use super::bucket::{Bucket, is_listing, note, noted, package};
+use super::bucket::{Bucket, LAYER, is_listing, note, noted, package};
 use super::server::Reply;
 use super::*;
 
@@ -74,14 +74,17 @@ fn a_replaced_object_gives_no_wrong_byte_between_listings() {
     const SIZE: usize = 1 << 20;
     let filled = |byte| package(&[("a.bin", &vec![byte; SIZE]), ("b.bin", &vec![byte; SIZE])]);
     let bucket = Bucket::start();
-    for name in ["read.slpk", "unread.slpk", "removed.slpk"] {
+    for name in ["read.slpk", "unread.slpk", "removed.slpk", "served.slpk"] {
         bucket.put(name, filled(1));
     }
     let mount = bucket.mount("s3://maps", "refresh=3600");
     let path = |name: &str, file| mount.join(name).join("SceneServer/layers/0").join(file);
     assert!(fs::read(path("read", "a.bin")).unwrap() == vec![1; SIZE]);
     let mut held = fs::File::open(path("read", "b.bin")).unwrap();
+    assert!(fs::read(path(".http/served", "a.bin")).unwrap() == vec![1; SIZE]);
 
+    bucket.put("served.slpk", filled(2));
+    assert!(fs::read(path(".http/served", "b.bin")).unwrap() == vec![2; SIZE]);
     bucket.put("read.slpk", filled(2));
     bucket.put("unread.slpk", filled(2));
     bucket.remove("removed.slpk");
@@ -136,6 +139,29 @@ fn subfolders_show_only_with_recursive_and_offline_has_the_last_listing() {
     assert!(bucket.server.take_requests().is_empty());
     assert_has(&refusal(bucket.slpkfs(), "s3://maps/to", ""), "not found");
     assert!(services(bucket.mount("s3://maps/to/", "").path()).is_empty());
+}
+
+#[test]
+fn an_extracted_layer_is_a_member_and_follows_its_document() {
+    let bucket = Bucket::start();
+    let upload = |name: &str| {
+        let document = LAYER.replacen('{', &format!(r#"{{"name": "{name}", "#), 1);
+        let stored = Reply::new(200, document).gzipped().body;
+        bucket.put("city.eslpk/3dSceneLayer.json.gz", stored);
+    };
+    upload("one");
+    let mount = bucket.mount("s3://maps", "recursive,refresh=0.1");
+    assert_eq!(services(mount.path()), ["city"]);
+    let requests = bucket.server.take_requests();
+    assert!(
+        requests
+            .iter()
+            .all(|it| !format!("{it:?}").contains("eslpk"))
+    );
+    let name = || read_json(mount.join("city/SceneServer/layers/0/index.json"))["name"].clone();
+    assert_eq!(name(), "one");
+    upload("two");
+    wait_until("it is replaced", || name() == "two");
 }
 
 #[test]
