@@ -42,7 +42,7 @@ pub struct Content {
     /// Serve the viewer's CesiumJS from this folder instead of a CDN
     #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     cesium: Option<PathBuf>,
-    /// Serve every view, not just the viewer and the summary
+    /// Serve every view, not just the viewer, the summary and the 3D Tiles
     #[arg(long)]
     all_views: bool,
     /// Let browsers and CDNs reuse a reply for this long without asking

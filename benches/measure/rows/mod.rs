@@ -9,4 +9,5 @@ pub mod reading;
 pub mod scaling;
 pub mod serving;
 pub mod table;
+pub mod tiles;
 pub mod writing;

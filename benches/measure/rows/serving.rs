@@ -9,11 +9,10 @@ use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
 use crate::tools::{
-    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, output,
+    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, output, tile_converter,
 };
 
 const KEYS: usize = 20_000;
-const TILE_CONVERTER: &str = "@loaders.gl/tile-converter@4.4.2";
 const I3S_SERVER: &str = "127.0.0.1:8082";
 
 /// Each of wrk's threads asks for random lines of the file that is its argument.
@@ -128,13 +127,7 @@ struct I3sServer {
 
 impl I3sServer {
     fn start(bench: &Bench, package: &Path) -> Self {
-        let prefix = bench.join("tile-converter");
-        let program = prefix.join("node_modules/.bin/i3s-server");
-        if !program.exists() {
-            let mut npm = Command::new("npm");
-            npm.args(["install", "--ignore-scripts", TILE_CONVERTER, "--prefix"]);
-            output(npm.arg(&prefix));
-        }
+        let program = tile_converter(bench, "i3s-server");
         let network = Isolated::new();
         let _process = network.run(|| {
             let mut process = Running::start(

@@ -67,8 +67,7 @@ impl Grown {
     pub fn new(bench: &Bench, nodes: u32) -> Self {
         let path = bench.join(format!("{nodes}.slpk"));
         if !path.exists() {
-            let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-            let shared = std::env::var_os("SLPKFS_TEST_DATA").map_or_else(beside, PathBuf::from);
+            let shared = shared();
             let partial = path.with_extension("partial");
             output(
                 Command::new("python3")
@@ -133,6 +132,12 @@ impl Grown {
         fs::rename(partial, &root).unwrap();
         root
     }
+}
+
+/// The folder of the real test data and its tools.
+pub fn shared() -> PathBuf {
+    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    std::env::var_os("SLPKFS_TEST_DATA").map_or_else(beside, PathBuf::from)
 }
 
 /// Takes a file out of the page cache.

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub use bare::BareTree;
-pub use data::{Grown, Resource, evict};
+pub use data::{Grown, Resource, evict, shared};
 pub use isolated::Isolated;
 pub use mount::Mount;
 pub use origin::serve_slowly;
@@ -67,4 +67,20 @@ pub fn timed(work: impl FnOnce()) -> f64 {
     let start = Instant::now();
     work();
     start.elapsed().as_secs_f64()
+}
+
+/// Installs loaders.gl's tile-converter if it is missing, and gives the path of one of its programs.
+pub fn tile_converter(bench: &Bench, program: &str) -> PathBuf {
+    let prefix = bench.join("tile-converter");
+    let program = prefix.join("node_modules/.bin").join(program);
+    if !program.exists() {
+        let mut npm = std::process::Command::new("npm");
+        npm.args([
+            "install",
+            "--ignore-scripts",
+            "@loaders.gl/tile-converter@4.4.2",
+        ]);
+        output(npm.arg("--prefix").arg(&prefix));
+    }
+    program
 }

@@ -48,11 +48,10 @@ pub fn write<T: Tiled>(
         notes.push("it has nothing to draw".into());
     }
     let label = &tiled.scene().source().origin().label;
-    if let [first, more @ ..] = &notes[..] {
-        log::warn!(
-            "{label}: 3D Tiles: {first} ({} more in its extras)",
-            more.len()
-        );
+    match &notes[..] {
+        [] => {}
+        [only] => log::warn!("{label}: 3D Tiles: {only}"),
+        [first, more @ ..] => log::warn!("{label}: 3D Tiles: {first}, and {} more", more.len()),
     }
     if is_first {
         extras = setup.about.clone();

@@ -206,3 +206,34 @@ fn a_service_gives_the_same_bytes_as_its_package() {
         shell(r#"diff -rq "$1" "$2" >&2"#).args(folders).succeeds();
     }
 }
+
+#[test]
+fn nginx_serves_each_file_with_its_type() {
+    let scratch = Scratch::new();
+    let mount = Mount::new(scratch.sample("building"), "ro");
+    let nginx = Nginx::with_servers(|address| {
+        let mut command = slpkfs();
+        command
+            .args(["nginx", "--listen", address])
+            .arg(mount.path())
+            .succeeds()
+    });
+    let get = |name: &str| {
+        let format = "%{http_code} %{content_type} %header{access-control-allow-origin}";
+        let mut curl = shell(r#"curl -s --noproxy '*' -o "$1" -w "$2" "$3""#);
+        let url = nginx.url(&format!("/building/views/3dtiles/{name}"));
+        curl.arg(scratch.join("body"))
+            .args([format, &url])
+            .succeeds()
+    };
+    for (name, kind) in [
+        ("tileset.json", "application/json"),
+        ("0-1/tileset.json", "application/json"),
+        ("0-1/1.glb", "model/gltf-binary"),
+    ] {
+        assert_eq!(get(name), format!("200 {kind} *"));
+        assert!(fs::read(scratch.join("body")).unwrap() == fs::read(tiles(&mount, name)).unwrap());
+    }
+    // The overview is there, but the tileset does not link it.
+    assert_eq!(get("0-0/tileset.json"), "404 application/json *");
+}
