@@ -43,6 +43,10 @@ pub struct CommitArguments {
     /// Write a new package here, and leave the old one as it is
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Overwrite only what has changed, without a second copy. After a crash, the package is whole
+    /// again only once slpkfs has opened it
+    #[arg(long, conflicts_with = "output")]
+    in_place: bool,
 }
 
 /// Where the staged edits are: with a running daemon, or only on disk.
@@ -147,7 +151,13 @@ pub fn commit(arguments: CommitArguments) -> Outcome {
     let output = arguments.output.map(std::path::absolute).transpose();
     let (force, output) = (arguments.force, output.map_err(Failure::usage)?);
     let nothing = (output.as_deref()).map_or_else(|| "Nothing to commit.".into(), not_written);
-    let wanted = CommitOptions { force, output };
+    let is_implied = output.is_none() && arguments.target.options.parse()?.edits.in_place;
+    let in_place = arguments.in_place || is_implied;
+    let wanted = CommitOptions {
+        force,
+        output,
+        in_place,
+    };
     let committed = match arguments.target.locate()? {
         Location::Daemon(mut daemon, mounted) => {
             mounted.iter().for_each(write_back);

@@ -38,7 +38,9 @@ impl From<staging::Error> for Errno {
             NameTooLong => return Self(libc::ENAMETOOLONG),
             BadName(_) | TableRefused(..) => libc::EINVAL,
             ReadOnly(_) => libc::EROFS,
-            Write(pack::Error::NoRoom(..)) => libc::ENOSPC,
+            Write(pack::Error::NoRoom(..) | pack::Error::NoRoomInPlace(..)) | NoRoomForCopy(..) => {
+                libc::ENOSPC
+            }
             Write(pack::Error::Io(_, cause)) => match cause.kind() {
                 ErrorKind::StorageFull => libc::ENOSPC,
                 ErrorKind::QuotaExceeded => libc::EDQUOT,

@@ -9,8 +9,6 @@ mod keyed;
 mod url;
 
 use std::ffi::OsStr;
-use std::fs::File;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -19,13 +17,13 @@ use serde_json::Value;
 
 use crate::format::keys;
 use crate::format::s3m::names;
-use crate::format::text::Charset;
 use crate::scene::i3s::LayerSet;
 use crate::scene::s3m::{self, DataSet};
 use crate::source::folder::{self, Folder};
 use crate::source::package::Package;
 use crate::source::{Error, Kind, Optional, Origin, Result, Source, resources};
-use crate::store::{FileBlob, Settings, is_url};
+use crate::store::package_file::PackageFile;
+use crate::store::{Settings, is_url};
 use catalog::Catalog;
 
 const VOXEL: &str = "a Voxel layer, which is not supported; slpkfs reads 3DObject, IntegratedMesh, Point, PointCloud and Building layers";
@@ -79,7 +77,7 @@ pub fn source(spec: impl AsRef<OsStr>, settings: &Settings) -> Result<Opened> {
         let label = path.display().to_string();
         return Ok(Opened::S3m(DataSet { label, ..data_set }));
     }
-    from_package(package_in(&path, settings.charset)?, name)
+    from_package(package_in(&path, settings)?, name)
 }
 
 fn open_folder(path: &Path, name: String, settings: &Settings) -> Result<Opened> {
@@ -128,27 +126,18 @@ fn whole_name(folder: &Path) -> String {
 
 /// Indexes a local zip, whatever it holds.
 pub fn package(path: &Path) -> Result<Package> {
-    package_in(path, Charset::default())
+    package_in(path, &Settings::default())
 }
 
-fn package_in(path: &Path, charset: Charset) -> Result<Package> {
+fn package_in(path: &Path, settings: &Settings) -> Result<Package> {
     let label = path.display().to_string();
-    let fail = |cause| Error::io(&label, cause);
-    // A named pipe would make a plain open wait for ever.
-    let file = File::options()
-        .read(true)
-        .custom_flags(libc::O_NONBLOCK)
-        .open(path)
-        .map_err(fail)?;
-    let metadata = file.metadata().map_err(fail)?;
-    if !metadata.is_file() {
-        return Err(Error::damaged(&label, "not a regular file"));
-    }
+    let (bytes, metadata) = PackageFile::open(path, settings.gives_way)?;
+    let mtime = metadata.modified().map_err(|it| Error::io(&label, it))?;
     let origin = Origin {
-        charset,
-        ..Origin::local(&label, metadata.modified().map_err(fail)?, true)
+        charset: settings.charset,
+        ..Origin::local(label, mtime, true)
     };
-    Package::open(Arc::new(FileBlob::new(file, label)?), origin, root_rule)
+    Package::open(bytes, origin, root_rule)
 }
 
 /// Opens what a zip holds, going by the file that marked its root.

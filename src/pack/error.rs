@@ -25,6 +25,13 @@ pub enum Error {
     )]
     NoRoom(PathBuf, HumanBytes, HumanBytes),
     #[error(
+        "{0}: No space left on device: the commit in place needs {1} for its undo record and its \
+         edits, and {2} is free; make room"
+    )]
+    NoRoomInPlace(PathBuf, HumanBytes, HumanBytes),
+    #[error("{0} cannot be committed in place, as {1}; the edits stay staged")]
+    NotInPlace(PathBuf, &'static str),
+    #[error(
         "nothing was written, as {count} of the entries cannot be read:{lines}\n\
          Mount the source, and replace or remove them",
         count = .0.len(), lines = list_faults(.0)

@@ -2,12 +2,14 @@
 //!
 //! Every package takes the same steps. [`Replacement::begin`] opens a temporary file beside the
 //! target, [`write_package`] fills it and reads it back, and [`Replacement::install`] renames it
-//! into place. A [`Cleaner`] on the way gives the entries Esri's names and compression.
+//! into place. A [`Cleaner`] on the way gives the entries Esri's names and compression. A commit
+//! may instead use [`patch`], which writes only the edits and the directory.
 
 mod background_writer;
 mod clean;
 mod error;
 pub mod metadata;
+pub mod patch;
 pub mod paths;
 mod replacement;
 mod writer;
@@ -17,8 +19,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 pub use clean::{Cleaner, is_document};
 pub use error::{At, Error, Result};
-pub use replacement::{Existing, Replacement, ensure_free, remove_abandoned};
-pub use writer::{EntryWriter, Progress, stored_size, write_package};
+pub use replacement::{Existing, Replacement, ensure_free, ensure_room, remove_abandoned};
+pub use writer::{EntryWriter, Progress, stored_size, uncopiable, write_package};
 
 use crate::format::{gzip, keys};
 use crate::source::Source;

@@ -12,6 +12,7 @@ use rustix::io::Errno;
 
 use super::error::{At, Error, Result};
 use super::paths::{folder_of, resolve, sync_folder_of};
+use crate::store::package_lock::{self, Hold};
 
 /// A temporary file beside `target`. It is removed when dropped, unless it was installed.
 pub struct Replacement {
@@ -66,6 +67,10 @@ impl Replacement {
         };
         // The lock keeps `remove_abandoned` off this file, and later keeps other writers off it.
         replacement.file.lock().at(target)?;
+        // This process may go on to read the file as a package.
+        if package_lock::is_supported(&replacement.file) {
+            package_lock::relax(&replacement.file, Hold::Shared);
+        }
         Ok(replacement)
     }
 
@@ -141,14 +146,22 @@ fn umask() -> u32 {
     (digits.and_then(|it| u32::from_str_radix(it.trim(), 8).ok())).unwrap_or(0o022)
 }
 
-fn ensure_room(target: &Path, size: u64) -> Result<()> {
+/// Returns how much this user may still write to the disk of `target`.
+pub fn free_bytes(target: &Path) -> Result<u64> {
     let space = rustix::fs::statvfs(folder_of(target)).at(folder_of(target))?;
     let blocks = match rustix::process::geteuid().is_root() {
+        // A filesystem of no size does not know.
+        _ if space.f_blocks == 0 => u64::MAX,
         true => space.f_bfree,
         false => space.f_bavail,
     };
-    let free = blocks.saturating_mul(space.f_frsize);
-    if space.f_blocks > 0 && free < size {
+    Ok(blocks.saturating_mul(space.f_frsize.max(1)))
+}
+
+/// Fails if the disk of `target` has no room for `size` more bytes.
+pub fn ensure_room(target: &Path, size: u64) -> Result<()> {
+    let free = free_bytes(target)?;
+    if free < size {
         let (size, free) = (HumanBytes(size), HumanBytes(free));
         return Err(Error::NoRoom(target.into(), size, free));
     }

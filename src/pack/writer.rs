@@ -1,7 +1,8 @@
 //! Writes a package into a replacement file, syncs it, and reads it back.
 
+use std::fs::File;
 use std::io::Write;
-use std::sync::Arc;
+use std::path::Path;
 use std::time::SystemTime;
 
 use super::background_writer::BackgroundWriter;
@@ -10,7 +11,8 @@ use super::replacement::Replacement;
 use crate::format::zip::writer::{Writer, overhead};
 use crate::source::package::{Package, verify_crc};
 use crate::source::{self, Blob, Origin, Source, Streamed};
-use crate::store::{FileBlob, decode};
+use crate::store::decode;
+use crate::store::package_file::PackageFile;
 
 /// A callback that is told how many bytes are written, and how many are expected.
 pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
@@ -32,10 +34,8 @@ impl EntryWriter<'_> {
     /// Copies an entry with the CRC that its source claims. A damaged entry is copied as it is, so
     /// that it neither hides behind a new CRC nor holds up edits to other entries.
     pub fn copy(&mut self, name: &str, entry: Streamed) -> source::Result<()> {
-        let crc = entry.bytes.crc()?;
-        let claimed = entry.unchecked_crc.unwrap_or(crc);
-        if let Err(damage) = verify_crc(name, crc, claimed) {
-            log::warn!("{damage}; it is copied as it is");
+        let (claimed, is_right) = claimed_crc(name, &entry)?;
+        if !is_right {
             self.known_damaged.push(name.to_owned());
         }
         self.write(name, claimed, &*entry.bytes)
@@ -49,6 +49,37 @@ impl EntryWriter<'_> {
         };
         written.map_err(|cause| source::Error::io(self.label, cause))
     }
+}
+
+/// Returns the CRC to copy an entry with, and whether it is right. It warns if not.
+pub fn claimed_crc(name: &str, entry: &Streamed) -> source::Result<(u32, bool)> {
+    let crc = entry.bytes.crc()?;
+    let claimed = entry.unchecked_crc.unwrap_or(crc);
+    if let Err(damage) = verify_crc(name, crc, claimed) {
+        log::warn!("{damage}; it is copied as it is");
+    }
+    Ok((claimed, claimed == crc))
+}
+
+/// Adds advice to the error of an entry that a commit cannot take over.
+pub fn uncopiable(error: source::Error) -> source::Error {
+    let source::Error::Damaged(damage) = error else {
+        return error;
+    };
+    let advice = "it cannot be copied, so replace or remove it";
+    source::Error::damaged(damage.file, format_args!("{}; {advice}", damage.cause))
+}
+
+/// Indexes the package in the first `size` bytes of a file that was just written.
+pub fn open_written(file: &File, size: u64, target: &Path) -> Result<Package> {
+    let label = target.display().to_string();
+    let mtime = file.metadata().and_then(|it| it.modified()).at(target)?;
+    let bytes = PackageFile::over(file, size, &label)?;
+    Ok(Package::open(
+        bytes,
+        Origin::local(label, mtime, true),
+        |_| None,
+    )?)
 }
 
 /// Writes the entries that `fill` adds, and returns the package once every entry has been read
@@ -78,10 +109,7 @@ pub fn write_package(
         (file.set_modified(SystemTime::now().max(earliest))).at(target)?;
         let syncing = scope.spawn(|| output.sync());
 
-        let mtime = file.metadata().and_then(|it| it.modified()).at(target)?;
-        let origin = Origin::local(&label, mtime, true);
-        let bytes = Arc::new(FileBlob::new(file.try_clone().at(target)?, &label)?);
-        let package = Package::open(bytes, origin, |_| None)?;
+        let package = open_written(file, file.metadata().at(target)?.len(), target)?;
         let failed = |cause| Error::FailedReadBack(target.clone(), cause);
         let found = read_back(&package, &known_damaged).map_err(|it| failed(it.to_string()))?;
         if found != count {

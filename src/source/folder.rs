@@ -128,7 +128,7 @@ impl Folder {
             let name = shown_name(real);
             if matches!(real, b"." | b"..")
                 || names::is_litter(&name)
-                || (path.is_empty() && name == keys::HASH_INDEX)
+                || (path.is_empty() && names::is_container_entry(&name))
             {
                 continue;
             }

@@ -1,5 +1,5 @@
 //! The commit. It writes a new package beside the old one, renames it over the old one, and only
-//! then clears the staging area.
+//! then clears the staging area. In place, the end of the undo record stands for the rename.
 
 use std::cmp::Reverse;
 use std::path::PathBuf;
@@ -10,14 +10,15 @@ use serde::{Deserialize, Serialize};
 use super::changes::{Change, Changes, Data, Staged};
 use super::error::{Error, Result};
 use super::journal::{Header, Record};
+use super::json_path;
 use super::overlay::OverlayState;
 use super::plan::{Plan, has_entry};
+use super::rewrite::{self, Target, Written};
 use super::scratch::{is_reserved, is_scratch};
 use super::stage::Stage;
 use super::state::{Recorder, StageState};
 use super::tables::{self, TableNote};
-use super::{json_path, rewrite};
-use crate::pack::{At, Existing, Progress, paths};
+use crate::pack::{self, At, Existing, Progress, paths};
 use crate::source::{Kind, Source};
 
 /// The flags of `slpkfs commit`.
@@ -28,6 +29,9 @@ pub struct CommitOptions {
     /// This commit and later ones write this new file instead of the package.
     #[serde(with = "json_path::optional")]
     pub output: Option<PathBuf>,
+    /// Whether to overwrite the package instead of replacing it.
+    #[serde(default)]
+    pub in_place: bool,
 }
 
 /// What a commit has written.
@@ -95,8 +99,24 @@ impl Stage {
             true => Existing::Replace,
             false => Existing::Refuse,
         };
-        let (replacement, package) =
-            rewrite::write(&plan, &*self.overlay, &target, existing, progress)?;
+        let can_overwrite = existing == Existing::Replace;
+        let in_place = options.in_place || (self.paths.in_place && can_overwrite);
+        if in_place && !can_overwrite {
+            let cause = "these edits are to leave the old package as it is (backup or output)";
+            return Err(pack::Error::NotInPlace(target, cause).into());
+        }
+        let destination = Target {
+            path: &target,
+            existing,
+            in_place,
+        };
+        let (written, package) = match rewrite::write(&plan, &*self.overlay, destination, progress)
+        {
+            Err(Error::Write(cause @ pack::Error::NoRoom(..))) if can_overwrite => {
+                return Err(Error::NoRoomForCopy(cause, self.subject()));
+            }
+            other => other?,
+        };
 
         // After this record, recovery can tell from the target's identity whether the commit is done.
         let header = Header {
@@ -109,12 +129,24 @@ impl Stage {
         let record = Record::Committing { path, identity };
         recorder.journal.append(&record).at(&recorder.area.path)?;
         recorder.sync()?;
-        ensure_no_conflict(&state)?;
-        let package_lock = replacement.file.try_clone().at(&target)?;
-        let backup = replacement.install()?;
+        let backup = match written {
+            Written::Beside(replacement) => {
+                ensure_no_conflict(&state)?;
+                let package_lock = replacement.file.try_clone().at(&target)?;
+                let backup = replacement.install()?;
+                state.recorder().package_lock = Some(package_lock);
+                backup
+            }
+            Written::InPlace(overwritten) if overwritten.is_at(&target) => {
+                overwritten.complete().map(|()| None)?
+            }
+            Written::InPlace(_) => {
+                let (package, subject) = (target, self.subject());
+                return Err(Error::Conflict { package, subject });
+            }
+        };
 
         (state.base_path, state.output) = (Some(target.clone()), header.output.clone());
-        state.recorder().package_lock = Some(package_lock);
         self.start_over(&mut state, Arc::new(package), &header, leftovers)?;
         let touched = Vec::from_iter(plan.edits().into_iter().map(|edit| edit.entry));
         // The last close of the old file frees its blocks and pages, which need not be waited for.

@@ -45,6 +45,8 @@ pub enum Error {
         refusals: Vec<String>,
         subject: String,
     },
+    #[error("{0}, or use `slpkfs commit {1} --in-place`, which needs room only for the edits")]
+    NoRoomForCopy(pack::Error, String),
     #[error("the source is no package file; say where to write with --output FILE")]
     NoTarget,
     #[error("synthesized files cannot be changed")]

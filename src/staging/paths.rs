@@ -14,6 +14,7 @@ pub struct EditOptions {
     pub staging: Option<PathBuf>,
     pub output: Option<PathBuf>,
     pub backup: bool,
+    pub in_place: bool,
 }
 
 /// The files that the edits of one source involve. None of them need exist yet.
@@ -25,6 +26,7 @@ pub struct StagingPaths {
     pub area: PathBuf,
     pub output: Option<PathBuf>,
     pub backup: bool,
+    pub in_place: bool,
 }
 
 impl StagingPaths {
@@ -48,6 +50,7 @@ impl StagingPaths {
             local,
             output,
             backup: options.backup,
+            in_place: options.in_place,
         }))
     }
 

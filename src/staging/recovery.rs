@@ -7,6 +7,7 @@ use super::error::{LockHolder, ReadOnly, Result};
 use super::journal::{Contents, Header, Record};
 use super::paths::StagingPaths;
 use crate::pack::remove_abandoned;
+use crate::store::package_file;
 use crate::{open, store};
 
 impl StagingPaths {
@@ -83,7 +84,10 @@ impl StagingPaths {
     }
 
     fn lock(&self, mount_point: Option<&str>) -> Result<Option<StagingArea>> {
-        self.named().for_each(|target| remove_abandoned(target));
+        for target in self.named() {
+            remove_abandoned(target);
+            package_file::recover(target)?;
+        }
         match self.find_area()? {
             Some(area) if area.try_lock(mount_point)? => Ok(Some(area)),
             Some(area) if self.area.exists() => {

@@ -1,6 +1,9 @@
 //! Chooses how a commit writes the new package, and writes it.
 
+use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
 
 use super::error::Result;
 use super::mtime::{seconds, time_at};
@@ -8,81 +11,145 @@ use super::plan::{EditKind, Plan};
 use crate::format::keys;
 use crate::format::zip::writer::overhead;
 use crate::pack::metadata::{self, NodeTally};
+use crate::pack::patch::{self, Edits, InPlace, Survey};
 use crate::pack::{self, Cleaner, EntryWriter, Existing, Progress, Replacement};
 use crate::source::package::Package;
 use crate::source::{self, Form, Source, Streamed};
 
 /// A way to write the new package.
-#[derive(Clone, Copy)]
-enum Method {
+enum Method<'a> {
     /// Untouched entries are copied with their bytes and in their order.
-    Copy,
+    Copy(Replacement),
+    /// As a copy, but the new file shares their blocks, which are of this size, with the old one.
+    Share(Replacement, Survey<'a>, u64),
+    /// The old file is overwritten, and untouched entries stay where they are.
+    InPlace(Survey<'a>),
     /// Every entry is cleaned, as a folder or a service has no stored form worth keeping.
-    Clean,
+    Clean(Replacement),
 }
 
-/// Writes the edited package beside `target` and reads it back. The caller installs it.
+/// Where the new package goes.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub path: &'a Path,
+    pub existing: Existing,
+    /// Whether to overwrite the file at the path, which must be the package that is edited.
+    pub in_place: bool,
+}
+
+/// A new package that is on disk, and that is gone again if this is dropped.
+pub enum Written {
+    Beside(Replacement),
+    InPlace(InPlace),
+}
+
+/// Writes the edited package and reads it back. The caller makes it the package.
 pub fn write(
     plan: &Plan<'_>,
     edited: &dyn Source,
-    target: &Path,
-    existing: Existing,
+    target: Target<'_>,
     progress: Progress<'_>,
-) -> Result<(Replacement, Package)> {
-    let base = &*plan.shown.base;
-    let mut size = pack::stored_size(base)?;
-    let mut mtime = (plan.shown.changes.last_mtime()).max(seconds(base.origin().mtime) + 1);
+) -> Result<(Written, Package)> {
+    let (package, mtime) = (plan.shown.base.as_package(), earliest_mtime(plan));
+    let metadata = package.map_or(Ok(None), |_| new_metadata(plan, edited))?;
+    let mut names = BTreeMap::new();
+    names.extend((plan.entries.iter()).map(|(name, (_, file))| (name.as_str(), file.is_some())));
+    names.extend(metadata.iter().map(|_| (keys::METADATA, true)));
+    let content = &|name: &str| match (&metadata, plan.entries.get(name)) {
+        (Some(updated), _) if name == keys::METADATA => Ok(Arc::new(updated.clone()) as _),
+        (_, Some((_, Some(file)))) => plan.stored(name, file),
+        _ => Err(source::Error::NotFound),
+    };
+    let edits = Edits { names, content };
+
+    Ok(match choose(plan, &edits, target)? {
+        Method::Copy(file) => {
+            let size = copied_size(plan)?;
+            pack::ensure_room(target.path, size)?;
+            let fill = |to: &mut EntryWriter<'_>| Ok(copy_edited(plan, metadata.clone(), to)?);
+            let package = pack::write_package(&file, size, progress, mtime, fill)?;
+            (Written::Beside(file), package)
+        }
+        Method::Share(file, survey, block) => {
+            let package = patch::write_shared(&survey, &file, block, progress, mtime)?;
+            (Written::Beside(file), package)
+        }
+        Method::InPlace(survey) => {
+            let (file, package) = patch::write_in_place(&survey, target.path, progress, mtime)?;
+            (Written::InPlace(file), package)
+        }
+        // Loose files may shrink a great deal, so their size does not say how much room is needed.
+        Method::Clean(file) => {
+            let fill = |writer: &mut EntryWriter<'_>| {
+                let mut cleaner = Cleaner::new(edited, writer);
+                stream_edited(plan, &mut |name, entry| cleaner.add(name, entry))?;
+                cleaner.finish()
+            };
+            let package = pack::write_package(&file, copied_size(plan)?, progress, mtime, fill)?;
+            (Written::Beside(file), package)
+        }
+    })
+}
+
+fn choose<'a>(plan: &'a Plan<'_>, edits: &'a Edits<'a>, target: Target<'_>) -> Result<Method<'a>> {
+    let begin = || Replacement::begin(target.path, 0, target.existing);
+    let Some(package) = plan.shown.base.as_package() else {
+        return Ok(Method::Clean(begin()?));
+    };
+    if target.in_place {
+        return Ok(Method::InPlace(Survey::new(package, edits)?));
+    }
+    let file = begin()?;
+    let Some(block) = patch::shared_block_size(package, &file)? else {
+        return Ok(Method::Copy(file));
+    };
+    let survey = Survey::new(package, edits)?;
+    let has_room = || copied_size(plan).is_ok_and(|it| pack::ensure_room(target.path, it).is_ok());
+    Ok(match survey.is_worth_sharing() || !has_room() {
+        true => Method::Share(file, survey, block),
+        false => Method::Copy(file),
+    })
+}
+
+/// Returns a time that is later than the old package's, and not before any that the mount has shown.
+fn earliest_mtime(plan: &Plan<'_>) -> SystemTime {
+    let old = seconds(plan.shown.base.origin().mtime);
+    let mut mtime = plan.shown.changes.last_mtime().max(old + 1);
     for (name, file) in plan.written() {
-        size += plan.shown.data(&file.data)?.size() + overhead(name);
         // A document that the commit turns into UTF-8 has new content, so it needs a new mtime.
         if let Ok(Some(_)) = plan.reencoded(name, file) {
             mtime = mtime.max(file.mtime + 1);
         }
     }
-    for name in plan.replaced() {
-        size = size.saturating_sub(
-            base.read(name, Form::Stored)
-                .map_or(0, |it| it.bytes.size()),
-        );
+    time_at(mtime)
+}
+
+/// Estimates the size of a whole copy with the edits.
+fn copied_size(plan: &Plan<'_>) -> source::Result<u64> {
+    let base = &*plan.shown.base;
+    let mut size = pack::stored_size(base)?;
+    for (name, file) in plan.written() {
+        size += plan.shown.data(&file.data)?.size() + overhead(name);
     }
-    // Loose files may shrink a great deal, so only a package's size says how much room is needed.
-    let (method, room) = match base.as_package() {
-        Some(_) => (Method::Copy, size),
-        None => (Method::Clean, 0),
-    };
-    let fill = |writer: &mut EntryWriter<'_>| match method {
-        Method::Copy => Ok(copy_edited(plan, edited, writer)?),
-        Method::Clean => {
-            let mut cleaner = Cleaner::new(edited, writer);
-            stream_edited(plan, &mut |name, entry| cleaner.add(name, entry))?;
-            cleaner.finish()
-        }
-    };
-    let replacement = Replacement::begin(target, room, existing)?;
-    let package = pack::write_package(&replacement, size, progress, time_at(mtime), fill)?;
-    Ok((replacement, package))
+    for name in plan.replaced() {
+        let old = base.read(name, Form::Stored);
+        size = size.saturating_sub(old.map_or(0, |it| it.bytes.size()));
+    }
+    Ok(size)
 }
 
 fn copy_edited(
     plan: &Plan<'_>,
-    edited: &dyn Source,
+    mut metadata: Option<Vec<u8>>,
     writer: &mut EntryWriter<'_>,
 ) -> source::Result<()> {
-    let mut metadata = new_metadata(plan, edited)?;
-    stream_edited(plan, &mut |name, entry| match (
-        metadata.take_if(|_| name == keys::METADATA),
-        entry,
-    ) {
-        (Some(updated), _) => writer.add(name, &updated),
-        (None, Err(source::Error::Damaged(damage))) => {
-            let cause = format!(
-                "{}; it cannot be copied, so replace or remove it",
-                damage.cause
-            );
-            Err(source::Error::damaged(damage.file, cause))
-        }
-        (None, entry) => writer.copy(name, entry?),
-    })?;
+    stream_edited(
+        plan,
+        &mut |name, entry| match metadata.take_if(|_| name == keys::METADATA) {
+            Some(updated) => writer.add(name, &updated),
+            None => writer.copy(name, entry.map_err(pack::uncopiable)?),
+        },
+    )?;
     metadata.map_or(Ok(()), |added| writer.add(keys::METADATA, &added))
 }
 

@@ -1,5 +1,6 @@
 //! Bytes of a known size that can be read at any offset.
 
+use std::any::Any;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
@@ -29,6 +30,11 @@ pub trait Blob: Send + Sync {
 
     /// Returns the local file that holds just these bytes, for copies within the kernel.
     fn as_file(&self) -> Option<&File> {
+        None
+    }
+
+    /// Returns the blob as its own type, where a caller needs more of it than its bytes.
+    fn as_any(&self) -> Option<&dyn Any> {
         None
     }
 }
@@ -142,6 +148,11 @@ impl FileBlob {
             expected_mtime: None,
             label,
         })
+    }
+
+    /// Leaves out what lies past `size`.
+    pub fn cut_to(self, size: u64) -> Self {
+        Self { size, ..self }
     }
 
     /// Makes reads fail once the file is written to, so that no reader gets a mix of old and new.

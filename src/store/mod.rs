@@ -1,7 +1,8 @@
 //! Bytes and where they are kept: files, temporary files, the cache, and servers.
 //!
 //! Everything is read as a [`Blob`] and fails with an [`Error`]. [`decode`] inflates blobs into a
-//! [`spool`], [`cache`] keeps the results, and [`network`] fetches blobs from servers.
+//! [`spool`], [`cache`] keeps the results, and [`network`] fetches blobs from servers. A local
+//! package is a [`package_file`], which the [`package_lock`] and the [`undo`] record keep whole.
 
 mod blob;
 pub mod cache;
@@ -10,10 +11,13 @@ mod error;
 mod mapped;
 pub mod mounts;
 pub mod network;
+pub mod package_file;
+pub mod package_lock;
 pub mod parallel_io;
 mod settings;
 pub mod single_flight;
 pub mod spool;
+pub mod undo;
 
 pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use decode::Gzip;

@@ -23,6 +23,8 @@ pub struct Settings {
     /// The pause between two listings of a bucket.
     pub refresh: Option<Duration>,
     pub addressing: Option<Addressing>,
+    /// A package does not keep commits in place off, because its opener notices when it changes.
+    pub gives_way: bool,
 }
 
 /// The place of a bucket's name in its URLs.

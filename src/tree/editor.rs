@@ -278,7 +278,8 @@ fn check_name(path: &str) -> Result<()> {
     {
         return Err(Error::NameTooLong);
     }
-    if path == keys::HASH_INDEX || is_reserved(path) || names::clean_component(name) != name {
+    if names::is_container_entry(path) || is_reserved(path) || names::clean_component(name) != name
+    {
         return Err(Error::BadName(path.to_owned()));
     }
     Ok(())

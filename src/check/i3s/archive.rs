@@ -45,7 +45,7 @@ pub fn check(package: &Package, run: &Run) -> Result<u64> {
             return run.add(&DUPLICATE_ENTRY, &name, "an earlier entry has this name");
         }
         let leaf = parts().next_back().unwrap_or_default();
-        files += u64::from(leaf != keys::HASH_INDEX);
+        files += u64::from(!names::is_container_entry(leaf));
         if keys::stem(leaf).eq_ignore_ascii_case(keys::LAYER_DOCUMENT)
             && top_layer.as_ref().is_none_or(|top| name.len() < top.len())
         {

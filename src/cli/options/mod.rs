@@ -60,6 +60,11 @@ impl MountOptions {
                 "output= takes edits, which ro forbids; give one of them",
             ));
         }
+        if options.edits.in_place && (options.edits.backup || options.edits.output.is_some()) {
+            return Err(Failure::usage(
+                "inplace overwrites the package, which backup and output= keep; give one of them",
+            ));
+        }
         Ok(options)
     }
 

@@ -142,6 +142,11 @@ const EDITS: &[Definition] = &[
         help: "Keep the package that a commit replaces.",
         set: |it, _| set(&mut it.edits.backup, true),
     },
+    Definition {
+        usage: "inplace",
+        help: "Commit by overwriting only what has changed, without a second copy. After a crash, the package is whole again only once slpkfs has opened it.",
+        set: |it, _| set(&mut it.edits.in_place, true),
+    },
 ];
 
 const REMOTE: &[Definition] = &[

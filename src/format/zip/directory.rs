@@ -60,6 +60,7 @@ pub struct Record<'a> {
     pub size: u64,
     pub crc: u32,
     pub method: Method,
+    pub flags: u16,
     pub encrypted: bool,
     /// Its sizes and CRC follow its data instead of standing in its header.
     pub has_descriptor: bool,
@@ -161,6 +162,7 @@ impl<R: ReaderAt> Directory<R> {
                 size: record.uncompressed_size_hint(),
                 crc: record.crc32(),
                 method: Method(record.compression_method().as_u16()),
+                flags: record.flags().bits(),
                 encrypted: record.flags().is_encrypted(),
                 has_descriptor: record.flags().has_data_descriptor(),
                 lacks_zip64_field: numbers.contains(&u32::MAX.into())

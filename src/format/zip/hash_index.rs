@@ -2,6 +2,7 @@
 //! its header.
 
 use md5::{Digest, Md5};
+use rayon::slice::ParallelSliceMut;
 
 pub const RECORD_BYTES: usize = 24;
 
@@ -33,7 +34,7 @@ impl Record {
 }
 
 pub fn encode(mut records: Vec<Record>) -> Vec<u8> {
-    records.sort_unstable();
+    records.par_sort_unstable();
     let mut bytes = Vec::with_capacity(records.len() * RECORD_BYTES);
     for Record {
         digest: [low, high],

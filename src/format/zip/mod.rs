@@ -2,9 +2,11 @@
 //! I3S adds to it.
 
 pub mod directory;
+pub mod filler;
 pub mod hash_index;
 pub mod local;
 pub mod names;
+pub mod records;
 pub mod writer;
 
 /// A method says how an entry's bytes are packed.

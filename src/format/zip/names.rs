@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{GBK, SHIFT_JIS};
 
+use super::filler;
 use crate::format::keys;
 
 /// This is the code page of names that are not UTF-8. A zip does not say which it is.
@@ -89,6 +90,11 @@ impl CodePageEvidence {
 /// Returns whether a name is what other systems leave in archives and folders.
 pub fn is_litter(component: &str) -> bool {
     matches!(component, "__MACOSX" | ".DS_Store" | "Thumbs.db")
+}
+
+/// Returns whether a name at the root of a package belongs to the container, and not to the layer.
+pub fn is_container_entry(name: &str) -> bool {
+    name == keys::HASH_INDEX || filler::is_name(name)
 }
 
 /// This stands for `..`, and holds what lay outside a wrapping folder if its name is taken.

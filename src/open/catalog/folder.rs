@@ -19,7 +19,7 @@ use crate::open::{self, Opened};
 use crate::scene::s3m;
 use crate::source::folder::Folder;
 use crate::source::{Error, Result};
-use crate::store::{Settings, mounts};
+use crate::store::{Settings, mounts, undo};
 
 /// A folder, which is read anew for each listing.
 pub struct FolderStore {
@@ -39,7 +39,10 @@ impl FolderStore {
     pub fn new(root: &Path, settings: &Settings) -> Result<Option<Self>> {
         let store = Self {
             root: root.to_owned(),
-            settings: settings.clone(),
+            settings: Settings {
+                gives_way: true,
+                ..settings.clone()
+            },
         };
         let paths = store.paths_in(Path::new(""))?;
         let is_member = |path: &PathBuf| matches!(store.find(path), Some(Found::Member(_)));
@@ -145,9 +148,11 @@ impl Store for FolderStore {
         })
     }
 
-    /// A zip's directory comes last, so a package that is still being copied has none.
+    /// A zip's directory comes last, so a package that is still being copied has none. One with
+    /// an undo record is whole by the time that it is opened.
     fn is_whole(&self, package: &Member) -> bool {
-        File::open(self.root.join(&package.path)).is_ok_and(directory::is_at_end_of)
+        File::open(self.root.join(&package.path))
+            .is_ok_and(|file| undo::is_pending(&file) || directory::is_at_end_of(file))
     }
 
     fn mtime(&self) -> Option<SystemTime> {

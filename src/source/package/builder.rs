@@ -82,7 +82,7 @@ impl Builder {
                 .position(|&byte| byte == b'/' || byte == b'\\');
             let component = &path[start..length.map_or(path.len(), |length| start + length)];
             if names::is_litter(component)
-                || (parent == 0 && length.is_none() && component == keys::HASH_INDEX)
+                || (parent == 0 && length.is_none() && names::is_container_entry(component))
             {
                 return Ok(None);
             }

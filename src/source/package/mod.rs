@@ -123,6 +123,45 @@ impl Package {
         Ok(())
     }
 
+    /// Visits the zip directory as [`Self::scan_records`] does. A record that is shown as a file
+    /// comes with that file's name, and with whether the directory shows it to be sound.
+    pub fn scan_entries(
+        &self,
+        mut visit: impl FnMut(Option<(&str, bool)>, &Record<'_>),
+    ) -> Result<()> {
+        let (mut files, mut name) = ((0..).zip(&self.index.locations).peekable(), String::new());
+        self.scan_records(|record| {
+            let is_next = |(_, it): &(u32, &Location)| {
+                (it.header_offset, it.size, it.crc)
+                    == (record.header_offset, record.size, record.crc)
+            };
+            match files.next_if(is_next) {
+                Some((position, location)) if location.condition != Condition::Superseded => {
+                    name.clear();
+                    self.index.write_path(Id::file(position), &mut name);
+                    visit(
+                        Some((&name, location.condition == Condition::Sound)),
+                        &record,
+                    );
+                }
+                _ => visit(None, &record),
+            }
+        })?;
+        let changed = || Error::unavailable(&self.origin.label, "changed since it was opened");
+        files.next().map_or(Ok(()), |_| Err(changed()))
+    }
+
+    /// Returns where the zip directory starts.
+    pub fn directory_offset(&self) -> u64 {
+        self.directory.extent().start
+    }
+
+    /// Returns one entry as [`Source::stream`] gives it.
+    pub fn streamed(&self, name: &str) -> Result<Streamed> {
+        let id = self.index.find(name, Kind::File).ok_or(Error::NotFound)?;
+        self.entry(id, name).streamed()
+    }
+
     /// Reads the entry of a record, even one that the index hides. `name` is for messages.
     pub fn read_record(&self, name: &str, record: &Record<'_>) -> Result<Bytes> {
         self.entry_at(Location::of(record), name, Key::unique())
