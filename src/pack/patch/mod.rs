@@ -10,6 +10,8 @@ mod in_place;
 mod layout;
 mod shared;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 pub use in_place::{InPlace, write_in_place};
 pub use shared::{shared_block_size, write_shared};

@@ -6,6 +6,7 @@ crash.py SLPKFS PACKAGE MOUNT_POINT random N     at N seeded moments
 
 import contextlib
 import ctypes
+import functools
 import gzip
 import os
 import platform
@@ -23,10 +24,11 @@ from pathlib import Path
 from package import check_rules, stored_entries
 
 # write, pwrite64, fsync, fdatasync, ftruncate, fallocate, fchmod, fchown, utimensat, mkdirat,
-# unlinkat, renameat, renameat2, linkat; and on x86-64 mkdir, rmdir, unlink, rename and link.
+# unlinkat, renameat, renameat2, linkat, copy_file_range;
+# and on x86-64 mkdir, rmdir, unlink, rename and link.
 DISK_CALLS = {
-    "x86_64": {1, 18, 74, 75, 77, 285, 91, 93, 280, 258, 263, 264, 316, 265, 83, 84, 87, 82, 86},
-    "aarch64": {64, 68, 82, 83, 46, 47, 52, 55, 88, 34, 35, 38, 276, 37},
+    "x86_64": {1, 18, 74, 75, 77, 285, 91, 93, 280, 258, 263, 264, 316, 265, 326, 83, 84, 87, 82, 86},
+    "aarch64": {64, 68, 82, 83, 46, 47, 52, 55, 88, 34, 35, 38, 276, 37, 285},
 }[platform.machine()]
 SEIZE, INTERRUPT, NEXT_CALL, CALL_INFO, MARK_CALLS_AND_FOLLOW_THREADS = (
     0x4206,
@@ -140,8 +142,10 @@ def plain_entries(package: Path) -> State:
     return {name: gzip.decompress(data) if name.endswith(".gz") else data for name, data in entries}
 
 
-def kill_before_call(pid: int, number: int, attached: Callable[[], None]) -> bool:
-    """Traces the process until its disk call of that number. Says whether it got that far."""
+def act_before_call(
+    pid: int, number: int, act: Callable[[], None], attached: Callable[[], None]
+) -> bool:
+    """Traces the process to its end, and acts before its disk call of that number, if it gets there."""
     for thread in Path(f"/proc/{pid}/task").iterdir():
         if libc.ptrace(SEIZE, int(thread.name), 0, MARK_CALLS_AND_FOLLOW_THREADS) == 0:
             libc.ptrace(INTERRUPT, int(thread.name), 0, 0)
@@ -149,7 +153,10 @@ def kill_before_call(pid: int, number: int, attached: Callable[[], None]) -> boo
     info = ctypes.create_string_buffer(128)
     while True:
         # Only this thread's tracees, so that the commands of the edits are left to their callers.
-        stopped, status = os.waitpid(-1, EVERY_THREAD | 0x20000000)
+        try:
+            stopped, status = os.waitpid(-1, EVERY_THREAD | 0x20000000)
+        except ChildProcessError:
+            return number <= 0
         if not os.WIFSTOPPED(status):
             if stopped == pid:
                 return number <= 0
@@ -160,7 +167,7 @@ def kill_before_call(pid: int, number: int, attached: Callable[[], None]) -> boo
             if phase == 1 and call in DISK_CALLS and descriptor != 2:
                 number -= 1
                 if number == 0:
-                    os.kill(pid, signal.SIGKILL)
+                    act()
         libc.ptrace(NEXT_CALL, stopped, 0, 0)
 
 
@@ -170,7 +177,9 @@ def at_every_step(new_trial: Callable[[], Trial]) -> int:
         step += 1
         trial = new_trial()
         editing = threading.Thread(target=trial.edit)
-        was_killed = kill_before_call(trial.mount(), step, editing.start)
+        pid = trial.mount()
+        kill = functools.partial(os.kill, pid, signal.SIGKILL)
+        was_killed = act_before_call(pid, step, kill, editing.start)
         editing.join()
         trial.verify()
         if not was_killed:

@@ -1,7 +1,10 @@
 //! Edits through real mounts, read back with readers that are not ours.
 
+mod cheap_commits;
 mod commits;
 mod failures;
+mod faults;
+mod in_place;
 mod model;
 mod operations;
 mod packing;
