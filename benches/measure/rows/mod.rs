@@ -1,5 +1,6 @@
 //! The rows of the table, a file for each kind of work.
 
+pub mod cheap_commits;
 pub mod download;
 pub mod exporting;
 pub mod large;

@@ -109,6 +109,8 @@ pub fn peak_memory(command: &mut Command) -> f64 {
 pub struct Status {
     pub megabytes: f64,
     pub peak_megabytes: f64,
+    /// What it has written to disk, or to the page cache on the way there.
+    pub written_megabytes: f64,
     pub threads: f64,
     pub open_files: f64,
 }
@@ -117,7 +119,8 @@ impl Status {
     /// `None` once the process has exited.
     pub fn of(pid: Pid) -> Option<Self> {
         let folder = format!("/proc/{}", pid.as_raw_nonzero());
-        let text = fs::read_to_string(format!("{folder}/status")).ok()?;
+        let text = fs::read_to_string(format!("{folder}/status")).ok()?
+            + &fs::read_to_string(format!("{folder}/io")).unwrap_or_default();
         let number = |name| -> Option<f64> {
             let value = text.lines().find_map(|line| line.strip_prefix(name))?;
             value.split_whitespace().next()?.parse().ok()
@@ -125,6 +128,7 @@ impl Status {
         Some(Self {
             megabytes: number("VmRSS:")? * 1024e-6,
             peak_megabytes: number("VmHWM:")? * 1024e-6,
+            written_megabytes: number("write_bytes:").unwrap_or(f64::NAN) * 1e-6,
             threads: number("Threads:")?,
             open_files: fs::read_dir(format!("{folder}/fd")).ok()?.count() as f64,
         })
