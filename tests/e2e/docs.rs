@@ -61,6 +61,7 @@ fn the_transcripts_are_what_the_commands_print() {
         "docs/guide/getting-started.md",
         "docs/guide/editing.md",
         "docs/guide/attributes.md",
+        "docs/guide/large-packages.md",
         "docs/guide/troubleshooting.md",
     ] {
         let text = fs::read_to_string(root().join(page)).unwrap();

@@ -6,7 +6,7 @@ const COMMANDS: [(&str, &str); 13] = [
     ("mount", "<SOURCE> <DIR> -o --options --foreground"),
     ("unmount", "<DIR> --discard"),
     ("status", "<DIR|PACKAGE> -o --options --json"),
-    ("commit", "<DIR|PACKAGE> -o --options --force --output"),
+    ("commit", "<DIR|PACKAGE> -o --options --force --output --in-place"),
     ("discard", "<DIR|PACKAGE> -o --options"),
     ("info", "<SOURCE> -o --options --json"),
     ("check", "<SOURCE> -o --options --json"),
@@ -29,7 +29,7 @@ const COMMANDS: [(&str, &str); 13] = [
 
 const OPTIONS: &str = "ro rw layout=rest layout=files layout=eslpk noviews allow_other uid=1 gid=1 \
     umask=027 staging=a output=a backup cache_dir=a cache_size=10G offline token_file=a referer=a \
-    timeout=5 recursive refresh=5 addressing=virtual \
+    timeout=5 inplace recursive refresh=5 addressing=virtual \
     log=a defaults noauto user nofail _netdev noexec nosuid nodev x-systemd.automount";
 
 #[test]

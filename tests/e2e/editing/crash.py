@@ -27,7 +27,28 @@ from package import check_rules, stored_entries
 # unlinkat, renameat, renameat2, linkat, copy_file_range;
 # and on x86-64 mkdir, rmdir, unlink, rename and link.
 DISK_CALLS = {
-    "x86_64": {1, 18, 74, 75, 77, 285, 91, 93, 280, 258, 263, 264, 316, 265, 326, 83, 84, 87, 82, 86},
+    "x86_64": {
+        1,
+        18,
+        74,
+        75,
+        77,
+        285,
+        91,
+        93,
+        280,
+        258,
+        263,
+        264,
+        316,
+        265,
+        326,
+        83,
+        84,
+        87,
+        82,
+        86,
+    },
     "aarch64": {64, 68, 82, 83, 46, 47, 52, 55, 88, 34, 35, 38, 276, 37, 285},
 }[platform.machine()]
 SEIZE, INTERRUPT, NEXT_CALL, CALL_INFO, MARK_CALLS_AND_FOLLOW_THREADS = (

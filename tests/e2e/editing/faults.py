@@ -239,7 +239,14 @@ def at_every_step(trial: Trial, seed: int, stride: int) -> None:
 
     def script() -> None:
         first, second, table = trial.everyone
-        for writer, count in [(first, 3), (table, 1), (None, 0), (second, 1), (first, 2), (None, 0)]:
+        for writer, count in [
+            (first, 3),
+            (table, 1),
+            (None, 0),
+            (second, 1),
+            (first, 2),
+            (None, 0),
+        ]:
             if not trial.fault.is_set():
                 trial.edit(writer, count) if writer else trial.commit()
         is_done.set()
