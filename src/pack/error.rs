@@ -43,6 +43,17 @@ pub enum Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+impl Error {
+    /// Returns whether the disk was found too full, before the writing or during it.
+    pub fn is_no_room(&self) -> bool {
+        match self {
+            Self::NoRoom(..) | Self::NoRoomInPlace(..) => true,
+            Self::Io(_, cause) => cause.kind() == io::ErrorKind::StorageFull,
+            _ => false,
+        }
+    }
+}
+
 fn list_faults(faults: &[source::Error]) -> String {
     let line = |fault: &source::Error| format!("\n  {}", printable(&fault.to_string()));
     faults.iter().take(20).map(line).collect()

@@ -112,7 +112,7 @@ impl Stage {
         };
         let (written, package) = match rewrite::write(&plan, &*self.overlay, destination, progress)
         {
-            Err(Error::Write(cause @ pack::Error::NoRoom(..))) if can_overwrite => {
+            Err(Error::Write(cause)) if cause.is_no_room() && can_overwrite && !in_place => {
                 return Err(Error::NoRoomForCopy(cause, self.subject()));
             }
             other => other?,

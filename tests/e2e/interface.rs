@@ -6,7 +6,10 @@ const COMMANDS: [(&str, &str); 13] = [
     ("mount", "<SOURCE> <DIR> -o --options --foreground"),
     ("unmount", "<DIR> --discard"),
     ("status", "<DIR|PACKAGE> -o --options --json"),
-    ("commit", "<DIR|PACKAGE> -o --options --force --output --in-place"),
+    (
+        "commit",
+        "<DIR|PACKAGE> -o --options --force --output --in-place",
+    ),
     ("discard", "<DIR|PACKAGE> -o --options"),
     ("info", "<SOURCE> -o --options --json"),
     ("check", "<SOURCE> -o --options --json"),

@@ -17,12 +17,12 @@ const PREPARE: &str = r#"
     slpkfs unmount mnt
 
     truncate -s 300M image
-    "mkfs.$1" -q image
+    mkfs -t $1 -q image
     mount -n -o loop image disk
     trap 'umount -n -l disk' EXIT
     cp before.slpk disk/city.slpk
-    fallocate -l $(($(stat -f -c '%f * %S' disk) - 4000000)) disk/ballast || true
-    [ $(($(stat -f -c '%f * %S' disk))) -lt 10000000 ]
+    fallocate -l $(($(stat -f -c '%a * %S' disk) - 4000000)) disk/ballast
+    [ $(($(stat -f -c '%f * %S' disk))) -lt 11000000 ]
 
     slpkfs mount disk/city.slpk "$2/mnt"
     echo short > $layer/b.txt
@@ -86,7 +86,7 @@ fn a_commit_without_room_offers_one_in_place() {
         cmp disk/city.slpk before.slpk
         slpkfs commit mnt --in-place
     "#;
-    let Some(names) = names_after("ext4", commit) else {
+    let Some(names) = names_after("ext4 -m 0", commit) else {
         return;
     };
     assert!(names.iter().any(|it| it.starts_with("@slpkfs-filler-")));
