@@ -277,7 +277,7 @@ fn status_commit_and_discard_work_with_no_mount() {
     let package = editing.package.to_str().unwrap();
     let mut expected = json!({
         "source": package, "mountPoint": editing.mount.path(), "writable": true, "readOnlyBecause": null,
-        "committing": false, "conflict": false, "target": package, "edits": edits,
+        "committing": false, "conflict": false, "target": package, "edits": edits, "tables": [],
     });
     assert_eq!(
         (status(editing.mount.path()), status(&editing.package)),
