@@ -1,133 +1,134 @@
-// Opens each URL in headless Chromium, and prints what was seen there as a JSON array.
-// Usage: browser.mjs PICTURE_FOLDER URL...
+// Takes steps in one browser, and prints what was seen after each as a JSON array.
+// Usage: browser.mjs PICTURE_FOLDER STEP...
+// A step is a URL to open, color=CHOICE to pick from the viewer's menu, or switch=NAME to turn one
+// of its layers on or off. After each step, the script clicks on something near the middle.
 
-import { execFileSync } from "node:child_process";
 import { writeFile } from "node:fs/promises";
-import { setTimeout as sleep } from "node:timers/promises";
-import puppeteer from "puppeteer-core";
+import { PATIENCE_MS, report } from "./chromium.mjs";
+import { measure } from "./pictures.mjs";
 
 /** @typedef {import("puppeteer-core").Page} Page */
 
-const PATIENCE_MS = 240_000;
+/** It leaves the canvas alone on the background that `measure` knows. */
+const BARE = ".panel, #scene::after { visibility: hidden } body { background: #f0f !important }";
+const PICKED = "#feature:not([hidden])";
+
+/** This is the screenshot of the step before. */
+let previous = "";
 
 /**
- * Runs in the page. Measures a screenshot below the page's heading, against its last pixel.
- * @param {string} png In base64.
+ * Runs in the page, and reads its text.
+ * @param {string} picked It selects the panel of attributes.
  */
-async function measure(png) {
-  const bytes = Uint8Array.from(atob(png), (character) => character.charCodeAt(0));
-  const image = await createImageBitmap(new Blob([bytes]));
-  const { width, height } = image;
-  const context = new OffscreenCanvas(width, height).getContext("2d", { willReadFrequently: true });
-  if (!context) throw new Error("no 2D canvas");
-  context.drawImage(image, 0, 0);
-  const pixels = new Uint32Array(context.getImageData(0, 0, width, height).data.buffer);
-  const background = pixels[pixels.length - 1];
-  const [top, reach] = [90, 3];
-  const colors = new Set();
-  let drawn = 0;
-  let target = { x: 0, y: 0, distance: Infinity };
-  for (let at = top * width; at < pixels.length - reach * width; at++) {
-    if (pixels[at] === background) continue;
-    drawn++;
-    colors.add(pixels[at] & 0xf8f8f8);
-    const [x, y] = [at % width, Math.floor(at / width)];
-    const distance = Math.hypot(x - width / 2, y - height / 2);
-    const inside = [1, -1, width, -width].every((step) => pixels[at + reach * step] !== background);
-    if (inside && distance < target.distance) target = { x, y, distance };
-  }
-  return { drawn: drawn / (width * (height - top)), colors: colors.size, target };
+function read(picked) {
+  /** @type {(selector: string, within?: ParentNode) => string[]} */
+  const texts = (selector, within = document) =>
+    [...within.querySelectorAll(selector)].map((it) => it.textContent);
+  const each = (/** @type {string} */ selector) => [...document.querySelectorAll(selector)];
+  return {
+    title: document.title,
+    message: texts("#message").join(),
+    warnings: texts("#warnings li"),
+    choices: texts("#field option"),
+    legend: each("#legend li").map((it) => texts("span", it).join(" to ")),
+    shown: texts("#switches label:not(.group):has(:checked)"),
+    layer: texts(`${picked} h2`).join(),
+    attributes: Object.fromEntries(each(`${picked} tr`).map((it) => texts("th, td", it))),
+    triangles: Number(texts("#triangles")[0]),
+    position: texts(`${picked} #position`)[0]?.split(",").map(parseFloat),
+  };
 }
 
 /**
- * Waits for a picture that is drawn and has stopped changing, or for a message in its place.
+ * Waits until the picture is whole, or a message stands in its place.
  * @param {Page} page
- * @param {string[]} failures
  */
-async function settle(page, failures) {
-  const deadline = Date.now() + PATIENCE_MS;
-  let previous = "";
-  for (;;) {
-    await page.waitForNetworkIdle({ idleTime: 300, timeout: PATIENCE_MS });
-    const message = await page.$eval("#message", (it) => it.textContent);
-    const hopeless = failures.length > 0 || Date.now() > deadline;
-    if (message === "Loading…" && !hopeless) continue;
-    const png = await page.screenshot({ encoding: "base64" });
-    const picture = await page.evaluate(measure, png);
-    const steady = png === previous && picture.drawn > 0.02;
-    if (message || steady || hopeless) return { message, png, ...picture };
-    previous = png;
-    await sleep(600);
-  }
-}
-
-/**
- * @param {Page} page
- * @param {{x: number, y: number}} target
- */
-async function click(page, { x, y }) {
-  await page.mouse.click(x, y);
-  await page.waitForSelector("#feature:not([hidden])", { timeout: PATIENCE_MS / 4 });
-  const rows = await page.$$eval("#feature tr", (all) =>
-    all.map((row) => [...row.children].map((cell) => cell.textContent)),
+async function settle(page) {
+  await page.evaluate(async () => {
+    for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
+  });
+  await page.waitForFunction(
+    () => {
+      const message = document.getElementById("message")?.textContent;
+      return message ? message !== "Loading…" : !document.querySelector("[aria-busy=true]");
+    },
+    { polling: 100 },
   );
-  return Object.fromEntries(rows);
+}
+
+/**
+ * Measures the picture once it is whole.
+ * @param {Page} page
+ */
+async function look(page) {
+  const deadline = Date.now() + PATIENCE_MS;
+  for (;;) {
+    await settle(page);
+    const png = await page.screenshot({ encoding: "base64", optimizeForSpeed: true });
+    const measured = await page.evaluate(measure, png, previous || png);
+    // With I3S in place of 3D Tiles, the viewer cannot tell that nodes are still to come.
+    const isEarly = !measured.drawn && (await page.$("body:not(:has(#tileset)) #message[hidden]"));
+    if (!isEarly || Date.now() > deadline) return { png, ...measured };
+  }
+}
+
+/**
+ * Runs in the page, and works a control as a user would.
+ * @param {string} step
+ */
+function operate(step) {
+  const name = step.slice(step.indexOf("=") + 1);
+  const selector = step.startsWith("color=") ? "#field option" : "#switches label";
+  const control = [...document.querySelectorAll(selector)].find((it) => it.textContent === name);
+  if (control instanceof HTMLLabelElement) return control.click();
+  if (!(control instanceof HTMLOptionElement)) throw new Error(`the page has no ${step}`);
+  control.selected = true;
+  control.dispatchEvent(new Event("change", { bubbles: true }));
 }
 
 /**
  * @param {Page} page
- * @param {string} url
- * @param {string} picture Where to save it, less an extension.
+ * @param {string} step
+ * @param {string} picture Where to save screenshots, less an extension.
  */
-async function visit(page, url, picture) {
+async function take(page, step, picture) {
+  if (step.startsWith("http")) await page.goto(step);
+  else await page.keyboard.press("Escape").then(() => page.evaluate(operate, step));
+  const bare = await page.addStyleTag({ content: BARE });
+  const { png, tries, ...seen } = await look(page);
+  previous = png;
+  for (const { x, y } of tries) {
+    await page.mouse.click(x, y);
+    // Attributes from I3S take a request.
+    if (!(await page.$("#tileset"))) await page.waitForSelector(PICKED, { timeout: PATIENCE_MS / 4 });
+    if (await page.$(PICKED)) break;
+  }
+  await bare.evaluate((style) => style.remove());
+  if (process.env.SLPKFS_TEST_PICTURES) {
+    await writeFile(`${picture}.png`, png, "base64");
+    await page.screenshot({ path: `${picture}-clicked.png` });
+  }
+  return { ...seen, ...(await page.evaluate(read, PICKED)) };
+}
+
+const [folder, ...steps] = process.argv.slice(2);
+await report(async (page) => {
   /** @type {string[]} */
   const failures = [];
   /** @type {string[]} */
   const requests = [];
-  page.on("pageerror", (fault) => failures.push(String(fault)));
+  /** @type {Promise<never>} A page that has thrown may never finish its picture. */
+  const thrown = new Promise((_, reject) => page.on("pageerror", reject));
   page.on("console", (line) => line.type() === "error" && failures.push(line.text()));
   page.on("requestfailed", (it) => failures.push(`${it.failure()?.errorText} ${it.url()}`));
   page.on("response", (reply) => {
-    if (![200, 204, 304].includes(reply.status()))
-      failures.push(`${reply.status()} ${reply.url()}`);
+    if (![200, 204, 304].includes(reply.status())) failures.push(`${reply.status()} ${reply.url()}`);
     if (reply.url().startsWith("http")) requests.push(reply.url());
   });
-  await page.emulateMediaFeatures([{ name: "prefers-reduced-motion", value: "reduce" }]);
-  await page.goto(url, { timeout: PATIENCE_MS });
-  const { png, target, ...seen } = await settle(page, failures);
-  await writeFile(`${picture}.png`, png, "base64");
-  let attributes = {};
-  if (!seen.message && !failures.length && (await page.$("#feature"))) {
-    attributes = await click(page, target);
-    await page.screenshot({ path: `${picture}-clicked.png` });
+  const visits = [];
+  for (const [index, step] of steps.entries()) {
+    const seen = await Promise.race([take(page, step, `${folder}/${index}`), thrown]);
+    visits.push({ ...seen, failures: failures.splice(0), requests: requests.splice(0) });
   }
-  return { ...seen, title: await page.title(), attributes, failures, requests };
-}
-
-const [folder, ...urls] = process.argv.slice(2);
-const browser = await puppeteer.launch({
-  executablePath: execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
-  pipe: true,
-  timeout: PATIENCE_MS,
-  protocolTimeout: PATIENCE_MS,
-  defaultViewport: { width: 640, height: 400 },
-  args: [
-    "--no-sandbox",
-    "--use-angle=swiftshader",
-    "--enable-unsafe-swiftshader",
-    // Nothing may leave this machine.
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-  ],
+  return visits;
 });
-try {
-  const reports = [];
-  for (const [index, url] of urls.entries()) {
-    const page = await browser.newPage();
-    reports.push(await visit(page, url, `${folder}/${index}`));
-    await page.close();
-  }
-  console.log(JSON.stringify(reports));
-} finally {
-  await browser.close();
-}

@@ -1,57 +1,12 @@
-//! Real 3D clients. The browser can reach nothing but this machine.
+//! Real 3D clients, on pages and in programs that are not ours.
 
-use std::path::PathBuf;
+use serde_json::{Value, json};
 
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
-
+use super::browser::*;
 use super::*;
 
-/// What `browser.mjs` saw at a URL.
-#[derive(Debug, Deserialize)]
-struct Visit {
-    /// The share of the window that is not background.
-    drawn: f64,
-    /// How many there are, at five bits a channel.
-    colors: usize,
-    message: String,
-    /// Those shown after a click on something drawn.
-    attributes: Map<String, Value>,
-    failures: Vec<String>,
-    requests: Vec<String>,
-}
-
-/// Set `SLPKFS_TEST_PICTURES` to a folder to keep the screenshots.
-fn browse<const N: usize>(urls: [String; N], pictures: &str) -> [Visit; N] {
-    let scratch = Scratch::new();
-    let kept = std::env::var_os("SLPKFS_TEST_PICTURES").map(PathBuf::from);
-    let folder = kept.unwrap_or(scratch.path().into()).join(pictures);
-    std::fs::create_dir_all(&folder).unwrap();
-    let report = node("serving/browser.mjs")
-        .arg(folder)
-        .args(urls)
-        .succeeds();
-    let visits: Vec<Visit> = serde_json::from_str(&report).unwrap();
-    for visit in &visits {
-        assert_eq!(visit.failures, [""; 0], "{}", visit.message);
-        println!(
-            "{pictures}: drawn {:.3}, {} colors",
-            visit.drawn, visit.colors
-        );
-    }
-    visits.try_into().unwrap()
-}
-
-fn viewer(nginx: &Nginx, name: &str) -> String {
-    nginx.url(&format!("/{name}/views/viewer.html"))
-}
-
-fn cesium() -> String {
-    node_modules().join("cesium").display().to_string()
-}
-
 /// Another origin, with a page of its own and a copy of CesiumJS that is served as by a CDN.
-fn elsewhere() -> Nginx {
+pub fn elsewhere() -> Nginx {
     Nginx::with_servers(|address| {
         let (pages, cesium) = (test_file("serving"), cesium());
         format!(
@@ -62,20 +17,30 @@ fn elsewhere() -> Nginx {
     })
 }
 
-/// Sees a layer drawn in the viewer and on another origin's page, and gives the two visits.
-fn draw(name: &str, nginx: &Nginx, elsewhere: &Nginx) -> [Visit; 2] {
-    let service = nginx.url(&format!("/arcgis/rest/services/{name}/SceneServer"));
-    let urls = [
-        viewer(nginx, name),
-        elsewhere.url(&format!("/elsewhere.html#{service}")),
-    ];
-    let visits = browse(urls, name);
-    for visit in &visits {
-        assert_eq!(visit.message, "");
-        assert!((0.05..0.9).contains(&visit.drawn), "{}", visit.drawn);
+/// Has CesiumJS draw a package as I3S and as 3D Tiles, from afar and then from near, and compares
+/// the two. Gives the four visits.
+fn compare(package: &Path) -> [Visit; 4] {
+    // CesiumJS adds no geoid to I3S.
+    let served = Served::of(Mount::new(package, "ro,geoid=none"), &[]);
+    let (name, elsewhere) = (package.file_stem().unwrap().to_str().unwrap(), elsewhere());
+    let base = served.nginx.url(&format!("/arcgis/rest/services/{name}"));
+    let views = ["i3s/far", "tiles/far", "i3s/near", "tiles/near"];
+    let steps = views.map(|view| elsewhere.url(&format!("/elsewhere.html?{base}#{view}")));
+    let visits = browse(steps, name);
+    for [i3s, tiles] in visits.as_chunks().0 {
+        let seen = format!("{name}: {visits:?}");
+        let (from_i3s, from_tiles) = (i3s.triangles.unwrap(), tiles.triangles.unwrap());
+        println!("{from_i3s} and {from_tiles} triangles, {:?}", tiles.change);
+        assert!((0.03..0.9).contains(&i3s.drawn), "{seen}");
+        assert!(tiles.change.outline < 0.01, "{seen}");
+        assert!(tiles.change.color < 0.05, "{seen}");
+        assert!((0.9..1.1).contains(&(from_tiles / from_i3s)), "{seen}");
+        assert!(!i3s.attributes.is_empty());
+        assert_eq!(i3s.attributes, tiles.attributes);
     }
+    assert!(visits[2].change.outline > 0.3, "the camera did not move");
     // The browser does not report its preflights, nor all that its workers ask for.
-    let log = nginx.access_log();
+    let log = served.nginx.access_log();
     assert!(log.contains("\"OPTIONS "));
     for line in log.lines() {
         let status = line.split("HTTP/1.1\" ").nth(1).unwrap();
@@ -84,92 +49,23 @@ fn draw(name: &str, nginx: &Nginx, elsewhere: &Nginx) -> [Visit; 2] {
     visits
 }
 
-/// Holds what the viewer shows of a feature to a row of the layer's table.
-fn expect_feature(mount: &Mount, attributes: &Map<String, Value>, fields: &[&str]) {
-    let mut table = csv::Reader::from_path(mount.join("views/layers/0/all/features.csv")).unwrap();
-    let mut rows = table.deserialize::<std::collections::HashMap<String, String>>();
-    let is_shown = |row: &std::collections::HashMap<_, String>| {
-        fields.iter().all(|&it| attributes[it] == row[it])
-    };
-    assert!(rows.any(|row| is_shown(&row.unwrap())), "{attributes:?}");
-}
-
 #[test]
-fn cesium_draws_a_real_layer() {
+fn cesium_draws_a_real_layer_alike_from_i3s_and_3d_tiles() {
     let scratch = Scratch::new();
-    let Some(package) = scratch.real("packages/DA12_subset.slpk") else {
-        return;
-    };
-    let served = Served::new(&package, &["--cesium", &cesium()]);
-    let [visit, _] = draw("DA12_subset", &served.nginx, &elsewhere());
-    expect_feature(
-        &served.mount,
-        &visit.attributes,
-        &["OBJECTID", "BIN", "DOITT_ID"],
-    );
+    if let Some(package) = scratch.real("packages/DA12_subset.slpk") {
+        compare(&package);
+    }
 }
 
 #[test]
-fn cesium_draws_the_textured_town() {
-    let (scratch, elsewhere) = (Scratch::new(), elsewhere());
-    let mount = Mount::new(scratch.sample("town"), "ro");
-    // The viewer then takes CesiumJS from another origin and checks its digest, as with the CDN.
-    let stand_in = format!("{:?}", elsewhere.url("/cesium/"));
-    let nginx = Nginx::with_servers(|address| {
-        let block = server_block(mount.path(), address, &["--cesium", &cesium()]);
-        let version = read_json(node_modules().join("cesium/package.json"))["version"].take();
-        assert!(block.contains(&format!("/cesium@{}/", version.as_str().unwrap())));
-        block.replace("\"cesium/\"", &stand_in)
-    });
-    let visits = draw("town", &nginx, &elsewhere);
-    for visit in &visits {
-        assert!(visit.requests.iter().any(|it| it.contains("/textures/0")));
+fn cesium_draws_the_textured_town_alike_from_i3s_and_3d_tiles() {
+    let scratch = Scratch::new();
+    let visits = compare(&scratch.sample("town"));
+    let mut requests = visits[0].requests.iter();
+    assert!(requests.any(|it| it.contains("/textures/0")));
+    for visit in visits {
         assert!(visit.colors > 600, "{} colors", visit.colors);
     }
-    assert!(
-        visits[0]
-            .requests
-            .contains(&elsewhere.url("/cesium/Cesium.js"))
-    );
-    expect_feature(&mount, &visits[0].attributes, &["OBJECTID", "NAME"]);
-}
-
-#[test]
-fn the_viewer_draws_what_cesium_alone_does_not() {
-    let scratch = Scratch::new();
-    // One has an empty sublayer; the other has zero normals and a glow of 255.
-    scratch.sample("building");
-    if scratch
-        .real("packages/Frankfurt_modules_cli.slpk")
-        .is_none()
-    {
-        return;
-    }
-    let served = Served::new(scratch.path(), &["--cesium", &cesium()]);
-    let urls = ["building", "Frankfurt_modules_cli"].map(|name| viewer(&served.nginx, name));
-    for visit in browse(urls, "mended") {
-        assert_eq!(visit.message, "");
-        assert!(visit.colors > 200, "{} colors", visit.colors);
-    }
-}
-
-#[test]
-fn the_viewer_says_why_cesium_cannot_draw_a_layer() {
-    let scratch = Scratch::new();
-    scratch.sample("cloud");
-    let layer = json!({"id": 0, "layerType": "3DObject", "spatialReference": {"wkid": "<b>25832"}});
-    scratch.write("projected/3dSceneLayer.json", layer.to_string());
-    let served = Served::new(scratch.path(), &["--cesium", &cesium()]);
-    let urls = ["cloud", "projected"].map(|name| viewer(&served.nginx, name));
-    let [cloud, projected] = browse(urls, "refusals");
-    assert!(
-        cloud.message.contains("cannot draw this PointCloud layer"),
-        "{cloud:?}"
-    );
-    assert!(
-        projected.message.contains("wkid <b>25832, not WGS 84"),
-        "{projected:?}"
-    );
 }
 
 #[test]

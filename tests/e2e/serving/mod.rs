@@ -1,5 +1,6 @@
 //! Mounts behind real nginx, as `slpkfs nginx` and `slpkfs serve` set it up.
 
+mod browser;
 mod caching;
 mod catalog;
 mod clients;
@@ -7,6 +8,7 @@ mod commands;
 mod folders;
 mod replacing;
 mod replies;
+mod viewer;
 
 use std::fs::File;
 use std::io::{Read, Write};
