@@ -216,7 +216,9 @@ impl Writer {
         let image = json!({"bufferView": view, "mimeType": media.mime_type()});
         self.images.push(image);
         let [u, v] = texture.wrap.map(|wrap| wrap as u32);
-        self.samplers.push(json!({"wrapS": u, "wrapT": v}));
+        // CesiumJS makes mipmaps only if they are asked for, and a far texture shimmers without them.
+        const LINEAR_MIPMAP_LINEAR: u32 = 9987;
+        (self.samplers).push(json!({"wrapS": u, "wrapT": v, "minFilter": LINEAR_MIPMAP_LINEAR}));
         let place = self.images.len() - 1;
         (self.textures).add(own, json!({"source": place, "sampler": place}))
     }
