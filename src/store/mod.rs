@@ -22,4 +22,4 @@ pub mod undo;
 pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use decode::Gzip;
 pub use error::{Cause, Error, Optional, Result};
-pub use settings::{Addressing, Settings, is_url};
+pub use settings::{Addressing, AwsRole, Settings, is_url};

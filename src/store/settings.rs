@@ -25,6 +25,22 @@ pub struct Settings {
     pub addressing: Option<Addressing>,
     /// A package does not keep commits in place off, because its opener notices when it changes.
     pub gives_way: bool,
+    /// No metadata service is asked for credentials unless this names it.
+    pub aws_role: Option<AwsRole>,
+}
+
+impl Settings {
+    /// Returns how long to wait for a server.
+    pub fn timeout(&self) -> Duration {
+        self.timeout.unwrap_or(Duration::from_secs(30))
+    }
+}
+
+/// A role whose credentials the machine's own metadata service gives.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum AwsRole {
+    Container,
+    Instance,
 }
 
 /// The place of a bucket's name in its URLs.

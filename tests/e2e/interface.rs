@@ -32,7 +32,7 @@ const COMMANDS: [(&str, &str); 13] = [
 
 const OPTIONS: &str = "ro rw layout=rest layout=files layout=eslpk noviews allow_other uid=1 gid=1 \
     umask=027 staging=a output=a backup cache_dir=a cache_size=10G offline token_file=a referer=a \
-    timeout=5 inplace recursive refresh=5 addressing=virtual \
+    timeout=5 inplace recursive refresh=5 addressing=virtual aws_role=instance \
     log=a defaults noauto user nofail _netdev noexec nosuid nodev x-systemd.automount";
 
 #[test]

@@ -207,6 +207,17 @@ const BUCKETS: &[Definition] = &[
             set(&mut it.source.addressing, style)
         },
     },
+    Definition {
+        usage: "aws_role=KIND",
+        help: "Use the credentials of the `container` or the `instance`. They come from the \
+               metadata service of ECS, EKS or EC2, which is never asked without this option, and \
+               take the place of any others.",
+        set: |it, text| match text {
+            "container" => set(&mut it.source.aws_role, store::AwsRole::Container),
+            "instance" => set(&mut it.source.aws_role, store::AwsRole::Instance),
+            _ => Err("container or instance"),
+        },
+    },
 ];
 
 const LOGGING: &[Definition] = &[Definition {

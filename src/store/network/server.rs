@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,7 +13,6 @@ use super::{access, variable};
 use crate::format::text::Charset;
 use crate::store::{Bytes, Error, Result, Settings};
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_CACHE_BYTES: u64 = 2 << 30;
 
 /// The host or bucket of one source. Every request for that source goes through it.
@@ -40,7 +38,7 @@ impl Server {
                  users; for a token, prefer token_file= or SLPKFS_TOKEN"
             );
         }
-        let timeout = settings.timeout.unwrap_or(DEFAULT_TIMEOUT);
+        let timeout = settings.timeout();
         let client = Client::new(access::open(&address, settings)?, timeout);
         let client = match address.host {
             Host::Bucket(_) => client.for_aws(),

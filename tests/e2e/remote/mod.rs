@@ -11,6 +11,7 @@ mod guesses;
 mod layers;
 mod pasted;
 mod ranges;
+mod renewal;
 mod s3;
 mod server;
 mod services;

@@ -12,6 +12,7 @@ pub struct Request {
     pub method: String,
     pub path: String,
     pub query: String,
+    pub body: String,
     headers: HashMap<String, String>,
 }
 
@@ -227,10 +228,15 @@ fn read_request(reader: &mut impl BufRead) -> Option<Request> {
         let (name, value) = line.split_once(": ")?;
         Some((name.to_ascii_lowercase(), value.to_owned()))
     });
-    Some(Request {
+    let mut request = Request {
+        body: String::new(),
         method: method.into(),
         path: path.into(),
         query: query.into(),
         headers: headers.collect(),
-    })
+    };
+    let mut body = vec![0; request.header("content-length").parse().unwrap_or(0)];
+    reader.read_exact(&mut body).ok()?;
+    request.body = String::from_utf8_lossy(&body).into_owned();
+    Some(request)
 }

@@ -1,4 +1,4 @@
-//! Credentials, region and endpoint from the AWS variables and files, and from nowhere else.
+//! The AWS variables and files: the region, the endpoint, and the keys or who issues them.
 
 use std::collections::HashMap;
 use std::io;
@@ -6,22 +6,21 @@ use std::io;
 use rusty_s3::Credentials;
 use url::Url;
 
+use super::issuer::Issuer;
 use crate::format::text;
-use crate::store::{Addressing, Error, Result};
+use crate::store::{Addressing, AwsRole, Error, Result};
 
-/// These settings have the AWS tools run a program or call another service.
-const INDIRECT: [&str; 4] = [
-    "role_arn",
-    "credential_process",
-    "sso_session",
-    "sso_start_url",
-];
+/// These settings ask for credentials in ways that slpkfs leaves to the AWS command line.
+const UNSUPPORTED: [&str; 3] = ["role_arn", "sso_session", "sso_start_url"];
+
+const PROCESS: &str = "credential_process";
 
 /// The AWS settings that a request needs.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Profile {
-    /// Without them, requests go unsigned, as a public bucket allows.
+    /// With neither these nor an issuer, requests go unsigned, as a public bucket allows.
     pub credentials: Option<Credentials>,
+    pub issuer: Option<Issuer>,
     pub region: String,
     pub endpoint: Option<Url>,
     pub addressing: Option<Addressing>,
@@ -32,7 +31,7 @@ type Environment<'a> = &'a dyn Fn(&[&str]) -> Option<String>;
 type Section = HashMap<String, String>;
 
 impl Profile {
-    pub fn load(variable: Environment) -> Result<Self> {
+    pub fn load(variable: Environment, role: Option<AwsRole>) -> Result<Self> {
         let section = read_profile(variable)?;
         let setting = |names: &[&str], key| variable(names).or_else(|| section.get(key).cloned());
         let endpoint = setting(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"], "endpoint_url")
@@ -41,8 +40,16 @@ impl Profile {
                 url.ok_or_else(|| Error::damaged("AWS_ENDPOINT_URL", "not an http or https URL"))
             })
             .transpose()?;
+        let (credentials, issuer) = match role {
+            Some(role) => (None, Some(Issuer::Role(role))),
+            None => match credentials(variable, &section)? {
+                None => (None, issuer(variable, &section)?),
+                keys => (keys, None),
+            },
+        };
         Ok(Self {
-            credentials: credentials(variable, &section)?,
+            credentials,
+            issuer,
             region: setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region")
                 .unwrap_or_else(|| "us-east-1".into()),
             endpoint,
@@ -72,10 +79,29 @@ fn credentials(variable: Environment, section: &Section) -> Result<Option<Creden
             }
         }
     }
-    let Some(key) = INDIRECT.iter().find(|key| section.contains_key(**key)) else {
-        return Ok(None);
+    Ok(None)
+}
+
+fn issuer(variable: Environment, section: &Section) -> Result<Option<Issuer>> {
+    let keys = ["role_arn", "web_identity_token_file", "role_session_name"];
+    let from_variables = keys.map(|key| variable(&[&format!("AWS_{}", key.to_ascii_uppercase())]));
+    let from_files = keys.map(|key| section.get(key).cloned());
+    for found in [from_variables, from_files] {
+        if let [Some(role), Some(file), session] = found {
+            // The daemon leaves its working directory.
+            let file = std::path::absolute(&file).map_err(|cause| Error::io(&file, cause))?;
+            return Ok(Some(Issuer::WebIdentity {
+                role,
+                token_file: file.to_string_lossy().into_owned(),
+                session: session.unwrap_or_else(|| "slpkfs".into()),
+            }));
+        }
+    }
+    let Some(key) = UNSUPPORTED.iter().find(|key| section.contains_key(**key)) else {
+        return Ok(section.get(PROCESS).cloned().map(Issuer::Process));
     };
-    let advice = "set the variables that `aws configure export-credentials --format env` prints";
+    let advice = "use a second profile that has \
+        `credential_process = aws configure export-credentials --profile THIS_ONE`";
     let cause = format!("{key} is not supported; {advice}");
     Err(Error::damaged("AWS profile", cause))
 }
@@ -131,15 +157,18 @@ fn parse_sections(text: &str) -> HashMap<String, Section> {
             && !trimmed.starts_with(['#', ';'])
         {
             let key = key.trim().to_ascii_lowercase();
-            // No value that is used holds a space, so what follows one is a comment.
-            let value = value.split_whitespace().next().unwrap_or("");
+            // Only a command line holds spaces, so in any other value what follows one is a comment.
+            let word = value.split_whitespace().next().unwrap_or("");
+            let value = match key.as_str() {
+                PROCESS => value.trim(),
+                _ => word.trim_matches(['"', '\'']),
+            };
             if value.is_empty() || !line.starts_with([' ', '\t']) {
                 in_other_service = value.is_empty() && key != "s3";
             }
             if !value.is_empty() && !in_other_service {
-                let value = value.trim_matches(['"', '\'']).to_owned();
                 let settings = sections.entry(section.clone()).or_default();
-                settings.insert(key, value);
+                settings.insert(key, value.to_owned());
             }
         }
     }
@@ -164,7 +193,10 @@ mod tests {
         std::fs::write(home.path().join(".aws/config"), CONFIG).unwrap();
         let mut set: HashMap<_, _> = variables.iter().copied().collect();
         set.insert("HOME", home.path().to_str().unwrap());
-        Profile::load(&|names| names.iter().find_map(|n| Some(set.get(n)?.to_string())))
+        Profile::load(
+            &|names| names.iter().find_map(|n| Some(set.get(n)?.to_string())),
+            None,
+        )
     }
 
     #[test]

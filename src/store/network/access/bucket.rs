@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rusty_s3::{S3Action, UrlStyle};
+use rusty_s3::{Credentials, S3Action, UrlStyle};
 use url::Url;
 
 use super::aws::Profile;
+use super::lease::Lease;
 use crate::format::text::url_component;
 use crate::store::network::http::{Access, Outgoing, Refusal, Request};
 use crate::store::network::variable;
@@ -18,24 +19,43 @@ const SIGNATURE_LIFETIME: Duration = Duration::from_secs(15 * 60);
 /// Access to a bucket through signed URLs.
 pub struct Bucket {
     name: String,
-    /// This holds the profile and its generation.
+    /// This holds the profile, with the credentials that are in use, and its generation.
     state: Mutex<(Profile, u64)>,
+    lease: Option<Lease>,
 }
 
 impl Bucket {
     pub fn new(name: &str, settings: &Settings) -> Result<Self> {
-        let mut profile = Profile::load(&variable)?;
+        let mut profile = Profile::load(&variable, settings.aws_role)?;
         profile.addressing = settings.addressing.or(profile.addressing);
         Ok(Self {
             name: name.to_owned(),
+            lease: (profile.issuer.take())
+                .map(|it| Lease::new(it, &profile.region, settings.timeout())),
             state: Mutex::new((profile, 0)),
         })
+    }
+
+    /// Returns the profile and its generation, which grows if these differ from what it had.
+    fn update(&self, credentials: Option<Credentials>, region: Option<&String>) -> (Profile, u64) {
+        let (profile, generation) = &mut *self.state.lock();
+        let renewed = Profile {
+            credentials,
+            region: region.unwrap_or(&profile.region).clone(),
+            ..profile.clone()
+        };
+        *generation += u64::from(renewed != *profile);
+        *profile = renewed;
+        (profile.clone(), *generation)
     }
 }
 
 impl Access for Bucket {
     fn request(&self, request: &Request) -> Result<Outgoing> {
-        let (profile, generation) = self.state.lock().clone();
+        let (profile, generation) = match &self.lease {
+            Some(lease) => self.update(Some(lease.current()?), None),
+            None => self.state.lock().clone(),
+        };
         let credentials = profile.credentials.as_ref();
         let bucket = locate(&self.name, &profile)?;
         let url = if request.listing.is_empty() {
@@ -62,25 +82,19 @@ impl Access for Bucket {
     }
 
     fn renew(&self, refusal: &Refusal) -> Result<u64> {
-        let credentials = Profile::load(&variable)?.credentials;
-        let (profile, generation) = &mut *self.state.lock();
-        let renewed = Profile {
-            credentials,
-            region: refusal.region.as_ref().unwrap_or(&profile.region).clone(),
-            ..profile.clone()
+        let credentials = match &self.lease {
+            Some(lease) => Some(lease.renew()?),
+            None => Profile::load(&variable, None)?.credentials,
         };
-        if renewed != *profile {
-            *profile = renewed;
-            *generation += 1;
-        }
-        Ok(*generation)
+        Ok(self.update(credentials, refusal.region.as_ref()).1)
     }
 
     fn advice(&self) -> &'static str {
         if self.state.lock().0.credentials.is_some() {
             "check the AWS credentials, which need s3:GetObject and s3:ListBucket"
         } else {
-            "no AWS credentials were found in AWS_ACCESS_KEY_ID or ~/.aws/credentials"
+            "no AWS credentials were found in AWS_ACCESS_KEY_ID or ~/.aws/credentials; \
+             for the machine's own role, add -o aws_role=instance or container"
         }
     }
 
@@ -129,6 +143,7 @@ mod tests {
             credentials: None,
             region: region.into(),
             addressing: None,
+            issuer: None,
             endpoint: endpoint.map(|url| url.parse().unwrap()),
         };
         Ok(locate(name, &profile)?.base_url().to_string())

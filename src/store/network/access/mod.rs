@@ -1,7 +1,11 @@
 //! Credentials for a request: `web` adds Esri's token, and `bucket` signs with an `aws` profile.
+//!
+//! AWS credentials that expire come from an `issuer`, and a `lease` renews them.
 
 mod aws;
 mod bucket;
+mod issuer;
+mod lease;
 mod web;
 
 use super::address::{Address, Host};

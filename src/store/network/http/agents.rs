@@ -35,6 +35,14 @@ impl Agents {
         }
     }
 
+    /// Makes pools that use no proxy.
+    pub fn direct(timeout: Duration) -> Self {
+        Self {
+            no_proxy: "*".into(),
+            ..Self::new(timeout)
+        }
+    }
+
     /// Trusts the certificates that `AWS_CA_BUNDLE` names, if it is set.
     pub fn for_aws(self) -> Self {
         let aws_bundle = variable(&["AWS_CA_BUNDLE"]);

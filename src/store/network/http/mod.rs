@@ -20,7 +20,7 @@ use std::time::Duration;
 use crate::format::text;
 use crate::limits;
 use crate::store::{Error, Result};
-use agents::Agents;
+pub use agents::Agents;
 pub use error::{Expect, HttpError, Refusal, inspect};
 use error::{TOO_MANY_REQUESTS, is_passing};
 use exchange::Exchange;
