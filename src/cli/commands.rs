@@ -33,7 +33,7 @@ pub enum Command {
     Info(info::Arguments),
     /// Validate a source; exit 1 if it has errors
     Check(check::Arguments),
-    /// Write any I3S source as a clean package: repair, download or archive it
+    /// Write any I3S source, or an area of it, as a clean package: repair, download or archive it
     Pack(pack::Arguments),
     /// Write a layer, or an area of it, as glTF, OBJ, GeoPackage, LAZ, CSV, GeoJSON or 3D Tiles.
     ///

@@ -10,6 +10,7 @@ mod commands;
 mod control;
 mod daemon;
 mod demo;
+mod destination;
 mod download;
 mod edits;
 mod export;

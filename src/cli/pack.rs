@@ -5,12 +5,15 @@ use std::path::PathBuf;
 
 use indicatif::HumanBytes;
 
+use super::destination::{self, Destination};
 use super::failure::{Failure, Outcome, print};
 use super::options::{MountOptions, OptionArguments};
 use super::{download, progress};
+use crate::export::{self, Area};
 use crate::open::{self, Opened};
 use crate::pack::{self, Existing};
-use crate::remote::Download;
+use crate::remote::{Download, several_layers};
+use crate::scene::i3s::LayerSource;
 use crate::source::Source;
 use crate::staging::StagingPaths;
 
@@ -23,6 +26,9 @@ pub struct Arguments {
     /// The package to write
     #[arg(value_name = "OUT.slpk")]
     output: PathBuf,
+    /// Take only this area, in degrees of WGS 84: the features that touch it, or the points in it
+    #[arg(long, value_name = "W,S,E,N", allow_hyphen_values = true)]
+    bbox: Option<Area>,
     /// Replace OUT.slpk if it exists
     #[arg(long, short)]
     force: bool,
@@ -39,20 +45,50 @@ pub fn run(arguments: Arguments) -> Outcome {
     };
     pack::ensure_free(&arguments.output, existing)
         .map_err(|exists| Failure::new(format_args!("{exists}; --force replaces it")))?;
+    if let Some(area) = arguments.bbox {
+        return pack_area(&arguments, area, &options, existing);
+    }
     let write = |source: &dyn Source| {
         let progress = progress::bytes_reporter("Packing");
         let size = pack::pack(source, &arguments.output, existing, &progress)?;
-        let output = arguments.output.display();
-        print(format_args!("Wrote {output} ({})", HumanBytes(size)))
+        report(&arguments, size)
     };
     if let Some(download) = Download::open(&arguments.source, &options.source, &arguments.output)? {
         return download::run(&download, write);
     }
-    let Opened::I3s(scene) = open::source(&arguments.source, &options.source)? else {
+    write(&*open_layer(&arguments, &options)?.source)
+}
+
+/// A service is not downloaded first, since only a few of its nodes are needed.
+fn pack_area(
+    arguments: &Arguments,
+    area: Area,
+    options: &MountOptions,
+    existing: Existing,
+) -> Outcome {
+    destination::clean_up_on_signals()?;
+    let source = arguments.source.as_ref();
+    let file = Destination { source, existing }.file(&arguments.output)?;
+    let layer = open_layer(arguments, options)?.open()?;
+    let size = export::package::write(layer, area, &file, &progress::stage_reporter())?;
+    destination::install(vec![file], None)?;
+    report(arguments, size)
+}
+
+fn open_layer(arguments: &Arguments, options: &MountOptions) -> Outcome<LayerSource> {
+    let Opened::I3s(set) = open::source(&arguments.source, &options.source)? else {
         return Err(Failure::new("only an I3S layer can be packed"));
     };
-    warn_of_staged_edits(&arguments.source, &options, &scene.label);
-    write(&*scene.layers[0].source)
+    warn_of_staged_edits(&arguments.source, options, &set.label);
+    match &set.layers[..] {
+        [only] => Ok(only.clone()),
+        all => Err(several_layers(&set.label, all.iter().map(|it| it.id)).into()),
+    }
+}
+
+fn report(arguments: &Arguments, size: u64) -> Outcome {
+    let output = arguments.output.display();
+    print(format_args!("Wrote {output} ({})", HumanBytes(size)))
 }
 
 /// A command that reads a source with no mount does not see the edits that are staged for it.

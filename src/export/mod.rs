@@ -12,6 +12,7 @@
 //! | `fields` | The typed columns |
 //! | `elements`, `meshes` | A node's model, sorted by feature |
 //! | [`glb`], [`obj`], [`geopackage`], [`cloud`] | The writers |
+//! | [`package`] | An area of an I3S layer as a package, at every level |
 
 mod area;
 pub mod cloud;
@@ -24,6 +25,7 @@ mod job;
 mod meshes;
 mod nodes;
 pub mod obj;
+pub mod package;
 mod plan;
 mod survey;
 

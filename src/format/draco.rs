@@ -1,9 +1,9 @@
 //! Draco meshes and point clouds are decoded within the limits.
 
 use draco_core::{
-    DataType, DecodeLimits, DecoderBuffer, GeometryMetadata, Mesh, MeshDecoder, PointIndex,
+    DataType, DecodeLimits, DecoderBuffer, GeometryMetadata, MeshDecoder, PointIndex,
 };
-pub use draco_core::{GeometryAttributeType as Semantic, PointAttribute};
+pub use draco_core::{GeometryAttributeType as Semantic, Mesh, PointAttribute};
 
 use super::scalar::Scalar;
 use super::{Error, Result};
@@ -79,7 +79,13 @@ pub fn values<const N: usize>(
     attribute: &PointAttribute,
     points: impl IntoIterator<Item = u32>,
 ) -> Result<Vec<[f64; N]>> {
-    let scalar = match attribute.data_type() {
+    let scalar = scalar_of(attribute)?;
+    let value = |point| Ok(scalar.floats(stored_value(attribute, point)?));
+    points.into_iter().map(value).collect()
+}
+
+pub fn scalar_of(attribute: &PointAttribute) -> Result<Scalar> {
+    Ok(match attribute.data_type() {
         DataType::Int8 => Scalar::Int8,
         DataType::Uint8 | DataType::Bool => Scalar::UInt8,
         DataType::Int16 => Scalar::Int16,
@@ -91,15 +97,16 @@ pub fn values<const N: usize>(
         DataType::Float32 => Scalar::Float32,
         DataType::Float64 => Scalar::Float64,
         DataType::Invalid => return Err(Error::new("a Draco attribute of no type")),
-    };
-    let size = scalar.size() * usize::from(attribute.num_components());
-    let value = |point| {
-        let entry = attribute.mapped_index(PointIndex(point)).0 as usize;
-        let start = entry.checked_mul(attribute.byte_stride() as usize)?;
-        Some(scalar.floats(attribute.buffer().data().get(start..)?.get(..size)?))
-    };
-    let values: Option<_> = points.into_iter().map(value).collect();
-    values.ok_or_else(|| Error::new("a Draco attribute with too few values"))
+    })
+}
+
+/// Returns the bytes of an attribute's value at a point.
+pub fn stored_value(attribute: &PointAttribute, point: u32) -> Result<&[u8]> {
+    let size = scalar_of(attribute)?.size() * usize::from(attribute.num_components());
+    let entry = attribute.mapped_index(PointIndex(point)).0 as usize;
+    let start = entry.checked_mul(attribute.byte_stride() as usize);
+    let value = start.and_then(|start| attribute.buffer().data().get(start..)?.get(..size));
+    value.ok_or_else(|| Error::new("a Draco attribute with too few values"))
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ mod replacement;
 mod writer;
 
 use std::path::Path;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use clean::{Cleaner, is_document};
 pub use error::{At, Error, Result};
@@ -37,9 +37,7 @@ pub fn pack(
     // Loose files may shrink a great deal, so only a package's size says how much room is needed.
     let needed = source.as_package().map_or(0, |_| expected);
     let replacement = Replacement::begin(&paths::resolve(output)?, needed, existing)?;
-    // Web servers build ETags from whole seconds, so the new file must be a second newer.
-    let replaced = output.metadata().and_then(|old| old.modified());
-    let earliest = replaced.map_or(UNIX_EPOCH, |old| old + Duration::from_secs(1));
+    let earliest = earliest_mtime(output);
     let package = write_package(&replacement, expected, progress, earliest, |writer| {
         let mut cleaner = Cleaner::new(source, writer);
         source.stream(&mut |name, streamed| cleaner.add(name, streamed))?;
@@ -47,6 +45,12 @@ pub fn pack(
     })?;
     replacement.install()?;
     Ok(package.bytes().size())
+}
+
+/// Web servers build ETags from whole seconds, so a new file must be a second newer than the old.
+pub fn earliest_mtime(output: &Path) -> SystemTime {
+    let replaced = output.metadata().and_then(|old| old.modified());
+    replaced.map_or(UNIX_EPOCH, |old| old + Duration::from_secs(1))
 }
 
 /// Writes a new package from archive names and plain content. Entries named `.gz` are gzipped.

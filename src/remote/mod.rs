@@ -6,4 +6,4 @@
 pub mod s3m;
 pub mod service;
 
-pub use service::{Download, Inventory};
+pub use service::{Download, Inventory, several_layers};

@@ -13,7 +13,7 @@ const COMMANDS: [(&str, &str); 13] = [
     ("discard", "<DIR|PACKAGE> -o --options"),
     ("info", "<SOURCE> -o --options --json"),
     ("check", "<SOURCE> -o --options --json"),
-    ("pack", "<SOURCE> <OUT.slpk> -o --options -f --force"),
+    ("pack", "<SOURCE> <OUT.slpk> -o --options -f --force --bbox"),
     (
         "nginx",
         "<DIR> --listen --server-name --name --standalone --cesium --all-views",

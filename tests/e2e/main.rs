@@ -1,6 +1,7 @@
 //! End-to-end tests: each drives the built `slpkfs` as a user would. One binary, so one link.
 
 mod check;
+mod cropping;
 mod demo;
 mod docs;
 mod editing;

@@ -1,8 +1,7 @@
 //! `slpkfs export`: writes a layer, or an area of it, in another program's format.
 //!
-//! `layers` finds the layer that was asked for, and `destination` puts the result in place.
+//! `layers` finds the layer that was asked for, and `cli::destination` puts the result in place.
 
-mod destination;
 mod layers;
 
 use std::ffi::OsString;
@@ -12,8 +11,8 @@ use std::sync::Arc;
 
 use indicatif::HumanBytes;
 
-use self::destination::{Destination, NewFolder};
 use self::layers::LayerName;
+use super::destination::{self, Destination, NewFolder};
 use super::failure::{Failure, Outcome, print};
 use super::options::OptionArguments;
 use super::{pack, progress};

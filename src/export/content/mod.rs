@@ -6,4 +6,4 @@ mod s3m;
 mod types;
 
 pub use s3m::PlacedDataSet;
-pub use types::{Content, Input, Part, Space};
+pub use types::{Content, Input, Member, Part, Space};

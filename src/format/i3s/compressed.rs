@@ -2,36 +2,47 @@
 
 use super::QuirkKind;
 use super::geometry::{Feature, Geometry, narrow, region, rgba};
-use crate::format::draco::{self, PointAttribute, Semantic};
+use crate::format::draco::{self, Mesh, PointAttribute, Semantic};
 use crate::format::{Error, Result};
+
+/// This attribute gives each point the place of its feature among the ids.
+pub const FEATURE_INDEX: &str = "feature-index";
+/// That attribute's metadata lists the ids under this name.
+pub const FEATURE_IDS: &str = "i3s-feature-ids";
 
 /// Draco keeps no order of faces, so they are given feature by feature, as a raw buffer has them.
 pub fn decode(bytes: &[u8], is_points: bool) -> Result<Geometry> {
-    let mesh = draco::decode(bytes)?;
+    Ok(read(&draco::decode(bytes)?, is_points)?.0)
+}
+
+/// Returns the attribute that I3S gives this name in its metadata.
+pub fn generic<'a>(mesh: &'a Mesh, name: &str) -> Option<&'a PointAttribute> {
+    let found = mesh.attribute_metadata_by_string_entry("i3s-attribute-type", name)?;
+    mesh.attribute_by_unique_id(found.attribute_unique_id())
+}
+
+/// Returns the geometry, and the mesh's point for each of its vertices.
+pub fn read(mesh: &Mesh, is_points: bool) -> Result<(Geometry, Vec<u32>)> {
     let metadata = |attribute: &PointAttribute| {
         let found = mesh.attribute_metadata_by_unique_id(attribute.unique_id());
         found.map(|found| found.metadata())
-    };
-    let generic = |name| {
-        let found = mesh.attribute_metadata_by_string_entry("i3s-attribute-type", name)?;
-        mesh.attribute_by_unique_id(found.attribute_unique_id())
     };
     let mut geometry = Geometry {
         encoding: "draco",
         is_points,
         ..Geometry::default()
     };
-    let mut points: Vec<u32> = if is_points {
+    let mut order: Vec<u32> = if is_points {
         (0..mesh.num_points() as u32).collect()
     } else {
         mesh.faces().iter().flatten().map(|point| point.0).collect()
     };
-    if let Some(attribute) = generic("feature-index") {
-        let ids = metadata(attribute).and_then(|found| found.get_i32_array("i3s-feature-ids"));
+    if let Some(attribute) = generic(mesh, FEATURE_INDEX) {
+        let ids = metadata(attribute).and_then(|found| found.get_i32_array(FEATURE_IDS));
         let ids = ids.unwrap_or_default();
-        points = group_by_feature(&mut geometry, attribute, &ids, &points)?;
+        order = group_by_feature(&mut geometry, attribute, &ids, &order)?;
     }
-    let points = || points.iter().copied();
+    let points = || order.iter().copied();
 
     let position = mesh.named_attribute(Semantic::Position);
     let position = position.ok_or_else(|| Error::new("Draco with no positions"))?;
@@ -41,11 +52,11 @@ pub fn decode(bytes: &[u8], is_points: bool) -> Result<Geometry> {
     geometry.positions = convert(Some(position), points(), scaled)?;
     geometry.normals = convert(mesh.named_attribute(Semantic::Normal), points(), narrow)?;
     geometry.uvs = convert(mesh.named_attribute(Semantic::TexCoord), points(), narrow)?;
-    geometry.regions = convert(generic("uv-region"), points(), region)?;
+    geometry.regions = convert(generic(mesh, "uv-region"), points(), region)?;
     let color = mesh.named_attribute(Semantic::Color);
     let components = color.map_or(0, |color| color.num_components().into());
     geometry.colors = convert(color, points(), |color| rgba(color, components))?;
-    Ok(geometry)
+    Ok((geometry, order))
 }
 
 fn convert<const N: usize, T>(

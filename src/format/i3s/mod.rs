@@ -10,6 +10,7 @@ mod attribute_encoding;
 mod attributes;
 mod building;
 mod compressed;
+mod distribution;
 mod document;
 mod frame;
 mod geometry;
@@ -30,11 +31,13 @@ mod shared;
 mod shared_material;
 mod space;
 pub mod statistics;
+mod subset;
 #[cfg(test)]
 mod tests;
 
 pub use attributes::Column;
 pub use building::ShownSublayer;
+pub use distribution::Distribution;
 pub use document::NodeDocument;
 pub use frame::Frame;
 pub use geometry::Geometry;
@@ -47,3 +50,4 @@ pub use paging::Paging;
 pub use quirk::{Quirk, QuirkKind};
 pub use schema::AttributeStorage;
 pub use shared::{SharedResource, SurfaceNames};
+pub use subset::Subset;

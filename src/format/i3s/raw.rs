@@ -14,24 +14,26 @@ use crate::format::scalar::Scalar;
 use crate::format::{Error, Result};
 use crate::limits;
 
-const COUNTS: [&str; 2] = ["vertexCount", "featureCount"];
+pub(super) const COUNTS: [&str; 2] = ["vertexCount", "featureCount"];
 
+/// An array holds one attribute of all vertices or features, or its indices.
 #[derive(Clone)]
-struct Array<'a> {
+pub(super) struct Array<'a> {
     /// The name is as 1.6 has it.
-    name: &'a str,
-    scalar: Scalar,
+    pub name: &'a str,
+    pub scalar: Scalar,
     components: usize,
-    count: usize,
+    pub count: usize,
 }
 
+/// A layout lists the arrays of a buffer in their order.
 #[derive(Clone)]
-struct Layout<'a> {
-    start: usize,
-    index_arrays: Vec<Array<'a>>,
-    is_interleaved: bool,
-    vertex_arrays: Vec<Array<'a>>,
-    feature_arrays: Vec<Array<'a>>,
+pub(super) struct Layout<'a> {
+    pub start: usize,
+    pub index_arrays: Vec<Array<'a>>,
+    pub is_interleaved: bool,
+    pub vertex_arrays: Vec<Array<'a>>,
+    pub feature_arrays: Vec<Array<'a>>,
 }
 
 pub fn decode(
@@ -41,11 +43,7 @@ pub fn decode(
     bytes: &[u8],
 ) -> Result<Geometry> {
     let is_points = layer.kind() == LayerType::Point;
-    let declared = match (buffer, &layer.store.default_geometry_schema) {
-        (Some(buffer), _) => Layout::of_buffer(buffer, node, bytes)?,
-        (None, Some(schema)) => Layout::of_schema(schema, bytes, if is_points { 1 } else { 3 })?,
-        (None, None) => return Err(Error::new("the layer declares no geometry schema")),
-    };
+    let declared = Layout::declared(layer, node, buffer, bytes)?;
     let mut geometry = Geometry {
         encoding: "raw",
         is_points,
@@ -78,7 +76,7 @@ pub fn decode(
     Ok(geometry)
 }
 
-fn size(arrays: &[Array]) -> usize {
+pub(super) fn size(arrays: &[Array]) -> usize {
     arrays
         .iter()
         .map(Array::size)
@@ -136,11 +134,11 @@ impl<'a> Array<'a> {
         named.into_iter().map(array).collect()
     }
 
-    fn stride(&self) -> usize {
+    pub fn stride(&self) -> usize {
         self.scalar.size() * self.components
     }
 
-    fn size(&self) -> usize {
+    pub fn size(&self) -> usize {
         self.stride() * self.count
     }
 
@@ -153,6 +151,24 @@ impl<'a> Array<'a> {
 }
 
 impl<'a> Layout<'a> {
+    pub fn declared(
+        layer: &'a Layer,
+        node: &Node,
+        buffer: Option<&'a GeometryBuffer>,
+        bytes: &[u8],
+    ) -> Result<Self> {
+        let corners = if layer.kind() == LayerType::Point {
+            1
+        } else {
+            3
+        };
+        match (buffer, &layer.store.default_geometry_schema) {
+            (Some(buffer), _) => Self::of_buffer(buffer, node, bytes),
+            (None, Some(schema)) => Self::of_schema(schema, bytes, corners),
+            (None, None) => Err(Error::new("the layer declares no geometry schema")),
+        }
+    }
+
     fn of_buffer(buffer: &'a GeometryBuffer, node: &Node, bytes: &[u8]) -> Result<Self> {
         let present = |(name, element): (_, &'a Option<Element>)| Some((name, element.as_ref()?));
         let per_vertex = [
@@ -259,7 +275,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Returns the values of one of the vertex arrays, one for each corner of each element.
-    fn corner_values<'b>(
+    pub fn corner_values<'b>(
         &self,
         at: usize,
         indices: &[u8],
@@ -301,7 +317,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Returns the layout that a buffer of this size really has.
-    fn fit(self, size: usize, geometry: &mut Geometry) -> Result<Self> {
+    pub fn fit(self, size: usize, geometry: &mut Geometry) -> Result<Self> {
         let Some(positions) = self
             .vertex_arrays
             .iter()

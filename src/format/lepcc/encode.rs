@@ -1,7 +1,8 @@
-//! This file writes the plainest valid streams, for sample point clouds.
+//! This file writes the plainest valid streams, for samples and for areas of point clouds.
 
 use super::bits::{self, SECTION_VALUES};
 use super::envelope;
+use crate::format::Result;
 
 /// Gives the blob, and for each point in it the index in `points`: the format sorts them, and
 /// the attributes must follow. No coordinate moves by more than its axis's `max_error`, which must
@@ -10,7 +11,18 @@ pub fn encode_positions(points: &[[f64; 3]], max_error: [f64; 3]) -> (Vec<u8>, V
     let corner = |pick: fn(f64, f64) -> f64| {
         [0, 1, 2].map(|axis| points.iter().map(|p| p[axis]).reduce(pick).unwrap_or(0.0))
     };
-    let (lower, upper) = (corner(f64::min), corner(f64::max));
+    encode_on_grid(points, [corner(f64::min), corner(f64::max), max_error])
+}
+
+/// Does the same on the grid of the blob that `points` were decoded from, so that none moves.
+pub fn encode_positions_like(blob: &[u8], points: &[[f64; 3]]) -> Result<(Vec<u8>, Vec<usize>)> {
+    let mut input = envelope::open(blob, envelope::POSITIONS)?;
+    let grid = [input.f64s()?, input.f64s()?, input.f64s()?];
+    Ok(encode_on_grid(points, grid))
+}
+
+fn encode_on_grid(points: &[[f64; 3]], grid: [[f64; 3]; 3]) -> (Vec<u8>, Vec<usize>) {
+    let [lower, _upper, max_error] = grid;
     let mut cells: Vec<_> = (points.iter().enumerate())
         .map(|(index, point)| {
             let [column, row, height] = [0, 1, 2]
@@ -40,7 +52,7 @@ pub fn encode_positions(points: &[[f64; 3]], max_error: [f64; 3]) -> (Vec<u8>, V
     }
 
     let mut body = Vec::new();
-    for coordinate in [lower, upper, max_error].as_flattened() {
+    for coordinate in grid.as_flattened() {
         body.extend(coordinate.to_le_bytes());
     }
     body.extend((points.len() as u32).to_le_bytes());

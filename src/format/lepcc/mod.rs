@@ -10,7 +10,7 @@ mod huffman;
 #[cfg(test)]
 mod tests;
 
-pub use encode::{encode_colors, encode_intensities, encode_positions};
+pub use encode::{encode_colors, encode_intensities, encode_positions, encode_positions_like};
 
 #[cfg(any(test, fuzzing))]
 pub use envelope::sealed_as_each_kind;

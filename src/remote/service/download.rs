@@ -39,15 +39,9 @@ impl Download {
         server.keep_in(
             DiskCache::open(&store, None).map_err(|cause| Error::io(store.display(), cause))?,
         );
-        let opened = open_layers(server, &place).and_then(|(_, mut layers)| {
-            let ids: Vec<String> = layers.iter().map(|(id, _)| id.to_string()).collect();
-            layers.pop().filter(|_| ids.len() == 1).ok_or_else(|| {
-                let ids = ids.join(", ");
-                let cause = format!(
-                    "a package holds one layer; add /layers/N to the URL, N being one of {ids}"
-                );
-                Error::damaged(label, cause)
-            })
+        let opened = open_layers(server, &place).and_then(|(_, mut layers)| match layers.len() {
+            1 => Ok(layers.remove(0)),
+            _ => Err(several_layers(&label, layers.iter().map(|(id, _)| *id))),
         });
         if opened.is_err() && !is_resumed {
             remove(&store);
@@ -68,6 +62,14 @@ impl Download {
     pub fn remove_store(&self) {
         remove(&self.store);
     }
+}
+
+/// Makes the error for a service of which only one layer can be packed.
+pub fn several_layers(label: &str, ids: impl Iterator<Item = u64>) -> Error {
+    let ids = Vec::from_iter(ids.map(|id| id.to_string())).join(", ");
+    let cause =
+        format!("a package holds one layer; add /layers/N to the URL, N being one of {ids}");
+    Error::damaged(label, cause)
 }
 
 fn remove(store: &Path) {

@@ -29,7 +29,7 @@ use crate::store::network::http::Expect;
 use crate::store::network::resource_cache;
 use crate::store::network::server::Server;
 use crate::store::parallel_io;
-pub use download::Download;
+pub use download::{Download, several_layers};
 pub use inventory::Inventory;
 use naming::INDEX;
 pub use path::ServicePath;

@@ -13,7 +13,7 @@ mod lookup;
 mod model;
 mod rows;
 
-pub use attributes::UNREADABLE;
+pub use attributes::{Attributes, UNREADABLE};
 pub use features::Feature;
 pub use layer::I3sLayer;
 pub use layer_set::{LayerSet, LayerSource, metadata_field};

@@ -141,4 +141,19 @@ fn a_hundredth_of_a_served_layer_costs_less_than_a_twentieth_of_its_bytes() {
     let fetched = sum(fs::read_to_string(&log).unwrap());
     println!("fetched {fetched} of {whole} bytes");
     assert!(fetched > 0 && fetched < whole / 20);
+
+    fs::write(&log, "").unwrap();
+    let mut pack = slpkfs();
+    pack.args([
+        "pack",
+        "-o",
+        "cache_dir=for-pack",
+        "--bbox",
+        &bbox([1805, 1805, 2205, 2205]),
+    ]);
+    pack.args([&nginx.url("/SceneServer/layers/0"), "a.slpk"]);
+    pack.current_dir(scratch.path()).succeeds();
+    let fetched = sum(fs::read_to_string(&log).unwrap());
+    println!("pack fetched {fetched} bytes");
+    assert!(fetched > 0 && fetched < whole / 20);
 }

@@ -171,3 +171,38 @@ fn a_node_with_no_vertices_needs_no_buffers() {
         assert_same(&plain_keys(&packed), &keys, "the package");
     }
 }
+
+#[test]
+fn an_area_of_a_service_costs_only_its_nodes_and_ctrl_c_leaves_nothing() {
+    let user = User::new();
+    let (town, output) = (user.home.sample("town"), user.home.folder("out"));
+    let area = crate::cropping::part_of(&town, [0.05, 0.05, 0.15, 0.15]);
+    let keys = super::layers::stored_keys(&town);
+    let (server, packed) = (serve_keys(keys.clone()), output.join("block.slpk"));
+    let pack = |source: &str, packed: &Path| {
+        let mut command = user.pack(source, packed);
+        command.args(["--bbox", &area, "-o", "timeout=600"]);
+        command
+    };
+    server.misbehave(|request| {
+        let stalls = request.key()?.ends_with("textures/0");
+        stalls.then(|| Reply::new(200, vec![0; 99]).ending(Ending::Stalled))
+    });
+    let mut first = pack(&server.service(), &packed).start();
+    wait_until("it is writing", || {
+        (keys.keys()).any(|key| key.ends_with("textures/0") && server.count(key) > 0)
+    });
+    first.signal(Signal::INT);
+    first.finish();
+    assert_eq!(fs::read_dir(&output).unwrap().count(), 0);
+
+    server.behave();
+    pack(&server.service(), &packed).succeeds();
+    let buffers = keys.keys().filter(|key| key.ends_with("geometries/0"));
+    let (fetched, spared): (Vec<_>, Vec<_>) = buffers.partition(|key| server.count(key) > 0);
+    // The ground of the corner block may go on in the three leaves beside it. Two nodes lie above.
+    assert_eq!((fetched.len(), spared.len()), (6, 15), "{fetched:?}");
+    let local = output.join("local.slpk");
+    pack(town.to_str().unwrap(), &local).succeeds();
+    assert_same(&plain_keys(&packed), &plain_keys(&local), "the area");
+}

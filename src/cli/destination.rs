@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use rustix::fs::{CWD, RenameFlags};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::cli::failure::{Failure, Outcome};
+use super::failure::{Failure, Outcome};
 use crate::pack::{self, At, Existing, Replacement, paths};
 use crate::source::{self, Blob, Error};
 
