@@ -22,7 +22,7 @@ impl FromStr for LayerName {
 }
 
 /// The id of a layer, and that of its sublayer.
-type Ids = (u64, Option<u64>);
+pub type Ids = (u64, Option<u64>);
 
 /// Returns a layer and its ids. Where the source is one Building, a lone
 /// id names a sublayer if there is such a one.

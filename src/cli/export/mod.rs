@@ -1,8 +1,10 @@
 //! `slpkfs export`: writes a layer, or an area of it, in another program's format.
 //!
-//! `layers` finds the layer that was asked for, and `cli::destination` puts the result in place.
+//! `layers` finds the layer that was asked for, and `tiles` the tileset to copy. `cli::destination`
+//! puts the result in place.
 
 mod layers;
+mod tiles;
 
 use std::ffi::OsString;
 use std::io::{BufWriter, Write};
@@ -87,21 +89,13 @@ pub fn run(arguments: Arguments) -> Outcome {
         Opened::I3s(set) if is_tiles => {
             options.tree.geoid.load()?;
             pack::warn_of_staged_edits(&arguments.source, &options, &set.label);
-            let layer = arguments
-                .layer
-                .map(|name| layers::find(&set, Some(name)))
-                .transpose()?;
             let is_remote = set.layers[0].source.origin().remote;
-            let only = layer
-                .as_ref()
-                .map(|it| Ok(it.0.clone()))
-                .or_else(|| (set.layers.len() == 1).then(|| set.layers[0].open().map(Arc::new)));
-            let checked = only.map_or(Ok(()), |it| {
-                export::check_nodes(&Input::of_layer(&it?)?, &job)
-            });
-            let filter = TileFilter::new(layer.map(|it| it.1), job.selection);
-            let folder = tiles3d::of_layers(set, options.tree.geoid.clone(), filter);
-            checked.and_then(|()| outputs.write_tiles(folder, &job, is_remote))
+            let ids = match (arguments.layer, &set.layers[..]) {
+                (None, [_, _, ..]) => None,
+                (name, _) => Some(layers::find(&set, name)?),
+            };
+            tiles::of_layers(set, ids, &options.tree.geoid, &job, &outputs.path)
+                .and_then(|folder| outputs.write_tiles(folder, &job, is_remote))
         }
         Opened::I3s(set) => {
             pack::warn_of_staged_edits(&arguments.source, &options, &set.label);

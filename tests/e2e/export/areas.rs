@@ -45,13 +45,17 @@ fn an_area_takes_whole_features_that_touch_it() {
     );
     assert_eq!(names_in(scratch.path()), "a.gpkg grid.slpk");
 
-    export(
-        &scratch,
-        &package,
-        &format!("tiles/ --bbox {}", bbox([312, 312, 320, 320])),
-    )
-    .succeeds();
-    assert_eq!(names_in(scratch.join("tiles")).matches(".glb").count(), 3);
+    // The root holds the mast and a box of each quarter. Only one box is in this area.
+    let line = format!("cut/ --level 0 --bbox {}", bbox([212, 212, 220, 220]));
+    export(&scratch, &package, &line).succeeds();
+    assert_eq!(names_in(scratch.join("cut")), "0.glb tileset.json");
+    assert_eq!(read(&[scratch.join("cut/0.glb")])[0]["faces"], 12);
+    let line = format!(
+        "whole/ --skip-damaged --bbox {}",
+        bbox([312, 312, 320, 320])
+    );
+    export(&scratch, &package, &line).succeeds();
+    assert_eq!(names_in(scratch.join("whole")).matches(".glb").count(), 3);
 }
 
 #[test]

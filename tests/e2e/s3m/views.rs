@@ -12,7 +12,7 @@ fn the_views_keep_their_names_and_fields() {
     let mount = Mount::new(scratch.join(CAMPUS), "");
     assert_eq!(
         names_in(mount.join("views")),
-        ["3dtiles", "summary.json", "tiles", "viewer.html"]
+        ["3dtiles", "export", "summary.json", "tiles", "viewer.html"]
     );
     assert_eq!(
         names_in(mount.join("views/tiles")),
