@@ -214,7 +214,7 @@ def at_random(trial: Trial, seed: int, count: int, seconds: float) -> None:
         "a commit": trial.commit,
         "a commit with no mount": lambda: trial.commit(is_mounted=False),
     }
-    durations = dict.fromkeys(phases, 0.03)
+    durations = dict.fromkeys(phases, 0.1)
     trial.start_over(seed)
     while trial.counts["faults"] < count and time.monotonic() < deadline:
         (phase,) = moments.choices(list(phases), weights=[3, 5, 2])
@@ -228,7 +228,7 @@ def at_random(trial: Trial, seed: int, count: int, seconds: float) -> None:
         was_struck = trial.fault.is_set()
         timer.join()
         # The span of the moments follows the machine's speed, so that most fall within the phase.
-        durations[phase] *= 1.03 if was_struck else 0.88
+        durations[phase] *= 1.15 if was_struck else 0.6
         trial.counts[f"{'during' if was_struck else 'just after'} {phase}"] += 1
         trial.recover(moments)
 
