@@ -30,6 +30,8 @@ pub fn laz(bench: &Bench) {
         peer.arg("translate")
             .args([&cloud, &theirs])
             .args(["-r", "readers.slpk"]);
+        // PDAL reads no attribute unless it is named.
+        peer.arg("--readers.slpk.dimensions=INTENSITY,RGB,CLASS_CODE");
         peer.args([
             "--writers.las.minor_version=4",
             "--writers.las.dataformat_id=7",
