@@ -7,7 +7,9 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{Bench, Grown, LARGE, Mount, SMALL, output, shared, tile_converter, timed};
+use crate::tools::{
+    Bench, Grown, LARGE, Mount, SMALL, output, shared, slpkfs, tile_converter, timed,
+};
 
 /// The peer takes some seconds for this many nodes.
 const NODES: u32 = 500;
@@ -16,18 +18,18 @@ const CACHE_MEGABYTES: f64 = (128 << 20) as f64 * 1e-6;
 
 pub fn all(bench: &Bench) {
     let real = shared().join("data/packages/DA12_subset.slpk");
-    conversion(bench, "DA12 to 3D Tiles: mount and `cp -r`", &real);
-    conversion(bench, "… 500 nodes", &Grown::new(bench, NODES).path);
+    conversion(bench, "DA12", &real);
+    conversion(bench, "500 nodes", &Grown::new(bench, NODES).path);
     first_tile(bench);
     memory(bench);
 }
 
-fn conversion(bench: &Bench, work: &str, package: &Path) {
+fn conversion(bench: &Bench, layer: &str, package: &Path) {
     let (peer, geoid) = (tile_converter(bench, "tile-converter"), geoid_image(bench));
-    let [ours, theirs] = bench.medians(|| {
+    let [copied, exported, theirs] = bench.medians(|| {
         let scratch = bench.scratch();
         let (copy, mut mount) = (scratch.path().join("ours"), None);
-        let ours = timed(|| {
+        let copied = timed(|| {
             let tiles = mount
                 .insert(Mount::slpkfs(package, "ro"))
                 .path()
@@ -35,6 +37,9 @@ fn conversion(bench: &Bench, work: &str, package: &Path) {
             output(Command::new("cp").arg("-r").args([&tiles, &copy]));
         });
         drop(mount);
+        let mut export = slpkfs();
+        let folder = scratch.path().join("exported/");
+        let exported = timed(|| drop(output(export.arg("export").arg(package).arg(&folder))));
         // It looks for its Draco decoder where that lies in loaders.gl's own repository.
         let modules = peer.ancestors().nth(2).unwrap().join("@loaders.gl");
         std::os::unix::fs::symlink(modules, scratch.path().join("modules")).unwrap();
@@ -52,19 +57,22 @@ fn conversion(bench: &Bench, work: &str, package: &Path) {
             .arg(&geoid);
         let theirs = timed(|| drop(output(&mut convert)));
         let written = fs::read_dir(scratch.path().join("theirs")).unwrap().count();
-        assert_eq!(
-            read_tiles(&copy.join("tileset.json"), usize::MAX) + 1,
-            written
-        );
-        [ours, theirs]
+        for ours in [copy, folder] {
+            let tiles = read_tiles(&ours.join("tileset.json"), usize::MAX);
+            assert_eq!(tiles + 1, written);
+        }
+        [copied, exported, theirs]
     });
-    row(
-        work,
-        Unit::Seconds,
-        ours,
-        ("tile-converter", theirs),
-        Target::AsFast(10.0),
-    );
+    for (way, ours) in [("`export`", exported), ("mount and `cp -r`", copied)] {
+        let (work, peer) = (format!("{layer} to 3D Tiles: {way}"), "tile-converter");
+        row(
+            &work,
+            Unit::Seconds,
+            ours,
+            (peer, theirs),
+            Target::AsFast(10.0),
+        );
+    }
 }
 
 fn first_tile(bench: &Bench) {
