@@ -48,7 +48,7 @@ fn crop(package: &Path, area: &str) -> PathBuf {
 /// Returns the features that are kept, all features, and the vertices that are kept.
 #[track_caller]
 fn audit(package: &Path, cropped: &Path, area: &str) -> [u64; 3] {
-    let mut audit = python("cropping/audit.py");
+    let mut audit = python("cropping/compare.py");
     let counts = audit.args([package, cropped]).arg(area).succeeds();
     serde_json::from_str(&counts).unwrap()
 }

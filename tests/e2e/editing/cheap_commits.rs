@@ -42,7 +42,7 @@ fn names_after(filesystem: &str, commit: &str) -> Option<Vec<String>> {
         .arg(sandbox.scratch.path())
         .succeeds();
     let package = sandbox.scratch.join("after.slpk");
-    python("editing/readers.py").arg(&package).succeeds();
+    python("editing/zip_readers.py").arg(&package).succeeds();
 
     let after = written_entries(&package);
     let find = |name: &str| after.iter().find(|entry| entry.name == name);

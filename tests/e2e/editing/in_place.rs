@@ -115,7 +115,7 @@ fn edit_both_ways(scratch: &Scratch, package: &Path) {
     in_place.sort_by_key(|entry| entry.name.clone());
     copied.sort_by_key(|entry| entry.name.clone());
     assert!(in_place == copied, "{package:?}");
-    python("editing/readers.py").arg(package).succeeds();
+    python("editing/zip_readers.py").arg(package).succeeds();
 }
 
 #[test]

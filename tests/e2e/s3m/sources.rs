@@ -141,6 +141,7 @@ fn a_catalog_holds_data_sets_beside_packages() {
             "bare",
             "encodings",
             "etc",
+            "forest",
             "instances",
             "lacking",
             "objects",

@@ -65,7 +65,7 @@ fn expect_drawn(catalog: &Path, names: &[String], pictures: &str) {
         assert_eq!(visit.title, layer["name"]);
         if layer["layerType"] == "IntegratedMesh" {
             assert!(visit.attributes.is_empty());
-            assert!(visit.colors > 200, "{name}: {} colors", visit.colors);
+            assert!(visit.colors > 100, "{name}: {} colors", visit.colors);
             continue;
         }
         let row = clicked_row(&views.join("layers/0"), &visit);

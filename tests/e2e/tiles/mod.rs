@@ -19,7 +19,7 @@ fn tiles(mount: &Mount, name: &str) -> PathBuf {
 
 /// Reads a whole tileset, and holds it to an I3S layer that PROJ places over this geoid.
 fn audit(mount: &Mount, geoid: Option<&str>) -> Value {
-    let mut command = python("tiles/audit.py");
+    let mut command = python("tiles/survey.py");
     command.args([
         tiles(mount, ""),
         mount.layer(""),
@@ -30,7 +30,7 @@ fn audit(mount: &Mount, geoid: Option<&str>) -> Value {
 
 /// Reads a whole tileset by itself.
 fn read(folder: &Path) -> Value {
-    serde_json::from_str(&python("tiles/audit.py").arg(folder).succeeds()).unwrap()
+    serde_json::from_str(&python("tiles/survey.py").arg(folder).succeeds()).unwrap()
 }
 
 fn each_tile(report: &Value) -> impl Iterator<Item = &Value> {

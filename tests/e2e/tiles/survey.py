@@ -1,4 +1,4 @@
-"""audit.py FOLDER [LAYER VIEWS [GEOID]]: reads a whole tileset, and prints what it holds as JSON.
+"""survey.py FOLDER [LAYER VIEWS [GEOID]]: reads a whole tileset, and prints what it holds as JSON.
 
 With an I3S layer's folder in a mount and its views, it also holds each tile to its node: positions
 to the stored ones as PROJ converts them, and attributes to `attributes.json`.

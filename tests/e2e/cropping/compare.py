@@ -1,4 +1,4 @@
-"""audit.py SOURCE.slpk CROPPED.slpk W,S,E,N: holds a cropped layer to its source.
+"""compare.py SOURCE.slpk CROPPED.slpk W,S,E,N: holds a cropped layer to its source.
 
 It reads the 1.6 documents and the raw buffers of both by itself, works out which features touch
 the area, and prints the number of those, of all features, and of the kept vertices.

@@ -1,7 +1,7 @@
 """Reads a package with 7-Zip, loaders.gl and a walk of its local headers, and fails unless each
 finds just what Python's zipfile does.
 
-readers.py PACKAGE
+zip_readers.py PACKAGE
 """
 
 import hashlib
