@@ -6,7 +6,8 @@
 //! with the `changes` applied, and is what the mount shows.
 //!
 //! [`Stage::commit`] works out a `plan`, has `rewrite` write the new package, and installs it.
-//! `recovery` picks up what an earlier process left. `tables` keeps what `status` says of saved tables.
+//! `scratch` names the files that stay out of it, such as an editor's swap file. `recovery` picks up
+//! what an earlier process left. `tables` keeps what `status` says of saved tables.
 
 mod area;
 mod batch;

@@ -1,4 +1,9 @@
 //! Checks an I3S layer: its zip, its nodes from the root down, then all other entries.
+//!
+//! `archive` and `hash_index` check the zip, and `layer` the layer document. `nodes` walks the tree,
+//! and `definitions`, `bounds` and `buffers` check each node. `leftovers` takes the entries that the
+//! walk missed. All read through an `audit`, which applies the rules of `content` to each entry once.
+//! `edits` checks only what a commit has changed.
 
 mod archive;
 mod audit;
