@@ -25,7 +25,7 @@ pub enum Command {
     Status(edits::StatusArguments),
     /// Save the staged edits in the package.
     ///
-    /// The command writes a new package, checks it, and renames it over the old one.
+    /// By default the command writes a new package, checks it, and renames it over the old one.
     Commit(edits::CommitArguments),
     /// Drop the staged edits
     Discard(edits::MountOrPackage),
