@@ -192,8 +192,12 @@ mod tests {
             ),
             ("cache", "unknown option 'cache'; did you mean 'cache_dir'?"),
             (
-                "inplace",
-                "unknown option 'inplace'; mount.slpkfs(8) lists the options",
+                "passphrase",
+                "unknown option 'passphrase'; mount.slpkfs(8) lists the options",
+            ),
+            (
+                "in-place",
+                "unknown option 'in-place'; did you mean 'inplace'?",
             ),
             ("layout=file", "layout=file: expected rest, files or eslpk"),
             ("output", "the option output needs a value: output=…"),
