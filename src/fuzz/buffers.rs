@@ -13,20 +13,17 @@ use crate::format::{keys, lepcc};
 
 pub const ATTRIBUTES: Target = Target {
     name: "attributes",
-    run: read_attributes,
-    seeds: attribute_buffers,
+    run: |input| {
+        read_attributes(input);
+        read_lepcc(input);
+    },
+    seeds: || [attribute_buffers(), lepcc_bodies()].concat(),
 };
 
 pub const GEOMETRY: Target = Target {
     name: "geometry",
     run: read_geometry,
     seeds: geometry_buffers,
-};
-
-pub const LEPCC: Target = Target {
-    name: "lepcc",
-    run: read_lepcc,
-    seeds: lepcc_bodies,
 };
 
 const VALUE_TYPES: [&str; 12] = [

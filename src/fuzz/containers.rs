@@ -9,20 +9,18 @@ use zip::write::SimpleFileOptions;
 use super::Target;
 use super::package::{open, write};
 use crate::format::{gzip, keys};
+use crate::open::Opened;
 use crate::scene::i3s::LayerSet;
 use crate::source::package::verify_crc;
 use crate::source::{self, Form, Kind, Source};
 
 pub const ZIP: Target = Target {
     name: "zip",
-    run: read_zip,
-    seeds: zips,
-};
-
-pub const GZIP: Target = Target {
-    name: "gzip",
-    run: read_gzip,
-    seeds: gzips,
+    run: |input| {
+        read_zip(input);
+        read_gzip(input);
+    },
+    seeds: || [zips(), gzips()].concat(),
 };
 
 /// No name leaves the tree, each is found where it is listed, and both ways to read it agree.
@@ -57,8 +55,12 @@ fn read_zip(input: &[u8]) {
         Ok(())
     };
     package.stream(&mut visit).unwrap();
-    if package.marker().is_some() {
-        super::layer::check(LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap());
+    if package
+        .marker()
+        .is_some_and(|it| it.starts_with(keys::LAYER_DOCUMENT))
+    {
+        let scene = LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap();
+        super::views::check(Opened::I3s(scene));
     }
 }
 

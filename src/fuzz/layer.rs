@@ -1,16 +1,15 @@
-//! A whole I3S layer, through `check` and every view. An input is entries between separators,
-//! each with its name on its first line, so that no checksum stands in a mutation's way.
+//! A damaged I3S layer. An input's first byte picks a sample, its second the work to do, and the
+//! rest is entries that take the place of the sample's.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
-use indicatif::ProgressBar;
-
-use super::{Target, package};
-use crate::demo::Sample;
+use super::{Target, package, table, texture, views};
+use crate::demo::Sample::{self, *};
 use crate::format::keys;
-use crate::open::Opened;
+use crate::open::{self, Opened};
+use crate::pack::{Existing, Replacement};
 use crate::scene::i3s::LayerSet;
-use crate::views::{self, Folder, Item, Output};
 
 pub const LAYER: Target = Target {
     name: "layer",
@@ -18,87 +17,100 @@ pub const LAYER: Target = Target {
     seeds,
 };
 
-const SEPARATOR: &[u8] = b"\n==> ";
+/// Each is a command, or a part of the paths of the views to make.
+const WORK: [&str; 8] = [
+    "check",
+    "pack",
+    "save",
+    "/summary",
+    "/all/",
+    "/nodes/0/",
+    "/3dtiles/",
+    "/export/",
+];
 
-fn run(input: &[u8]) {
-    let mut bounds = Vec::from_iter(memchr::memmem::find_iter(input, SEPARATOR));
-    bounds.push(input.len());
-    let entries = bounds.windows(2).filter_map(|bounds| {
-        let entry = &input[bounds[0] + SEPARATOR.len()..bounds[1]];
-        let end = memchr::memchr(b'\n', entry).filter(|end| *end < 200)?;
-        Some((str::from_utf8(&entry[..end]).ok()?, &entry[end + 1..]))
-    });
-    let package = package::open(package::write(entries));
-    if let Some(package) = package.ok().filter(|package| package.marker().is_some()) {
-        let scene = LayerSet::of_layer("fuzz".into(), Arc::new(package)).unwrap();
-        check(scene.clone());
-        make_views(&*views::of_layers(scene, &Default::default()));
-    }
-}
-
-/// Nothing from the source can steer the terminal that shows the report.
-pub fn check(scene: LayerSet) {
-    crate::check::check_opened(Opened::I3s(scene), &ProgressBar::hidden(), &mut |report| {
-        assert!(
-            !report
-                .to_string()
-                .contains(|c: char| c.is_control() && c != '\n')
-        );
-    });
-}
-
-/// Each view is an error, or is what its name says.
-fn make_views(folder: &dyn Folder) {
-    for path in folder.list().into_iter().flatten().map(|child| child.name) {
-        let (item, mut out) = (folder.lookup(&path), Output::new(&path));
-        if let Ok(Item::Folder(inner)) = &item {
-            make_views(&**inner);
-        } else if let Ok(Item::View(recipe)) = item
-            && (recipe.make)(&mut out).is_ok()
-        {
-            let made = out.finish().unwrap().to_vec(&path, u64::MAX).unwrap();
-            match path.rsplit('.').next() {
-                Some("json" | "geojson") => {
-                    serde_json::from_slice::<serde::de::IgnoredAny>(&made).expect(&path);
-                }
-                Some("csv") => assert!(
-                    csv::Reader::from_reader(&made[..])
-                        .records()
-                        .all(|row| row.is_ok()),
-                    "{path}"
-                ),
-                Some("glb") => assert_eq!(made[8..12], (made.len() as u32).to_le_bytes(), "{path}"),
-                _ => {}
-            }
-        }
-    }
-}
-
-/// The samples less their large entries, which the other targets have.
-fn seeds() -> Vec<Vec<u8>> {
-    use Sample::*;
-    let seed = |sample: Sample| {
-        let mut input = Vec::new();
-        for (name, plain) in sample.entries() {
-            let folder = name
-                .strip_prefix("nodes/")
-                .and_then(|rest| rest.split('/').next());
-            if folder.is_none_or(|folder| ["root", "0"].contains(&folder)) && plain.len() < 64 << 10
-            {
-                let name = keys::strip_gz(&name).unwrap_or(&name);
-                input.extend([SEPARATOR, name.as_bytes(), b"\n", &plain].concat());
-            }
-        }
-        input
+/// Nothing is gzipped, and each JPEG is tiny.
+static SAMPLES: LazyLock<[BTreeMap<String, Vec<u8>>; 8]> = LazyLock::new(|| {
+    let entry = |(name, plain): (String, Vec<u8>)| match name.ends_with(".jpg") {
+        true => (name, texture::small_image(image::ImageFormat::Jpeg)),
+        false => (keys::strip_gz(&name).unwrap_or(&name).to_owned(), plain),
     };
     [
         Objects,
         UnpagedObjects,
+        Mesh,
         Points,
         UnpagedPoints,
         Cloud,
         CloudBlocks,
+        Building,
     ]
-    .map(seed)
-    .into()
+    .map(|sample: Sample| sample.entries().into_iter().map(entry).collect())
+});
+
+fn run(input: &[u8]) {
+    let [sample, work, changes @ ..] = input else {
+        return;
+    };
+    let sample = SAMPLES[usize::from(*sample) % SAMPLES.len()].iter();
+    let mut entries = BTreeMap::from_iter(sample.map(|(name, plain)| (&name[..], &plain[..])));
+    entries.extend(package::split(changes));
+    let opened = package::open(package::write(entries));
+    let Ok(Opened::I3s(set)) = opened.and_then(|it| open::from_package(it, "fuzz".into())) else {
+        return;
+    };
+    match WORK[usize::from(*work) % WORK.len()] {
+        "check" => views::check(Opened::I3s(set)),
+        "pack" => pack_area(&set),
+        "save" => save_table(&set),
+        wanted => views::make(
+            &*crate::views::of_layers(set, &Default::default()),
+            "",
+            wanted,
+        ),
+    }
+}
+
+/// Packs what lies south of the middle of the samples. The result is a package.
+fn pack_area(set: &LayerSet) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("area.slpk");
+    let file = Replacement::begin(&path, 0, Existing::Refuse).unwrap();
+    let area = "-180,-90,180,54.25014".parse().unwrap();
+    if let Ok(layer) = set.layers[0].open()
+        && crate::export::package::write(layer, area, &file, &|_, _, _| {}).is_ok()
+    {
+        file.install().unwrap();
+        views::check(open::source(path, &Default::default()).unwrap());
+    }
+}
+
+/// Saves the table with one column renamed, which drops a field and adds one, and a value changed.
+fn save_table(set: &LayerSet) {
+    let source = &set.layers[0].source;
+    if let Ok(shown) = table::shown(source) {
+        let text = String::from_utf8_lossy(&shown).replacen(',', ",New", 1);
+        table::save(source, text.replace("ouse,", "ut,").as_bytes());
+    }
+}
+
+/// Each kind of work, with each entry of a sample that is not in a further node or sublayer.
+fn seeds() -> Vec<Vec<u8>> {
+    let mut seeds = Vec::new();
+    for (choice, sample) in (0..).zip(&*SAMPLES) {
+        for (name, plain) in sample {
+            let is_first = |part: &str| {
+                !part
+                    .trim_start_matches("f_")
+                    .starts_with(['1', '2', '3', '4', '5', '6', '7', '8', '9'])
+            };
+            if keys::split(name).0.split('/').all(is_first) && plain.len() < 96 << 10 {
+                let entry = package::separated(name, plain);
+                seeds.extend(
+                    (0..WORK.len() as u8).map(|work| [&[choice, work], &entry[..]].concat()),
+                );
+            }
+        }
+    }
+    seeds
 }

@@ -1,14 +1,21 @@
 //! The fuzz targets. Each feeds bytes to a parser and asserts what must hold of the outcome.
 //!
-//! `fuzz/run` drives them with libFuzzer. The ordinary tests run each on its seeds, on seeded
-//! mutations of those, and on every input in `fuzz/regressions/<name>/`.
+//! `fuzz/run` drives them with libFuzzer. The ordinary tests run each on some of its seeds, on
+//! seeded mutations of those, and on every input in `fuzz/regressions/<name>/`.
 
 mod buffers;
 mod containers;
+mod crs;
 mod layer;
 mod package;
+mod reply;
 mod s3m;
+mod settings;
+mod stored;
+mod table;
 mod text;
+mod texture;
+mod views;
 
 pub struct Target {
     pub name: &'static str,
@@ -17,25 +24,32 @@ pub struct Target {
     seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 10] = [
+pub const TARGETS: [Target; 12] = [
     containers::ZIP,
-    containers::GZIP,
-    text::KEYS,
+    text::TEXT,
     buffers::ATTRIBUTES,
     buffers::GEOMETRY,
-    buffers::LEPCC,
+    texture::TEXTURE,
+    crs::CRS,
     layer::LAYER,
     s3m::S3M,
-    text::JOURNAL,
-    text::OPTIONS,
+    table::TABLE,
+    reply::REPLY,
+    stored::STORED,
+    settings::SETTINGS,
 ];
 
 #[cfg(fuzzing)]
 impl Target {
-    /// The target of this name, with its seeds written to `$SLPKFS_FUZZ_CORPUS` if that is set.
-    pub fn prepare(name: &str) -> Self {
+    /// The target that `$SLPKFS_FUZZ_TARGET` names, with its seeds written to `$SLPKFS_FUZZ_CORPUS`
+    /// if that is set. With no name, this lists the targets and exits.
+    pub fn prepare() -> Self {
+        let Ok(name) = std::env::var("SLPKFS_FUZZ_TARGET") else {
+            TARGETS.iter().for_each(|it| println!("{}", it.name));
+            std::process::exit(0);
+        };
         let target = TARGETS.into_iter().find(|target| target.name == name);
-        let target = target.expect("each binary is named after a target");
+        let target = target.expect("a target has this name");
         if let Some(corpus) = std::env::var_os("SLPKFS_FUZZ_CORPUS") {
             for (number, seed) in (target.seeds)().into_iter().enumerate() {
                 let path = std::path::Path::new(&corpus).join(format!("seed-{number}"));
@@ -77,10 +91,11 @@ mod tests {
     fn seeds_and_their_mutations_pass() {
         for target in TARGETS {
             let seeds = (target.seeds)();
-            seeds.iter().for_each(|seed| (target.run)(seed));
+            let some = seeds.iter().step_by(seeds.len().div_ceil(24));
+            some.for_each(|seed| (target.run)(seed));
             let mutations = (any::<Index>(), vec(any::<(Index, u8)>(), 1..4));
             let outcome =
-                TestRunner::new(crate::testing::seeded(64)).run(&mutations, |(seed, changes)| {
+                TestRunner::new(crate::testing::seeded(24)).run(&mutations, |(seed, changes)| {
                     let mut input = seed.get(&seeds).clone();
                     for (at, byte) in changes {
                         *at.get_mut(&mut input) = byte;

@@ -1,34 +1,25 @@
-//! Names, the staging journal and mount options.
+//! Names, code pages and JSON.
 
-use serde_json::json;
+use serde_json::Value;
 
 use super::Target;
-use crate::cli::options::MountOptions;
 use crate::demo::Sample;
 use crate::format::i3s::href;
+use crate::format::text::{self, Charset};
 use crate::format::zip::names::clean_component;
-use crate::format::{keys, natural};
-use crate::staging::journal::{self, Record};
+use crate::format::{json, keys, natural};
 
-pub const KEYS: Target = Target {
-    name: "keys",
-    run: map_keys,
-    seeds: names,
+pub const TEXT: Target = Target {
+    name: "text",
+    run: |input| {
+        map_keys(input);
+        decode(input);
+        read_json(input);
+    },
+    seeds: || [names(), documents()].concat(),
 };
 
-pub const JOURNAL: Target = Target {
-    name: "journal",
-    run: read_journal,
-    seeds: journals,
-};
-
-pub const OPTIONS: Target = Target {
-    name: "options",
-    run: read_options,
-    seeds: option_lists,
-};
-
-fn is_clean(path: &str) -> bool {
+pub fn is_clean(path: &str) -> bool {
     path.split('/').all(|part| !matches!(part, "" | "." | ".."))
 }
 
@@ -67,71 +58,41 @@ fn names() -> Vec<Vec<u8>> {
     entries.map(seed).collect()
 }
 
-/// An input is tried as it is, and with each line given its CRC. What a crash cut off changes
-/// nothing, and no name leaves the package.
-fn read_journal(input: &[u8]) {
-    let seal = |line: &[u8]| {
-        [
-            format!("{:08x} ", crc32fast::hash(line)).as_bytes(),
-            line,
-            b"\n",
-        ]
-        .concat()
-    };
-    let sealed: Vec<u8> = input.split(|byte| *byte == b'\n').flat_map(seal).collect();
-    for bytes in [input, &sealed] {
-        let Ok(parsed) = journal::parse(bytes) else {
-            continue;
-        };
-        let torn = [&bytes[..parsed.length as usize], b"0badc0de {\"chan"].concat();
-        let again = journal::parse(&torn).unwrap();
-        assert_eq!(
-            (&again.header, &again.records, again.length),
-            (&parsed.header, &parsed.records, parsed.length)
-        );
-        for record in &parsed.records {
-            if let Record::Changes(changes) = record {
-                assert!(changes.iter().all(|change| is_clean(change.name())));
-            }
+/// Text that is encoded comes back, and what is printed has no control character.
+fn decode(input: &[u8]) {
+    for name in ["utf-8", "1252", "1253", "932", "936", "949", "950"] {
+        let charset = Charset::named(name).unwrap();
+        let (decoded, _) = charset.decode(input);
+        if let Some(encoded) = charset.encode(&decoded) {
+            assert_eq!(charset.decode(&encoded).0, decoded);
         }
+        assert!(!text::printable(&decoded).contains(char::is_control));
+        let converted = charset.to_utf8(input);
+        assert!(text::unicode_form(input).is_some() || str::from_utf8(&converted).is_ok());
+    }
+    let _ = Charset::named(&String::from_utf8_lossy(input));
+}
+
+/// Standard JSON means what it says, and the form that is served means the same as the stored one.
+fn read_json(input: &[u8]) {
+    let ours = json::parse::<Value>(input);
+    if let Ok(theirs) = serde_json::from_slice::<Value>(input) {
+        assert_eq!(ours.as_ref().ok(), Some(&theirs));
+    }
+    let standard = json::to_standard(input);
+    let Ok(ours) = ours else { return };
+    json::validate(input).unwrap();
+    if json::to_plain_utf8(input).is_ok() {
+        let served = serde_json::from_slice::<Value>(standard.as_deref().unwrap_or(input));
+        assert_eq!(served.unwrap(), ours);
     }
 }
 
-fn journals() -> Vec<Vec<u8>> {
-    let file =
-        |data| json!({"data": data, "gunzip": false, "gzip": true, "mtime": 1, "torn_at": 2});
-    let lines = [
-        json!({"slpkfs_staging": 1, "source": "/a.slpk", "identity": "1", "output": null}),
-        json!({"changes": [
-            {"op": "put", "name": "nodes/1/0.json.gz", "file": file(json!({"file": 1}))},
-            {"op": "put", "name": "b", "file": file(json!({"entry": "a"}))},
-            {"op": "remove", "name": "a", "mtime": 3},
-        ]}),
-        json!({"changes": [{"op": "make_folder", "name": "c/d"}, {"op": "remove_folder", "name": "c"}]}),
-        json!({"committing": {"path": "/a.slpk", "identity": "2"}}),
-    ];
-    vec![lines.map(|line| line.to_string()).join("\n").into_bytes()]
-}
-
-/// A refusal says why, `-s` changes nothing that was right, and what mount(8) adds is harmless.
-fn read_options(input: &[u8]) {
-    let list = String::from_utf8_lossy(input).into_owned();
-    let lists = [list];
-    match MountOptions::parse(&lists, false) {
-        Ok(options) => {
-            assert_eq!(MountOptions::parse(&lists, true).as_ref(), Ok(&options));
-            let passed_on = [format!("defaults,nofail,x-systemd.automount,{}", lists[0])];
-            assert_eq!(MountOptions::parse(&passed_on, false), Ok(options));
-        }
-        Err(failure) => assert!(failure.is_usage && !failure.message.is_empty()),
-    }
-}
-
-fn option_lists() -> Vec<Vec<u8>> {
-    let lists = [
-        "ro,layout=files,noviews,allow_other,uid=1000,gid=100,umask=027,log=/var/log/a",
-        "rw,staging=\"/a,b\",output=out.slpk,backup,noexec,context=\"a:b,c\"",
-        "cache_dir=/c,cache_size=1.5G,offline,token_file=t,referer=https://a.example/,timeout=2.5",
-    ];
-    lists.map(Vec::from).into()
+fn documents() -> Vec<Vec<u8>> {
+    let text = r#"{"a": [NaN, -Infinity, 1e3, true], "NaN \" \u57ce": "Köln 3楼"}"#;
+    vec![
+        format!("\u{feff}{text}\0\0").into(),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        encoding_rs::GBK.encode(text).0.into(),
+    ]
 }

@@ -20,12 +20,16 @@ mod dates;
 mod differences;
 mod documents;
 mod edit;
+#[cfg(test)]
+mod fixture;
 mod header;
 mod matching;
 mod members;
 mod nodes;
 mod numbers;
 mod references;
+#[cfg(any(test, fuzzing))]
+pub mod sample;
 mod sheet;
 mod spelling;
 #[cfg(test)]

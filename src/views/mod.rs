@@ -26,6 +26,8 @@ pub mod tiles3d;
 pub mod viewer;
 mod wgs84;
 
+#[cfg(any(test, fuzzing))]
+pub use features::write_csv as write_features;
 pub use features::{column_names, position_cells};
 pub use output::Output;
 pub use router::{Folder, Item, Recipe};

@@ -137,7 +137,7 @@ impl Body {
 }
 
 /// Returns the body, and whether a length or a check shows that it is whole.
-fn receive(mut reply: Reply, expect: Expect) -> Result<(Body, bool), HttpError> {
+pub fn receive(mut reply: Reply, expect: Expect) -> Result<(Body, bool), HttpError> {
     let failed = |error: Error| match error.detail().map(|detail| &detail.cause) {
         Some(Cause::PastLimit { .. }) => HttpError::Invalid(error.to_string()),
         _ => HttpError::transient(error.to_string()),

@@ -89,7 +89,7 @@ fn page(server: &Server, prefix: &str, query: &[(&str, &str)]) -> Result<Listing
 }
 
 /// Elements are known by their local names, since stores differ in the namespace.
-fn parse(xml: &str) -> Result<Listing, String> {
+pub fn parse(xml: &str) -> Result<Listing, String> {
     let document = Document::parse(xml).map_err(|cause| cause.to_string())?;
     let root = document.root_element();
     if root.tag_name().name() != "ListBucketResult" {

@@ -5,7 +5,7 @@
 //! [`resource_cache`], which follows the rules of `freshness`. [`guesses`] asks for what may not
 //! exist, and [`portal`] finds the service behind an item's page.
 
-mod access;
+pub mod access;
 pub mod address;
 pub mod blocks;
 pub mod body;

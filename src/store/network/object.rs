@@ -122,7 +122,7 @@ fn read_version(mut reply: Reply) -> Result<Version, HttpError> {
 }
 
 /// Returns the range that a reply holds, and the size of the whole object.
-fn content_range(reply: &mut Reply) -> Result<(Range<u64>, u64), HttpError> {
+pub fn content_range(reply: &mut Reply) -> Result<(Range<u64>, u64), HttpError> {
     if reply.status() == 200 {
         let retry_after = reply.retry_after();
         inspect(&reply.excerpt(), Expect::Binary).map_err(|error| error.after(retry_after))?;

@@ -54,7 +54,7 @@ pub fn open(url: &str, settings: &Settings) -> Result<Server> {
 }
 
 /// Returns the URL of an item's JSON, if the address is that or the item's page.
-fn item_url(address: &Address) -> Option<Url> {
+pub fn item_url(address: &Address) -> Option<Url> {
     let Host::Web(url) = &address.host else {
         return None;
     };

@@ -144,7 +144,7 @@ fn read_sections(path: &str) -> Result<HashMap<String, Section>> {
 }
 
 /// Settings indented under `s3 =` count as the section's own; those of other services are dropped.
-fn parse_sections(text: &str) -> HashMap<String, Section> {
+pub fn parse_sections(text: &str) -> HashMap<String, Section> {
     let mut sections: HashMap<String, Section> = HashMap::new();
     let (mut section, mut in_other_service) = (String::new(), false);
     for line in text.lines() {

@@ -2,11 +2,11 @@
 //!
 //! AWS credentials that expire come from an `issuer`, and a `lease` renews them.
 
-mod aws;
+pub mod aws;
 mod bucket;
 mod issuer;
 mod lease;
-mod web;
+pub mod web;
 
 use super::address::{Address, Host};
 use super::http::Access;

@@ -174,7 +174,7 @@ fn read_token(file: &Path) -> Result<String> {
 }
 
 /// Accepts the token alone, or the JSON that `generateToken` and `oauth2/token` answer with.
-fn clean_token(name: &str, text: &str) -> Result<String> {
+pub fn clean_token(name: &str, text: &str) -> Result<String> {
     // The parser's message is left out, as it may quote the token.
     let reply = match serde_json::from_str::<serde_json::Value>(text) {
         Err(error) if text.trim_start().starts_with(['{', '[', '"']) => {

@@ -34,7 +34,7 @@ impl CacheEntry {
     }
 }
 
-pub(super) fn write(file: &File, key: &DiskKey, entry: &CacheEntry) -> io::Result<()> {
+pub fn write(file: &File, key: &DiskKey, entry: &CacheEntry) -> io::Result<()> {
     let mut file = BufWriter::new(file);
     io::copy(&mut decode::buffered(&*entry.body), &mut file)?;
     file.write_all(&entry.note)?;
@@ -43,7 +43,7 @@ pub(super) fn write(file: &File, key: &DiskKey, entry: &CacheEntry) -> io::Resul
     file.flush()
 }
 
-pub(super) fn read(file: File, key: &DiskKey) -> Option<CacheEntry> {
+pub fn read(file: File, key: &DiskKey) -> Option<CacheEntry> {
     let whole: Bytes = Arc::new(FileBlob::new(file, "the cache").ok()?);
     let trailer_at = whole.size().checked_sub(TRAILER_BYTES)?;
     let mut trailer = [0; TRAILER_BYTES as usize];

@@ -8,7 +8,7 @@
 //!
 //! The cache is only ever a shortcut: an entry that cannot be written or read back is a miss.
 
-mod entry;
+pub mod entry;
 mod folder;
 mod usage;
 

@@ -41,7 +41,7 @@ impl Validators {
 }
 
 impl Reply {
-    pub(super) fn new(response: Response<Body>, timeout: Duration) -> Self {
+    pub fn new(response: Response<Body>, timeout: Duration) -> Self {
         Self { response, timeout }
     }
 
@@ -104,7 +104,7 @@ impl Reply {
     }
 
     /// Returns the reply if it carries content, and otherwise the error that it reports.
-    pub(super) fn successful(mut self) -> Result<Self, HttpError> {
+    pub fn successful(mut self) -> Result<Self, HttpError> {
         let status = self.status();
         if matches!(status, 200 | 206 | 304 | 416) {
             return Ok(self);

@@ -1,2 +1,0 @@
-#![no_main]
-slpkfs_fuzz::target!();
