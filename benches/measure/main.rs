@@ -18,6 +18,9 @@ struct Arguments {
     /// How long the soak lasts
     #[arg(long, default_value_t = 600)]
     seconds: u64,
+    /// The soak's requests a second, to which its other work is in proportion; by default no limit
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    rate: Option<u32>,
     /// `cargo bench` passes this.
     #[arg(long, hide = true)]
     bench: bool,
@@ -75,7 +78,7 @@ fn main() {
             Group::Scale => rows::scaling::ten_times(&bench),
             Group::Memory => rows::mounting::after_every_file(&bench),
             Group::Fleet => fleet::run(&bench),
-            Group::Soak => soak::run(&bench, arguments.seconds),
+            Group::Soak => soak::run(&bench, arguments.seconds, arguments.rate),
         }
     }
 }

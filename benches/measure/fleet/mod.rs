@@ -38,7 +38,7 @@ pub fn run(bench: &Bench) {
 }
 
 fn in_calm(bench: &Bench, store: &Store, towns: &[Town]) {
-    let replies = (towns.len() * towns[0].view.len()) as f64;
+    let replies = (towns.len() * towns[0].load.len()) as f64;
     let [
         cold,
         warm,
@@ -53,7 +53,7 @@ fn in_calm(bench: &Bench, store: &Store, towns: &[Town]) {
         store.take_traffic();
         let turn = || {
             let before = fleet.processor_seconds();
-            let seconds = view_each(|number| &towns[number]);
+            let seconds = load_each(|number| &towns[number]);
             (replies / seconds, fleet.processor_seconds() - before)
         };
         let (cold, cold_cpu) = turn();
@@ -62,19 +62,19 @@ fn in_calm(bench: &Bench, store: &Store, towns: &[Town]) {
         assert_eq!(
             store.take_traffic(),
             (0.0, 0.0),
-            "a warm view asked the store"
+            "a warm load asked the store"
         );
         let megabytes = fleet.largest_daemon();
         drop(fleet);
         let _site = static_site(bench, &towns[0]);
-        let plain = replies / view_each(|_| &towns[0]);
+        let plain = replies / load_each(|_| &towns[0]);
         [
             cold, warm, plain, cold_cpu, warm_cpu, asked, sent, megabytes,
         ]
     });
     for (work, rate) in [
-        ("Three hosts on a bucket, first views", cold),
-        ("… the same views again", warm),
+        ("Three hosts on a bucket, first loads", cold),
+        ("… the same loads again", warm),
     ] {
         row(
             work,
@@ -84,27 +84,27 @@ fn in_calm(bench: &Bench, store: &Store, towns: &[Town]) {
             Target::None,
         );
     }
-    let views = towns.len() as f64;
-    let viewed: usize = towns
+    let loads = towns.len() as f64;
+    let loaded: usize = towns
         .iter()
-        .flat_map(|it| &it.view)
+        .flat_map(|it| &it.load)
         .map(|it| it.1.len())
         .sum();
     eprintln!(
-        "A view is {} requests and {:.2} MB. A first view costs the store {:.1} requests and {:.2} MB.\n\
-         The hosts spend {:.0} ms of processor time on a first view, and {:.0} ms on a later one. \
+        "A load is {} requests and {:.2} MB. A first load costs the store {:.1} requests and {:.2} MB.\n\
+         The hosts spend {:.0} ms of processor time on a first load, and {:.0} ms on a later one. \
          The largest daemon has {megabytes:.0} MB.",
-        replies / views,
-        viewed as f64 / views / 1e6,
-        asked / views,
-        sent / views / 1e6,
-        cold_cpu / views * 1e3,
-        warm_cpu / views * 1e3,
+        replies / loads,
+        loaded as f64 / loads / 1e6,
+        asked / loads,
+        sent / loads / 1e6,
+        cold_cpu / loads * 1e3,
+        warm_cpu / loads * 1e3,
     );
 }
 
-/// Views every package once, and returns the seconds that took. No request may fail.
-fn view_each<'a>(town: impl Fn(usize) -> &'a Town + Sync) -> f64 {
+/// Loads every package once, and returns the seconds that took. No request may fail.
+fn load_each<'a>(town: impl Fn(usize) -> &'a Town + Sync) -> f64 {
     let (next, tally) = (AtomicUsize::new(0), Tally::default());
     let seconds = timed(|| {
         thread::scope(|scope| {
@@ -112,7 +112,7 @@ fn view_each<'a>(town: impl Fn(usize) -> &'a Town + Sync) -> f64 {
                 scope.spawn(|| {
                     let viewer = Viewer::new(&tally);
                     while let number @ ..PACKAGES = next.fetch_add(1, Relaxed) {
-                        viewer.view(number, &[town(number)]);
+                        viewer.load(number, &[town(number)]);
                     }
                 });
             }
@@ -145,7 +145,7 @@ fn in_trouble(bench: &Bench, store: &mut Store, towns: &[Town], successors: &[To
         {
             let number = step % among;
             let versions = [&towns[number]].into_iter().chain(successors.get(number));
-            viewer.view(number, &Vec::from_iter(versions));
+            viewer.load(number, &Vec::from_iter(versions));
         }
     };
     thread::scope(|scope| {
@@ -166,14 +166,14 @@ fn in_trouble(bench: &Bench, store: &mut Store, towns: &[Town], successors: &[To
 
         let unused = Tally::default();
         let viewer = Viewer::new(&unused);
-        while !(0..REPLACED).all(|it| viewer.view(it, &[&successors[it], &towns[it]])) {
+        while !(0..REPLACED).all(|it| viewer.load(it, &[&successors[it], &towns[it]])) {
             assert!(replaced.elapsed() < 60 * PAUSE, "old bytes after a minute");
             thread::sleep(PAUSE / 4);
         }
         let seconds = replaced.elapsed().as_secs_f64();
         eprintln!("Only the new packages were served {seconds:.0} s after their upload.");
     });
-    view_each(|number| successors.get(number).unwrap_or(&towns[number]));
+    load_each(|number| successors.get(number).unwrap_or(&towns[number]));
 }
 
 /// Stops the viewers even if the measurement panics.

@@ -72,7 +72,7 @@ fn balancer(folder: &Path) -> Running {
 /// Serves one town's files under every name, at the hosts' addresses and behind the balancer.
 pub fn static_site(bench: &Bench, town: &Town) -> ([Running; 2], TempDir) {
     let folder = bench.scratch();
-    for (key, stored) in &town.view {
+    for (key, stored) in &town.load {
         let path = folder.path().join(format!("files{key}.bin"));
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, stored).unwrap();

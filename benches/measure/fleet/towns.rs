@@ -17,7 +17,7 @@ const HEADER_BYTES: usize = 16;
 pub struct Town {
     pub path: PathBuf,
     /// The keys that a client needs to draw all of it, with their stored bytes.
-    pub view: Vec<(String, Vec<u8>)>,
+    pub load: Vec<(String, Vec<u8>)>,
 }
 
 impl Town {
@@ -35,20 +35,20 @@ impl Town {
                 fs::write(&partial, masked(&original, u8::try_from(number).unwrap())).unwrap();
                 fs::rename(partial, &path).unwrap();
             }
-            let viewed = |(name, stored): (String, _)| Some((viewed_key(&name)?, stored));
-            let view = entries(&path).into_iter().filter_map(viewed).collect();
-            Self { path, view }
+            let loaded = |(name, stored): (String, _)| Some((loaded_key(&name)?, stored));
+            let load = entries(&path).into_iter().filter_map(loaded).collect();
+            Self { path, load }
         };
         (0..count).map(variant).collect()
     }
 }
 
-fn viewed_key(entry: &str) -> Option<String> {
+fn loaded_key(entry: &str) -> Option<String> {
     let key = entry.split('.').next()?;
-    let is_viewed = ["nodepages/", "/geometries/", "/textures/"].map(|it| key.contains(it));
+    let is_loaded = ["nodepages/", "/geometries/", "/textures/"].map(|it| key.contains(it));
     match key {
         "3dSceneLayer" => Some(String::new()),
-        _ => is_viewed.contains(&true).then(|| format!("/{key}")),
+        _ => is_loaded.contains(&true).then(|| format!("/{key}")),
     }
 }
 

@@ -33,9 +33,9 @@ impl<'a> Viewer<'a> {
 
     /// Fetches a layer. Each reply must be that of one version, or its start if it was cut short.
     /// Returns whether all were whole and of the first version.
-    pub fn view(&self, number: usize, versions: &[&Town]) -> bool {
+    pub fn load(&self, number: usize, versions: &[&Town]) -> bool {
         let mut is_first = true;
-        for (at, (key, first)) in versions[0].view.iter().enumerate() {
+        for (at, (key, first)) in versions[0].load.iter().enumerate() {
             let url = format!("http://{BALANCER}/{number}/SceneServer/layers/0{key}");
             let reply = self
                 .agent
@@ -46,8 +46,8 @@ impl<'a> Viewer<'a> {
             let is_whole =
                 reply.is_ok_and(|it| it.into_body().into_reader().read_to_end(&mut body).is_ok());
             let fits = |town: &&Town| match is_whole {
-                true => town.view[at].1 == body,
-                false => town.view[at].1.starts_with(&body),
+                true => town.load[at].1 == body,
+                false => town.load[at].1.starts_with(&body),
             };
             assert!(versions.iter().any(fits), "wrong bytes at {url}");
             let count = if is_whole {

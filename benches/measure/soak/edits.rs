@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
 
 use crate::tools::{Client, Grown, Resource};
 
@@ -59,7 +58,6 @@ impl Edits {
         fs::write(&temporary, document.content(version)).unwrap();
         fs::rename(temporary, &document.path).unwrap();
         document.version.store(version, Ordering::SeqCst);
-        std::thread::sleep(Duration::from_millis(10));
     }
 
     /// The body must be one version whole, and the latest unless the server sees only commits.

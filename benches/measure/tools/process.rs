@@ -84,6 +84,10 @@ impl Drop for Running {
         if self.child.try_wait().unwrap().is_none() {
             let _ = kill_process(self.pid(), Signal::TERM);
             let _ = self.child.wait();
+            if std::thread::panicking() {
+                let said = self.said();
+                eprintln!("{} said:\n{said}", self.line);
+            }
         }
     }
 }
@@ -108,6 +112,8 @@ pub fn peak_memory(command: &mut Command) -> f64 {
 #[derive(Clone, Copy)]
 pub struct Status {
     pub megabytes: f64,
+    /// The part of that which no file backs.
+    pub heap_megabytes: f64,
     pub peak_megabytes: f64,
     /// What it has written to disk, or to the page cache on the way there.
     pub written_megabytes: f64,
@@ -127,6 +133,7 @@ impl Status {
         };
         Some(Self {
             megabytes: number("VmRSS:")? * 1024e-6,
+            heap_megabytes: number("RssAnon:")? * 1024e-6,
             peak_megabytes: number("VmHWM:")? * 1024e-6,
             written_megabytes: number("write_bytes:").unwrap_or(f64::NAN) * 1e-6,
             threads: number("Threads:")?,

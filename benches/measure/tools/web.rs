@@ -1,9 +1,10 @@
 //! nginx with the configuration that slpkfs writes, and a client that checks what it sends.
 
 use std::io::Read;
-use std::net::{TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
@@ -12,6 +13,7 @@ use super::{Resource, Running, output, slpkfs};
 pub struct Nginx {
     /// The URL of layer 0 of the service `city`.
     pub layer: String,
+    address: SocketAddr,
     _process: Running,
     _folder: TempDir,
 }
@@ -40,9 +42,15 @@ impl Nginx {
         process.wait_until(|| TcpStream::connect(address).is_ok());
         Self {
             layer: format!("http://{address}/city/SceneServer/layers/0"),
+            address,
             _process: process,
             _folder: folder,
         }
+    }
+
+    /// The URL of the folder of a service's 3D Tiles.
+    pub fn tiles(&self, service: &str) -> String {
+        format!("http://{}/{service}/views/3dtiles", self.address)
     }
 }
 
@@ -56,7 +64,7 @@ impl Client {
     pub fn new(layer: &str) -> Self {
         let config = ureq::Agent::config_builder()
             .proxy(None)
-            .timeout_global(Some(std::time::Duration::from_secs(120)));
+            .timeout_global(Some(Duration::from_secs(600)));
         Self {
             agent: config.build().into(),
             layer: layer.to_owned(),
@@ -65,10 +73,19 @@ impl Client {
 
     pub fn get(&self, key: &str) -> Vec<u8> {
         let url = format!("{}/{key}", self.layer);
-        let request = self.agent.get(&url).header("Accept-Encoding", "gzip");
-        let mut reply = request
-            .call()
-            .unwrap_or_else(|cause| panic!("{url}: {cause}"));
+        let call = || {
+            self.agent
+                .get(&url)
+                .header("Accept-Encoding", "gzip")
+                .call()
+        };
+        let start = Instant::now();
+        let reply = match call() {
+            // If all was suspended for a minute, nginx closes its connections as it wakes.
+            Err(ureq::Error::Io(_)) if start.elapsed().as_secs() >= 60 => call(),
+            other => other,
+        };
+        let mut reply = reply.unwrap_or_else(|cause| panic!("{url}: {cause}"));
         let is_gzip = reply.headers().contains_key("Content-Encoding");
         let (mut body, mut plain) = (reply.body_mut().as_reader(), Vec::new());
         match is_gzip {
