@@ -232,13 +232,15 @@ fn write_mesh(out: &mut Vec<u8>, piece: &Piece, mesh: &Mesh, material: &str) {
             out.push(b'-');
             digits(out, mesh.positions.len() as u64 - u64::from(index), 1);
             let own = start..out.len();
-            for is_given in [has_uvs, has_normals].into_iter().take(if has_normals {
-                2
-            } else {
-                has_uvs.into()
-            }) {
+            if has_uvs || has_normals {
                 out.push(b'/');
-                out.extend_from_within(if is_given { own.clone() } else { 0..0 });
+            }
+            if has_uvs {
+                out.extend_from_within(own.clone());
+            }
+            if has_normals {
+                out.push(b'/');
+                out.extend_from_within(own);
             }
         }
         out.push(b'\n');

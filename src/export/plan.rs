@@ -68,10 +68,6 @@ impl<'a, C: Content> Plan<'a, C> {
         })
     }
 
-    fn is_exported(&self, owner: &Owner) -> bool {
-        owner.is_finest && self.survey.features[owner.feature as usize].is_selected
-    }
-
     /// Returns the number of a feature's parts that are exported.
     pub fn parts_of(&self, feature: u32) -> u32 {
         self.survey.features[feature as usize].finest_parts
@@ -86,7 +82,7 @@ impl<'a, C: Content> Plan<'a, C> {
     ) -> Result<()> {
         let surveyed = self.survey.nodes.iter();
         let wanted = Vec::from_iter(
-            surveyed.filter(|(_, owners)| owners.iter().any(|it| self.is_exported(it))),
+            surveyed.filter(|(_, owners)| owners.iter().any(|it| self.survey.is_exported(it))),
         );
         let read = |(at, owners): &&(usize, Vec<Owner>)| {
             let node = &self.nodes[*at];
@@ -101,7 +97,7 @@ impl<'a, C: Content> Plan<'a, C> {
             let arrange = self.survey.fields.arranger(&all.fields);
             let owned = all.parts.into_iter().zip(owners);
             let parts = owned
-                .filter(|(_, owner)| self.is_exported(owner))
+                .filter(|(_, owner)| self.survey.is_exported(owner))
                 .map(|(part, owner)| {
                     let values = arrange(part.values);
                     (owner.feature, Part { values, ..part })

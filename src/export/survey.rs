@@ -82,6 +82,15 @@ impl Survey {
         Self::by_rules(input, job, nodes, &mut rules)
     }
 
+    pub fn is_selected(&self, owner: &Owner) -> bool {
+        self.features[owner.feature as usize].is_selected
+    }
+
+    /// Says whether a part is a finest one of a selected feature.
+    pub fn is_exported(&self, owner: &Owner) -> bool {
+        owner.is_finest && self.is_selected(owner)
+    }
+
     /// `rules` gains an entry for each member whose ids prove not to tell its features apart.
     fn by_rules<C: Content>(
         input: &Input<C>,

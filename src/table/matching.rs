@@ -54,6 +54,11 @@ impl<'a> Matcher<'a> {
         (folder, self.rows.features[feature as usize].id)
     }
 
+    /// Names a node in a message, where ids repeat.
+    fn in_node(&self, folder: &str) -> String {
+        (self.node_column).map_or(String::new(), |_| format!(" in node {folder:?}"))
+    }
+
     fn index(&mut self) {
         (self.first, self.alike) = Default::default();
         self.first.reserve(self.rows.features.len());
@@ -82,10 +87,7 @@ impl<'a> Matcher<'a> {
             .get(&(folder, id))
             .filter(|_| id.is_some() || written.is_empty());
         let Some(&first) = first else {
-            let place = self
-                .node_column
-                .map(|_| format!(" in node {folder:?}"))
-                .unwrap_or_default();
+            let place = self.in_node(folder);
             return Err(refuse(format!(
                 "no feature has the id {written:?}{place}; rows cannot be added"
             )));
@@ -145,10 +147,7 @@ impl<'a> Matcher<'a> {
         };
         let (folder, id) = self.key_of(feature);
         let id = id.map_or("no id".into(), |id| format!("the id {id}"));
-        let place = self
-            .node_column
-            .map(|_| format!(" in node {folder}"))
-            .unwrap_or_default();
+        let place = self.in_node(folder);
         let others = match missing.count() {
             0 => String::new(),
             more => format!(", with {more} more"),

@@ -93,15 +93,12 @@ impl Choice<'_> {
 
     /// Says whether a node has a finest part of a kept feature, or may have such points.
     fn is_finest(&self, at: usize) -> bool {
-        let is_kept = |owner: &Owner| {
-            owner.is_finest && self.survey.features[owner.feature as usize].is_selected
-        };
         match self.input.kind {
             LayerType::PointCloud => self.nodes[at].is_leaf && self.nodes[at].has_content,
             _ => self
                 .owners
                 .get(&at)
-                .is_some_and(|owners| owners.iter().any(is_kept)),
+                .is_some_and(|owners| owners.iter().any(|it| self.survey.is_exported(it))),
         }
     }
 

@@ -87,7 +87,7 @@ impl Crop<'_> {
                 "changed while it was being packed",
             ));
         };
-        let keeps_rest = rest.iter().any(|owner| self.is_selected(owner));
+        let keeps_rest = rest.iter().any(|owner| self.survey.is_selected(owner));
         let (mut out, mut subsets) = (Cropped::default(), Vec::new());
         for bundle in &bundles {
             let own;

@@ -66,10 +66,6 @@ impl Crop<'_> {
         self.layer.document.kind() != LayerType::IntegratedMesh
     }
 
-    pub fn is_selected(&self, owner: &Owner) -> bool {
-        self.survey.features[owner.feature as usize].is_selected
-    }
-
     pub fn attributes(&self, bundle: &Node, held: &AtomicU64) -> Result<Attributes> {
         let attributes = self.layer.bundle_attributes(bundle, held)?;
         match attributes.unreadable.first() {
@@ -82,7 +78,7 @@ impl Crop<'_> {
         let shapes = &bundle.geometry.features;
         let mut rows = Vec::from_iter(0..bundle.rows());
         if self.has_features() && !shapes.is_empty() {
-            rows.retain(|&row| self.is_selected(&owners[row]));
+            rows.retain(|&row| self.survey.is_selected(&owners[row]));
         }
         let elements = self.elements(&bundle.geometry, &rows, keeps_rest);
         if !self.has_features() {
