@@ -4,7 +4,7 @@ import math
 import re
 import sqlite3
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy
@@ -16,6 +16,7 @@ DATABASE = sqlite3.connect(Path(datadir.get_data_dir(), "proj.db"))
 CURRENT_EPSG_FIRST = "auth_name IN ('EPSG', 'ESRI') ORDER BY auth_name, deprecated, code + 0"
 WORLD = "-180 -90 180 90"
 MARGIN = 0.25
+OFFSHORE = "- offshore"
 ARC_SECOND = math.radians(1 / 3600)
 
 
@@ -171,8 +172,12 @@ def is_modern(crs: CRS) -> bool:
     return size in [(6378137, 298.257), (6378137, 0)] or "GRS_1980_Adj" in crs.ellipsoid.name
 
 
-def shifts(crs: CRS) -> list[str]:
-    """A datum's shifts that need no grid, in the order in which PROJ prefers them."""
+def shifts(crs: CRS, at_sea: Sequence[str] = ()) -> list[str]:
+    """A datum's shifts that need no grid, in the order in which PROJ prefers them.
+
+    Those for offshore areas come last, in the order of PROJ's list. A system `at_sea` has a list of
+    its own, given as the names of areas, whose first ranks like an area on land.
+    """
     assert crs.ellipsoid
     if crs.ellipsoid.semi_major_metre < 6.3e6 or crs.ellipsoid.semi_major_metre > 6.4e6:
         return []  # It lies on another planet.
@@ -183,8 +188,10 @@ def shifts(crs: CRS) -> list[str]:
         assert operation.area_of_use
         west, south, east, north = map(math.radians, operation.area_of_use.bounds)
         size = ((east - west) % math.tau or math.tau) * (math.sin(north) - math.sin(south))
-        is_offshore = "- offshore" in operation.area_of_use.name
-        return is_offshore, operation.accuracy if operation.accuracy >= 0 else math.inf, size
+        name = operation.area_of_use.name
+        if OFFSHORE in name and name not in at_sea[:1]:
+            return True, at_sea.index(name) if name in at_sea else math.inf, 0
+        return False, operation.accuracy if operation.accuracy >= 0 else math.inf, size
 
     found: dict[str, str] = {}
     for operation in sorted(real, key=rank):
@@ -202,6 +209,27 @@ def shifts(crs: CRS) -> list[str]:
         area = " ".join(f"{edge:g}" for edge in bounds)
         found.setdefault(area, f"{max(real[0].accuracy, 0):g} {parameters(crs, real[0])}")
     return [f"{area} {shift}".strip() for area, shift in found.items()]
+
+
+def systems_at_sea(datum: tuple[str, int]) -> Iterator[tuple[list[str], list[str]]]:
+    """The names of each system on a datum whose first shift in PROJ is offshore, and its areas."""
+    query = (
+        "SELECT DISTINCT system.auth_name, system.code FROM projected_crs system"
+        " JOIN geodetic_crs base"
+        " ON (base.auth_name, base.code) = (geodetic_crs_auth_name, geodetic_crs_code)"
+        " JOIN usage ON (object_table_name, object_auth_name, object_code)"
+        " = ('projected_crs', system.auth_name, system.code)"
+        " JOIN extent ON (extent.auth_name, extent.code) = (extent_auth_name, extent_code)"
+        " WHERE datum_auth_name = ? AND datum_code = ? AND extent.description LIKE '%offshore%'"
+        " ORDER BY 1, 2"
+    )
+    for authority, code in DATABASE.execute(query, datum).fetchall():
+        system = CRS.from_authority(authority, code)
+        operations = TransformerGroup(system, 4326, always_xy=True).transformers
+        areas = [each.area_of_use.name for each in operations if each.area_of_use]
+        if areas and OFFSHORE in areas[0]:
+            names = [system.name, *aliases("projected_crs", authority, code, "ESRI%")]
+            yield sorted(set(map(key, names))), areas
 
 
 def write_datums() -> None:
@@ -225,7 +253,12 @@ def write_datums() -> None:
     for datum, crs in datums.items():
         assert crs.ellipsoid
         if names := [name for name, owner in owners.items() if owner == datum and name]:
-            rows.append([" ".join(names), round(crs.ellipsoid.semi_major_metre), *shifts(crs)])
+            size, usual = round(crs.ellipsoid.semi_major_metre), shifts(crs)
+            rows.append([" ".join(names), size, *usual])
+            for systems, areas in systems_at_sea(datum) if len(usual) > 2 else []:
+                if (own := shifts(crs, areas)) != usual:
+                    pairs = [f"{name}/{system}" for name in names for system in systems]
+                    rows.append([" ".join(pairs), size, *own])
     write("datums.tsv", rows)
 
 

@@ -34,10 +34,10 @@ struct Shift {
 impl Datum {
     /// Takes the shift that the WKT states in `TOWGS84`, or else those registered for the name.
     /// The ellipsoid is its semi-major axis in metres and its inverse flattening.
-    pub fn new(name: &str, ellipsoid: [f64; 2], stated: &[&str]) -> Result<Self> {
+    pub fn new(name: &str, system: &str, ellipsoid: [f64; 2], stated: &[&str]) -> Result<Self> {
         let refuse = |why| Err(Error::new(format!("the datum {name:?} {why}")));
         let stated = stated.join(",");
-        let shifts = match registry::datum(name) {
+        let shifts = match registry::datum(name, system) {
             _ if !stated.is_empty() => {
                 let everywhere = format!("-180 -90 180 90 0 {stated}");
                 Vec::from_iter(Shift::parse(&everywhere, ellipsoid))

@@ -118,7 +118,7 @@ impl Conversion {
         let number = |text: &str| text.parse::<f64>().map_err(|_| unsupported());
         let metres = ellipsoid.unit.as_ref().map_or(1.0, |unit| unit.factor);
         let shape = [number(ellipsoid.a)? * metres, number(ellipsoid.rf)?];
-        let datum = Datum::new(stated.name, shape, &stated.to_wgs84)?;
+        let datum = Datum::new(stated.name, wkt::name(wkt), shape, &stated.to_wgs84)?;
 
         let definition = definition(wkt, &parsed);
         let radians = geographic.unit.as_ref().map(|unit| unit.factor);

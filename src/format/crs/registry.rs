@@ -34,9 +34,14 @@ pub fn vertical_code(name: &str) -> Option<u64> {
     row(VERTICAL_NAMES, comparable(name))?.next()?.parse().ok()
 }
 
-/// Returns the semi-major axis of the datum with this name, and its shifts to WGS 84.
-pub fn datum(name: &str) -> Option<(f64, Cells)> {
+/// Returns the semi-major axis of the datum with this name, and its shifts to WGS 84. A system that
+/// lies offshore may prefer them in an order of its own.
+pub fn datum(name: &str, system: &str) -> Option<(f64, Cells)> {
     let name = comparable(name);
+    datum_row(&format!("{name}/{}", comparable(system))).or_else(|| datum_row(&name))
+}
+
+fn datum_row(name: &str) -> Option<(f64, Cells)> {
     DATUMS.lines().find_map(|line| {
         let mut cells = line.split('\t');
         cells.next()?.split(' ').find(|known| *known == name)?;

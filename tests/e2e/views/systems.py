@@ -31,7 +31,9 @@ NATIONAL = """
 """
 UTM = [*range(32601, 32661, 3), *range(32702, 32761, 3), *range(26910, 26920)]
 STATE_PLANE = [*range(26929, 26999, 3), *range(102629, 102759, 4)]
-COUNT = 330
+# Two prefer offshore shifts, and 2979 has a shift only by Esri's name for its datum.
+PECULIAR = [2137, 2979, 20824]
+COUNT = 333
 TOLERANCE = 5.0
 
 
@@ -46,7 +48,7 @@ def systems(everything: bool) -> list[CRS]:
     }
     codes = sorted(known)
     if not everything:
-        common = known.keys() & {*map(int, NATIONAL.split()), *UTM, *STATE_PLANE}
+        common = known.keys() & {*map(int, NATIONAL.split()), *UTM, *STATE_PLANE, *PECULIAR}
         others = [code for code in codes if code not in common and not known[code].deprecated]
         codes = sorted(common) + random.Random(1).sample(others, COUNT - len(common))
     return [CRS.from_authority(known[code].auth_name, code) for code in codes]
@@ -79,13 +81,24 @@ def places(crs: CRS, seed: int) -> Iterator[list[float]]:
             yield place
 
 
+def places_by_wkt(crs: CRS, wkt: str, by_code: list[list[float]]) -> list[list[float]]:
+    """The same places. If PROJ has no shift for the code, it may have one for the WKT's datum."""
+    if "Ballpark" not in Transformer.from_crs(twin(crs), 4326).description:
+        return by_code
+    to_wgs84 = Transformer.from_crs(wkt, 4326, always_xy=True)
+    if "Ballpark" in to_wgs84.description:
+        return by_code
+    return [[x, y, *to_wgs84.transform(x, y)] for x, y, *_ in by_code]
+
+
 def cases(everything: bool) -> None:
     for crs in systems(everything):
         code = int(crs.srs.split(":")[1])
         case: Json = {"code": code, "name": crs.name, "places": [], "wkt": None}
         try:
             case["places"] = list(places(crs, code))
-            case["wkt"] = crs.to_wkt("WKT1_ESRI")
+            wkt = crs.to_wkt("WKT1_ESRI")
+            case |= {"wkt": wkt, "by_wkt": places_by_wkt(crs, wkt, case["places"])}
         except ProjError:
             pass  # PROJ lacks the projection, or Esri's WKT cannot express it.
         print(json.dumps(case), flush=True)
@@ -96,7 +109,8 @@ def layers(path: str) -> Iterator[tuple[str, Json, Json]]:
     for case in map(json.loads, Path(path).read_text().splitlines()):
         for form, value in [("wkid", case["code"]), ("wkt", case["wkt"])]:
             if value and case["places"]:
-                yield f"{form}-{case['code']}", {form: value}, case
+                own = case["by_wkt" if form == "wkt" else "places"]
+                yield f"{form}-{case['code']}", {form: value}, case | {"places": own}
 
 
 def write(path: str, folder: Path) -> None:
