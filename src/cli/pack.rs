@@ -76,8 +76,17 @@ fn pack_area(
 }
 
 fn open_layer(arguments: &Arguments, options: &MountOptions) -> Outcome<LayerSource> {
-    let Opened::I3s(set) = open::source(&arguments.source, &options.source)? else {
-        return Err(Failure::new("only an I3S layer can be packed"));
+    let set = match open::source(&arguments.source, &options.source)? {
+        Opened::I3s(set) => set,
+        catalog @ Opened::Catalog(_) => {
+            let cause = "is a folder of several data sets; name one of them";
+            return Err(Failure::at(catalog.label(), cause));
+        }
+        s3m @ Opened::S3m(_) => {
+            let cause = "is S3M, and only an I3S layer can be packed; \
+                         `slpkfs export` writes it as 3D Tiles or glTF";
+            return Err(Failure::at(s3m.label(), cause));
+        }
     };
     warn_of_staged_edits(&arguments.source, options, &set.label);
     match &set.layers[..] {

@@ -124,3 +124,13 @@ fn a_package_past_4_gib_and_65535_entries_opens_in_other_readers() {
             .contains("65540 files")
     );
 }
+
+#[test]
+fn a_catalog_is_refused_by_name_and_with_a_remedy() {
+    let (catalog, scratch) = (Scratch::new(), Scratch::new());
+    catalog.sample("points");
+    let said = pack(catalog.path(), &scratch.join("packed.slpk")).fails();
+    let name = catalog.path().display();
+    let expected = format!("{name}: is a folder of several data sets; name one");
+    assert!(said.contains(&expected), "{said}");
+}
