@@ -46,7 +46,7 @@ pub fn of_layers(
     Ok(tiles3d::of_layers(
         set,
         geoid.clone(),
-        TileFilter::new(only.map(|it| it.1), selection),
+        TileFilter::new(only.and_then(|(_, (_, sublayer))| sublayer), selection),
     ))
 }
 

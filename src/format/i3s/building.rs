@@ -59,6 +59,17 @@ pub(super) fn shown(all: &[Sublayer]) -> Vec<ShownSublayer> {
     found
 }
 
+/// Finds a sublayer that has features, to be shown by itself. It may be the overview.
+pub(super) fn alone(all: &[Sublayer], id: u64) -> Option<ShownSublayer> {
+    let mut found = Vec::new();
+    collect(all, "", true, &mut found);
+    let mut candidates = shown(all).into_iter().chain(found);
+    Some(ShownSublayer {
+        is_visible: true,
+        ..candidates.find(|it| it.id == id)?
+    })
+}
+
 fn collect(sublayers: &[Sublayer], group: &str, is_visible: bool, found: &mut Vec<ShownSublayer>) {
     for sublayer in sublayers {
         let is_visible = is_visible && sublayer.visibility != Some(false);

@@ -303,6 +303,11 @@ impl Layer {
         building::shown(&self.sublayers)
     }
 
+    /// Returns one sublayer to be shown by itself, unless it is absent or empty.
+    pub fn sublayer_alone(&self, id: u64) -> Option<ShownSublayer> {
+        building::alone(&self.sublayers, id)
+    }
+
     /// Returns the keys of the statistics that the layer names.
     pub fn statistics_keys(&self) -> Vec<String> {
         if self.kind() == LayerType::PointCloud {

@@ -22,21 +22,17 @@ const WORLD_METRES: f64 = 500_000.0;
 
 /// The tiles that an export holds.
 pub struct TileFilter {
-    /// A layer, and perhaps one of its sublayers. An S3M data set has neither.
-    layer: Option<(u64, Option<u64>)>,
+    sublayer: Option<u64>,
     level: Option<u32>,
     area: Option<Area>,
     degrees: Crs,
 }
 
 impl TileFilter {
-    pub fn new(
-        layer: Option<(u64, Option<u64>)>,
-        Selection { level, area, .. }: Selection,
-    ) -> Arc<Self> {
+    pub fn new(sublayer: Option<u64>, Selection { level, area, .. }: Selection) -> Arc<Self> {
         let degrees = Crs::new(&[4326], None);
         Arc::new(Self {
-            layer,
+            sublayer,
             level,
             area,
             degrees,
@@ -45,9 +41,8 @@ impl TileFilter {
 }
 
 impl Filter for TileFilter {
-    fn wants_layer(&self, layer: u64, sublayer: Option<u64>) -> bool {
-        self.layer
-            .is_none_or(|(id, own)| id == layer && (own.is_none() || own == sublayer))
+    fn only_sublayer(&self) -> Option<u64> {
+        self.sublayer
     }
 
     fn wants_level(&self, level: u32) -> bool {

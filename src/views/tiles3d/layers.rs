@@ -116,12 +116,14 @@ impl TopFolder {
                     listing,
                     layer,
                 };
-                members.extend(self.filter.wants_layer(id, None).then_some(member));
+                members.push(member);
                 continue;
             };
             has_building = true;
-            let mut shown = building.document.shown_sublayers();
-            shown.retain(|it| self.filter.wants_layer(id, Some(it.id)));
+            let shown = match self.filter.only_sublayer() {
+                Some(only) => Vec::from_iter(building.document.sublayer_alone(only)),
+                None => building.document.shown_sublayers(),
+            };
             members.extend(building.in_parallel(&shown, |it| Member {
                 folder: format!("{id}-{}", it.id),
                 listing: json!({"name": it.name, "group": it.group, "visible": it.is_visible}),

@@ -117,8 +117,9 @@ impl Setup {
 
 /// Chooses the part of a source that the tilesets hold. It must always give the same answers.
 pub trait Filter: Send + Sync {
-    fn wants_layer(&self, _layer: u64, _sublayer: Option<u64>) -> bool {
-        true
+    /// Returns the one sublayer that is wanted of a Building, in place of its full model.
+    fn only_sublayer(&self) -> Option<u64> {
+        None
     }
 
     /// A root's level is 0. The tiles of the last level that is wanted are leaves.

@@ -115,6 +115,30 @@ fn a_mount_holds_the_same_bytes_and_lists_without_making_them() {
 }
 
 #[test]
+fn any_one_sublayer_is_exported_as_tiles_and_is_visible() {
+    let scratch = Scratch::new();
+    let building = scratch.sample("building");
+    let faces = |id: u32| {
+        export(&scratch, &building, &format!("{id}/ --layer {id}")).succeeds();
+        let top = read_json(scratch.join(format!("{id}/tileset.json")));
+        let listed = top["extras"]["layers"].as_array().unwrap();
+        assert!(
+            matches!(&listed[..], [only] if only["visible"] == true),
+            "{top}"
+        );
+        let files = fs::read_dir(scratch.join(format!("{id}/0-{id}"))).unwrap();
+        let mut tiles = Vec::from_iter(files.map(|it| it.unwrap().path()));
+        tiles.retain(|it| it.extension().is_some_and(|it| it == "glb"));
+        read(&tiles)
+            .iter()
+            .map(|it| it["faces"].as_u64().unwrap())
+            .sum::<u64>()
+    };
+    let (overview, walls) = (faces(0), faces(1));
+    assert!(overview > walls && walls > 0, "{overview} and {walls}");
+}
+
+#[test]
 fn a_building_is_its_full_model_and_a_point_layer_is_points() {
     let scratch = Scratch::new();
     let building = scratch.sample("building");
