@@ -3,13 +3,19 @@
 use serde_json::{Value, json};
 
 use super::Output;
+use super::recording::{Recorder, Recording};
+use super::router::Subject;
+use super::subjects::LayerSubject;
 use super::table::{Csv, Record};
 use super::wgs84::{Converter, write_collection};
 use crate::format::earth::unwrap_longitude;
+use crate::format::keys::Role;
 use crate::scene::distinct_names;
 use crate::scene::i3s::{Feature, I3sLayer, UNREADABLE};
 use crate::source::Result;
 
+/// Both views read these resources.
+pub const READS: &[Role] = &[Role::Geometry, Role::Features, Role::Attribute];
 /// These columns follow the layer's own fields.
 const ADDED: [&str; 7] = ["_id", "_node", "_x", "_y", "_z", "_longitude", "_latitude"];
 
@@ -24,29 +30,46 @@ pub struct FeatureTable<'a> {
     pub for_each: &'a mut dyn FnMut(Visitor) -> Result<()>,
 }
 
-pub fn write_csv(layer: &I3sLayer, out: &mut Output) -> Result<()> {
-    write(layer, out, |table, out| table.write_csv(out))
+pub fn write_csv(subject: &LayerSubject, out: &mut Output) -> Result<()> {
+    write(subject, out, |table, out| table.write_csv(out))
 }
 
-pub fn write_geojson(layer: &I3sLayer, out: &mut Output) -> Result<()> {
-    write(layer, out, |table, out| table.write_geojson(out))
+pub fn write_geojson(subject: &LayerSubject, out: &mut Output) -> Result<()> {
+    write(subject, out, |table, out| table.write_geojson(out))
 }
 
+/// The first of the two views to be made leaves its features for the other.
 fn write(
-    layer: &I3sLayer,
+    subject: &LayerSubject,
     out: &mut Output,
     encode: fn(FeatureTable, &mut Output) -> Result<()>,
 ) -> Result<()> {
-    layer.with_features(|pass| {
+    let (layer, revision) = (&*subject.layer, subject.revision(READS)?);
+    let mut encode_all = |lacks_values, for_each: &mut dyn FnMut(Visitor) -> Result<()>| {
         out.restart();
         let table = FeatureTable {
             fields: &layer.field_names,
-            lacks_values: pass.lacks_values,
+            lacks_values,
             converter: Converter::new(layer),
-            for_each: &mut |visit| pass.for_each(visit),
+            for_each,
         };
         encode(table, out)
-    })
+    };
+    if let Some(kept) = Recording::take(layer, revision) {
+        return encode_all(kept.lacks_values, &mut |visit| kept.for_each(visit));
+    }
+    let mut recorder = Recorder::new(false);
+    layer.with_features(|pass| {
+        recorder = Recorder::new(pass.lacks_values);
+        encode_all(pass.lacks_values, &mut |visit| {
+            pass.for_each(|feature| {
+                recorder.push(&feature);
+                visit(feature)
+            })
+        })
+    })?;
+    recorder.keep(layer, revision);
+    Ok(())
 }
 
 impl FeatureTable<'_> {

@@ -15,6 +15,7 @@ mod nodes;
 mod output;
 mod overview;
 mod points;
+mod recording;
 mod router;
 mod routes;
 mod subjects;

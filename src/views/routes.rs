@@ -39,8 +39,8 @@ const LAYER: &[Route<LayerSubject>] = &[
 /// A layer's `all/`.
 #[rustfmt::skip]
 const WHOLE_LAYER: &[Route<LayerSubject>] = &[
-    Route::View("features.csv", has_features, VALUES, |it, out| features::write_csv(&it.layer, out)),
-    Route::View("features.geojson", has_features, VALUES, |it, out| features::write_geojson(&it.layer, out)),
+    Route::View("features.csv", has_features, features::READS, features::write_csv),
+    Route::View("features.geojson", has_features, features::READS, features::write_geojson),
     Route::View("nodes.geojson", always, &[], |it, out| nodes::write(&it.layer, out)),
     Route::View("overview.svg", always, &[], |it, out| overview::write(&it.layer, out)),
 ];

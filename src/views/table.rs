@@ -55,7 +55,10 @@ impl<'a> Csv<'a> {
     }
 
     pub fn push(&mut self, row: &[Value]) -> Result<()> {
-        let cells = row.iter().map(|value| cell_text(value).into_owned());
+        let cells = row.iter().map(|value| match cell_text(value) {
+            Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
+            Cow::Owned(text) => Cow::Owned(text.into_bytes()),
+        });
         self.0
             .write_record(cells)
             .map_err(|fault| match fault.into_kind() {

@@ -4,6 +4,7 @@ pub mod cheap_commits;
 pub mod download;
 pub mod exporting;
 pub mod large;
+pub mod listing;
 pub mod misses;
 pub mod mounting;
 pub mod reading;

@@ -28,6 +28,14 @@ pub struct Geometry {
     pub quirks: Vec<Quirk>,
 }
 
+/// This says how much of a geometry is wanted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    /// The positions and the features are wanted, and the other arrays may stay empty.
+    Shapes,
+    Whole,
+}
+
 /// A feature is one object in a geometry, and one row of its attributes.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Feature {

@@ -3,7 +3,7 @@
 use glam::{DVec3, Vec3, dvec3};
 use serde::Deserialize;
 
-use super::geometry::{Feature, Geometry};
+use super::geometry::{Detail, Feature, Geometry};
 use super::schema::GeometryBuffer;
 use super::{Layer, LayerType, Node, QuirkKind, compressed, loose, raw};
 use crate::format::{Error, Result, draco, lepcc};
@@ -11,6 +11,17 @@ use crate::format::{Error, Result, draco, lepcc};
 impl Geometry {
     /// Decodes one of [`Node::geometries`].
     pub fn decode(
+        layer: &Layer,
+        node: &Node,
+        buffer: Option<&GeometryBuffer>,
+        bytes: &[u8],
+    ) -> Result<Self> {
+        Self::decode_in(Detail::Whole, layer, node, buffer, bytes)
+    }
+
+    /// Decodes at least what `detail` asks for, and fails just when [`Self::decode`] does.
+    pub fn decode_in(
+        detail: Detail,
         layer: &Layer,
         node: &Node,
         buffer: Option<&GeometryBuffer>,
@@ -28,7 +39,7 @@ impl Geometry {
         let mut geometry = if is_draco || bytes.starts_with(draco::MAGIC) {
             compressed::decode(bytes, is_points)?
         } else {
-            raw::decode(layer, node, buffer, bytes)?
+            raw::decode(layer, node, buffer, bytes, detail)?
         };
         let center = (node.center()).ok_or_else(|| Error::new("its node has no centre"))?;
         for position in &mut geometry.positions {

@@ -40,7 +40,7 @@ pub use building::ShownSublayer;
 pub use distribution::Distribution;
 pub use document::NodeDocument;
 pub use frame::Frame;
-pub use geometry::Geometry;
+pub use geometry::{Detail, Geometry};
 pub use identity::{ByValues, Census, Identity, Mark};
 pub use layer::{Field, Layer, LayerType, SublayerEntry};
 pub use material::TextureLink;

@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::geometry::{Feature, Geometry, narrow, region, rgba};
+use super::geometry::{Detail, Feature, Geometry, narrow, region, rgba};
 use super::schema::{Element, GeometryBuffer, GeometrySchema, read_header};
 use super::{Layer, LayerType, Node, QuirkKind};
 use crate::format::scalar::Scalar;
@@ -41,6 +41,7 @@ pub fn decode(
     node: &Node,
     buffer: Option<&GeometryBuffer>,
     bytes: &[u8],
+    detail: Detail,
 ) -> Result<Geometry> {
     let is_points = layer.kind() == LayerType::Point;
     let declared = Layout::declared(layer, node, buffer, bytes)?;
@@ -56,6 +57,7 @@ pub fn decode(
         let data = &layout.corner_values(at, indices, vertices)?;
         match array.name {
             "position" => geometry.positions = array.read(data, glam::DVec3::from),
+            _ if detail == Detail::Shapes => {}
             "normal" => geometry.normals = array.read(data, narrow),
             "uv0" => geometry.uvs = array.read(data, narrow),
             "color" => geometry.colors = array.read(data, |color| rgba(color, array.components)),

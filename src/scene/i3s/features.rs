@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::attributes::{Attributes, Flaws};
 use super::layer::I3sLayer;
 use crate::format::bounds::Aabb;
-use crate::format::i3s::{ByValues, Census, Geometry, Mark, Node, NodeId};
+use crate::format::i3s::{ByValues, Census, Detail, Geometry, Mark, Node, NodeId};
 use crate::scene::Graph;
 use crate::source::Result;
 
@@ -198,7 +198,7 @@ impl NodeFeatures {
         let mut sources = node.bundles(&layer.document);
         sources.sort_by_key(|source| !layer.has_attributes(source));
         for (bundle, source) in sources.iter().enumerate() {
-            let geometry = layer.bundle_geometry(source)?;
+            let geometry = layer.bundle_geometry_in(Detail::Shapes, source)?;
             let attributes = layer.bundle_attributes(source, &held)?;
             layer.check_features(&node, source, &geometry, attributes.count)?;
             let first_new = parts.len();

@@ -1,7 +1,7 @@
 //! Reads a node's vertices and features, from whichever buffer or document holds them.
 
 use super::layer::I3sLayer;
-use crate::format::i3s::{Geometry, LayerType, Node};
+use crate::format::i3s::{Detail, Geometry, LayerType, Node};
 use crate::format::keys::Role;
 use crate::source::{Error, Optional, Result};
 
@@ -21,15 +21,20 @@ impl I3sLayer {
         Ok(whole)
     }
 
-    /// Reads the raw buffer, which is exact, or the Draco one where that is all there is.
     pub fn bundle_geometry(&self, bundle: &Node) -> Result<Geometry> {
+        self.bundle_geometry_in(Detail::Whole, bundle)
+    }
+
+    /// Reads the raw buffer, which is exact, or the Draco one where that is all there is.
+    pub(super) fn bundle_geometry_in(&self, detail: Detail, bundle: &Node) -> Result<Geometry> {
         if let Some(key) = self.points_document(bundle) {
             return self.required(key, self.decode(key, Geometry::from_features));
         }
         let mut buffers = bundle.geometries(&self.document);
         buffers.sort_by_key(|(_, buffer)| buffer.is_some_and(|buffer| buffer.is_draco()));
         for (key, buffer) in &buffers {
-            let decode = |bytes: &[u8]| Geometry::decode(&self.document, bundle, *buffer, bytes);
+            let decode =
+                |bytes: &[u8]| Geometry::decode_in(detail, &self.document, bundle, *buffer, bytes);
             if let Some(geometry) = self.decode(key, decode).optional()? {
                 return Ok(geometry);
             }

@@ -69,3 +69,36 @@ fn a_view_changes_only_with_what_it_reads() {
         assert_eq!(others(), Some(before + 1), "{kind}");
     }
 }
+
+#[test]
+fn a_table_is_the_same_whether_or_not_the_other_was_made_first() {
+    let scratch = Scratch::new();
+    let tables = ["all/features.csv", "all/features.geojson"];
+    let mut packages = ["objects", "objects-1.6", "points"]
+        .map(|it| scratch.sample(it))
+        .to_vec();
+    packages.extend(real_data("packages/tum_campus.slpk").map(|it| scratch.copy(it)));
+    for package in packages {
+        let read = |order: [usize; 2]| {
+            let mount = Mount::new(&package, "ro");
+            order.map(|at| fs::read(view(&mount, tables[at])).unwrap())
+        };
+        let ([csv, geojson], other_way) = (read([0, 1]), read([1, 0]));
+        assert!([geojson, csv] == other_way, "{package:?}");
+    }
+}
+
+#[test]
+fn an_edit_between_the_two_tables_shows_in_the_second() {
+    let scratch = Scratch::new();
+    let mount = Mount::new(scratch.sample("objects"), "");
+    let lacks_values = |name: &str| {
+        let table = fs::read_to_string(view(&mount, &format!("all/features.{name}")));
+        table.unwrap().contains("_unreadable")
+    };
+    let resources = &view_json(&mount, "nodes/1/node.json")["resources"];
+    let buffer = mount.join(resources["attributes"][1].as_str().unwrap());
+    assert!(!lacks_values("csv"));
+    fs::write(buffer, "x").unwrap();
+    assert!(lacks_values("geojson") && lacks_values("csv"));
+}
