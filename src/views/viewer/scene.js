@@ -21,6 +21,12 @@ const DISC_WITH_RIM = `
     material.diffuse *= 1.0 - 0.9 * smoothstep(0.65, 0.95, radius);
   }`;
 
+/** CesiumJS's tone mapping takes off a reflection of 4%, which no environment adds here. */
+const REFLECTION = `
+  void fragmentMain(FragmentInput fsInput, inout czm_modelMaterial material) {
+    material.emissive += 0.04;
+  }`;
+
 /**
  * These are the shaders of the types that may have points. CesiumJS would draw them a pixel wide.
  * @type {Record<string, object>}
@@ -86,7 +92,7 @@ export function addLayer(scene, { tileset, type }) {
   tileset.imageBasedLighting.sphericalHarmonicCoefficients = Array.from({ length: 9 }, (_, term) =>
     term ? new Cesium.Cartesian3() : new Cesium.Cartesian3(0.3, 0.32, 0.36),
   );
-  if (SHADERS[type]) tileset.customShader = new Cesium.CustomShader(SHADERS[type]);
+  tileset.customShader = new Cesium.CustomShader({ fragmentShaderText: REFLECTION, ...SHADERS[type] });
   // Attenuation turns on eye-dome lighting, which shades points by their depth.
   tileset.pointCloudShading.attenuation = type === "PointCloud";
   tileset.pointCloudShading.eyeDomeLightingStrength = 0.3;
@@ -103,8 +109,16 @@ export function addLayer(scene, { tileset, type }) {
  * @param {() => boolean} isChanging It tells of other work that will change the picture.
  */
 export function showProgress(scene, layers, isChanging) {
+  const lastPosition = new Cesium.Cartesian3();
+  let unsettledFrames = 0;
   scene.postRender.addEventListener(() => {
-    const isLoading = layers.some(({ tileset }) => tileset.show && !tileset.tilesLoaded);
+    // In the frame of a move and in the next, CesiumJS holds requests back and calls the tiles loaded.
+    const position = scene.camera.positionWC;
+    if (!position.equalsEpsilon(lastPosition, 0, 1e-6)) unsettledFrames = 2;
+    position.clone(lastPosition);
+    const isSettling = unsettledFrames-- > 0;
+    if (isSettling) scene.requestRender();
+    const isLoading = isSettling || layers.some(({ tileset }) => tileset.show && !tileset.tilesLoaded);
     const isBusy = isLoading || scene.globe?.tilesLoaded === false || isChanging();
     element("scene").ariaBusy = String(isBusy);
   });

@@ -37,8 +37,12 @@ import { describe, note, warn } from "./page.js";
 
 const TILESET = new URL("3dtiles/tileset.json", location.href);
 
-/** An environment map costs each tileset many frames, and a Building has dozens of tilesets. */
-export const TILESET_OPTIONS = { environmentMapOptions: { enabled: false } };
+export const TILESET_OPTIONS = {
+  // An environment map costs each tileset many frames, and a Building has dozens of tilesets.
+  environmentMapOptions: { enabled: false },
+  // A tile that is put off would wait for a frame that nothing asks for.
+  foveatedTimeDelay: 0,
+};
 
 /** The server does not offer a file. */
 export class NotServed extends Error {}

@@ -198,7 +198,6 @@ fn a_layer_that_cannot_be_placed_is_drawn_and_its_text_stays_text() {
 }
 
 #[test]
-#[ignore = "in some runs the click shows no record, and the cause is not known"]
 fn s3m_shows_the_attributes_of_its_records() {
     let scratch = Scratch::new();
     node("s3m/generate.mjs").arg(scratch.path()).succeeds();
@@ -207,6 +206,7 @@ fn s3m_shows_the_attributes_of_its_records() {
     let flags = ["--name", "campus", "--cesium", &cesium()];
     let served = Served::new(&scratch.join("园区"), &flags);
     let [visit] = browse([viewer(&served.nginx, "campus")], "records");
+    assert!(visit.drawn > 0.01, "the page was ready too soon: {visit:?}");
     let shown = ["featureId", "NAME", "高度", "OPEN", "AGE"].map(|it| &visit.attributes[it]);
     assert_eq!(shown, ["7", "鸟巢, \"北\"", "68.5", "true", ""]);
 }
