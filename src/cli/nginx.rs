@@ -90,13 +90,6 @@ pub fn run(arguments: Arguments) -> Outcome {
         );
     }
     let mounted = mounts::at(&site.root);
-    if mounted.as_ref().is_some_and(|it| !it.read_only) {
-        log::warn!(
-            "{} is writable, so it has no KEY.gz names: nothing is sent compressed, and textures \
-             get their type by name. Mount it with `-o ro,allow_other`.",
-            site.root.display()
-        );
-    }
     // Only an nginx that root starts changes its user.
     let changes_user = !arguments.standalone || geteuid().is_root();
     let usual = changes_user.then(User::of_system_nginx).flatten();

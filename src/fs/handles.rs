@@ -93,13 +93,14 @@ impl Filesystem {
         self.inodes.read().state(inode).is_some_and(|it| it.is_slow)
     }
 
+    /// A directory that has versions is only ever replaced, and a walk goes on in it.
     pub(super) fn is_unlinked(&self, inode: u64) -> bool {
         self.editor.is_some()
             && self
                 .inodes
                 .read()
                 .state(inode)
-                .is_some_and(|it| it.detached)
+                .is_some_and(|it| it.detached && !(it.is_directory && it.version != 0))
     }
 
     /// Returns the path by which the editor knows an inode.

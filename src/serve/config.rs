@@ -77,7 +77,7 @@ pub fn server(
     is_alone: bool,
 ) -> Result<String> {
     let checksummed = site.checksummed_root();
-    let root = syntax::unexpanded(checksummed.as_ref().unwrap_or(&site.root))?;
+    let root = syntax::unexpanded(checksummed.as_ref().unwrap_or(&site.dated_root()))?;
     let cesium = site.cesium.as_deref().map(syntax::unexpanded).transpose()?;
     let in_catalog = format!("^{}", catalog_path());
     let routes = Routes {

@@ -84,7 +84,7 @@ impl Routes<'_> {
     }
 
     fn textures_by_name(&self, out: &mut Writer) {
-        out.lines("# On a writable mount, a texture's type goes by its name.");
+        out.lines("# Where a texture has no such name, its type goes by its key.");
         for (_, format) in TEXTURE_NAMES {
             out.lines(format!(
                 "location @{} {{ default_type {}; gzip_static on; }}",

@@ -26,6 +26,7 @@ pub struct Site {
     pub max_age: Option<u32>,
     /// Opening a file may wait on the network.
     pub is_remote: bool,
+    pub is_writable: bool,
 }
 
 /// How many data sets a site has.
@@ -50,14 +51,15 @@ impl Site {
                 return Err(Error::about(directory, cause));
             }
         };
-        let is_remote = mounts::at(&root).is_some_and(|it| is_url(it.source.as_ref()));
+        let mounted = mounts::at(&root);
         Ok(Self {
             root,
             kind,
             cesium: None,
             all_views: false,
             max_age: None,
-            is_remote,
+            is_writable: mounted.as_ref().is_some_and(|it| !it.read_only),
+            is_remote: mounted.is_some_and(|it| is_url(it.source.as_ref())),
         })
     }
 
@@ -65,7 +67,13 @@ impl Site {
     /// hosts. Any other site keeps its true dates, so that it can send `Last-Modified`.
     pub fn checksummed_root(&self) -> Option<PathBuf> {
         let is_wanted = self.is_remote || self.max_age.is_some();
-        Some(self.root.join(http::NAME)).filter(|root| is_wanted && root.is_dir())
+        Some(self.root.join(http::CHECKSUMMED)).filter(|root| is_wanted && root.is_dir())
+    }
+
+    /// Returns the folder that has `KEY.gz` and true dates.
+    pub fn dated_root(&self) -> PathBuf {
+        let served = Some(self.root.join(http::DATED)).filter(|it| self.is_writable && it.is_dir());
+        served.unwrap_or_else(|| self.root.clone())
     }
 
     /// Takes CesiumJS from its npm package, its release archive, or the `Build/Cesium` of either.

@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 
 use super::area::StagingArea;
 use super::batch::Batch;
-use super::changes::{Change, Changes, Data};
+use super::changes::{Change, Changes, Data, StagedFile};
 use super::draft::Draft;
 use super::error::{ReadOnly, Result};
 use super::mtime::{next_after, seconds};
@@ -88,6 +88,13 @@ impl Stage {
     /// Counts the edits, commits and discards so far.
     pub fn edit_count(&self) -> u64 {
         self.overlay.log.lock().latest.number
+    }
+
+    /// Says whether an entry shows a draft that is still being written.
+    pub fn is_unsaved(&self, name: &str) -> bool {
+        let shown = self.overlay.state.read();
+        let is_draft = |it: &StagedFile| it.size.is_none() && matches!(it.data, Data::File(_));
+        shown.changes.file(name).is_some_and(is_draft)
     }
 
     /// Returns the path to give `slpkfs commit` or `discard` for these edits, for use in advice.

@@ -80,7 +80,7 @@ pub fn build(opened: Opened, options: &Options) -> Result<Tree> {
     options.geoid.load()?;
     let mut tree = source_tree(opened, options)?;
     if options.layout == Layout::Rest {
-        tree.root = http::add_to(tree.root);
+        tree.root = http::add_to(tree.root.clone(), tree.root, None);
     }
     Ok(tree)
 }
@@ -139,6 +139,11 @@ fn i3s_tree(
     let layers: rest::Layers = layers.collect();
     let (id, first) = layers[0].clone();
     let root = empty_root(&first);
+    let mut served = (stage.filter(|_| options.layout == Layout::Rest)).map(|_| {
+        let entries = Arc::new(first.for_nginx());
+        let layers = rest::Layers::from([(id, entries.clone())]);
+        rest::add_service(empty_root(&entries), &scene.name, &layers)
+    });
     let (mut root, entries_path) = match (options.layout, layers.len()) {
         (Layout::Rest, _) => (
             rest::add_service(root, &scene.name, &layers),
@@ -155,6 +160,7 @@ fn i3s_tree(
         shown.layers[0].source = first.source.clone();
         let folder = crate::views::of_layers(shown, &options.geoid);
         let mut views = views::directory(folder.clone(), first.source.origin());
+        served = served.map(|root| views::add_views(root, views.clone()));
         tables = stage.map(|stage| Arc::new(Tables::new(stage.clone(), id, folder)));
         if let Some(tables) = tables.clone() {
             let path = views::HIDDEN.to_owned();
@@ -166,7 +172,11 @@ fn i3s_tree(
         }
         root = views::add_views(root, views);
     }
-    Ok((Tree::of_entries(root, first, entries_path), tables))
+    let mut tree = Tree::of_entries(root, first, entries_path);
+    if let Some(served) = served {
+        tree.root = http::add_to(tree.root, Handle::directory(served), stage.cloned());
+    }
+    Ok((tree, tables))
 }
 
 fn s3m_tree(data_set: DataSet, options: &Options) -> Tree {

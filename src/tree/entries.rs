@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::handle::{Body, Directory, Handle, Lifetime, Listed, Snapshot};
 use super::layout::{Layout, MappedEntry};
 use super::texture_aliases::Alias;
+use crate::format::gzip;
 use crate::format::keys::{self, Role};
 use crate::format::media::{HEAD_BYTES, Media};
 use crate::pack;
@@ -12,11 +13,14 @@ use crate::source::{Bytes, Error, Form, Gzip, Kind, Result, Scope, Source};
 use crate::store::cache::{self, Key};
 
 /// What all the directories and files of one layer or data set share.
+#[derive(Clone)]
 pub struct Entries {
     pub source: Arc<dyn Source>,
     layout: Layout,
     lifetime: Lifetime,
     is_editable: bool,
+    /// The source has edits over it, whether or not they can be made here.
+    has_edits: bool,
     /// Only one layer of a tree may give ids, since those of another would clash with them.
     pub gives_ids: bool,
     /// The cache's key for a `metadata.json` that is made because the package has none.
@@ -33,10 +37,19 @@ impl Entries {
                 false => Lifetime::Brief,
             },
             is_editable: edited.is_some(),
+            has_edits: edited.is_some(),
             source: edited.unwrap_or_else(|| base.clone()),
             layout,
             gives_ids: true,
             metadata: None,
+        }
+    }
+
+    /// Shows the same entries as a read-only mount would. The kernel must drop them at each edit.
+    pub fn for_nginx(&self) -> Self {
+        Self {
+            is_editable: false,
+            ..self.clone()
         }
     }
 
@@ -133,6 +146,13 @@ impl Entries {
         }
     }
 
+    fn is_clean_gzip(&self, name: &str) -> Result<bool> {
+        let read = |form| self.source.read(name, form);
+        // A gzipped entry may have been moved to a name under which it is stored plain.
+        Ok(read(Form::Plain)?.gzip == Gzip::Clean
+            && (!self.has_edits || gzip::has_magic(&read(Form::Stored)?.bytes.head(3)?)))
+    }
+
     fn open_metadata(&self, key: Key) -> Result<Snapshot> {
         let counted = [Role::Layer, Role::NodePage, Role::Node];
         let revision = self.source.revision_of(Scope::Roles("", &counted));
@@ -170,14 +190,14 @@ impl EntryDirectory {
         let Some(mapped) = self.find(key)?.filter(|mapped| mapped.form == Form::Plain) else {
             return Ok(None);
         };
-        match self.entries.source.read(&mapped.archive_name, Form::Plain) {
-            Ok(content) if content.gzip == Gzip::Clean => Ok(Some(MappedEntry {
+        match self.entries.is_clean_gzip(&mapped.archive_name) {
+            Ok(true) => Ok(Some(MappedEntry {
                 form: Form::Stored,
                 // A file that has an id gets its media type from its archive name.
                 id: mapped.id.filter(|_| mapped.archive_name.ends_with(".gz")),
                 ..mapped
             })),
-            Ok(_) | Err(Error::Damaged(_)) => Ok(None),
+            Ok(false) | Err(Error::Damaged(_)) => Ok(None),
             Err(other) => Err(other),
         }
     }
@@ -223,7 +243,7 @@ impl Directory for EntryDirectory {
     }
 
     fn lookup(&self, name: &str) -> Result<Handle> {
-        // The kernel would not know that an edit of a key changes the unlisted names for it.
+        // Where files can be made, the unlisted names would be in their way.
         let has_aliases = self.entries.layout == Layout::Rest && !self.entries.is_editable;
         let found = match Alias::parse(&self.path, name).filter(|_| has_aliases) {
             Some(alias) => self.find_texture(alias)?,

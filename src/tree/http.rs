@@ -1,9 +1,15 @@
-//! `.http/`: the whole tree once more, as nginx needs it. No listing shows it.
+//! `.served/` and `.http/`: the whole tree twice more, as nginx needs it. No listing shows them.
 //!
-//! nginx makes an ETag of a file's mtime and size. Here the mtime is a checksum of the content, so
-//! every host gives the same ETag for the same bytes. nginx also looks a key up under several
+//! Nothing can be written there. So on a writable mount they can have `KEY.gz` and the other names
+//! for nginx, which would be in the way of a user's own files. Each edit makes both directories a new
+//! version, and the kernel then drops every name, absence and page that it has below them.
+//!
+//! nginx makes an ETag of a file's mtime and size. In `.http/` the mtime is a checksum of the content,
+//! so every host gives the same ETag for the same bytes. nginx also looks a key up under several
 //! names, so here a failure is remembered, and they all cost one round of retries.
 
+use std::hash::BuildHasher;
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use sha2::{Digest, Sha256};
@@ -12,24 +18,32 @@ use super::handle::{Body, Directory, File, Handle, Lifetime, Listed, Snapshot};
 use super::texture_aliases::Alias;
 use crate::format::keys;
 use crate::source::{Bytes, Error, Result};
+use crate::staging::Stage;
 use crate::store::cache::{self, Key, Weighted};
 
-pub const NAME: &str = ".http";
+/// The directory whose files have their true mtimes.
+pub const DATED: &str = ".served";
+/// The directory whose mtimes are checksums.
+pub const CHECKSUMMED: &str = ".http";
 
 const FAILURE_LIFETIME: Duration = Duration::from_secs(3);
 /// The checksum of so few bytes in memory is quicker to make again than to keep.
 const SMALL_BYTES: u64 = 64 << 10;
 
-/// Adds `.http/` to the root of a read-only tree.
-pub fn add_to(root: Handle) -> Handle {
+/// Adds both directories to a root. They show `served`, which has the edits of `stage`, if any.
+pub fn add_to(root: Handle, served: Handle, stage: Option<Arc<Stage>>) -> Handle {
     Handle::directory(Root {
         inner: root,
+        served,
+        stage,
         key: Key::unique(),
     })
 }
 
 struct Root {
     inner: Handle,
+    served: Handle,
+    stage: Option<Arc<Stage>>,
     key: Key,
 }
 
@@ -39,15 +53,19 @@ impl Directory for Root {
     }
 
     fn lookup(&self, name: &str) -> Result<Handle> {
-        match name {
-            NAME => Ok(Served::wrap(
-                self.inner.clone(),
-                self.key,
-                self.key,
-                String::new(),
-            )),
-            _ => self.inner.as_directory()?.lookup(name),
+        if name != DATED && name != CHECKSUMMED {
+            return self.inner.as_directory()?.lookup(name);
         }
+        let edits = self.stage.as_ref().map_or(0, |it| it.edit_count());
+        let key = self.key.part(edits);
+        Ok(Handle::directory(Served {
+            inner: self.served.clone(),
+            key,
+            resource: key,
+            name: String::new(),
+            is_checksummed: name == CHECKSUMMED,
+            stage: self.stage.clone(),
+        }))
     }
 
     fn list(&self) -> Result<Vec<Listed>> {
@@ -63,7 +81,7 @@ impl Directory for Root {
     }
 }
 
-/// A file or directory below `.http/`.
+/// One of the two directories, whose name is then empty, or a file or directory below it.
 struct Served {
     inner: Handle,
     /// This stands for its path in this mount.
@@ -71,6 +89,8 @@ struct Served {
     /// All the names of one resource share this key, under which its failure is kept.
     resource: Key,
     name: String,
+    is_checksummed: bool,
+    stage: Option<Arc<Stage>>,
 }
 
 #[derive(Clone)]
@@ -118,22 +138,11 @@ fn digest(bytes: &Bytes) -> Result<u64> {
 }
 
 impl Served {
-    fn wrap(inner: Handle, key: Key, resource: Key, name: String) -> Handle {
-        let is_directory = inner.as_directory().is_ok();
-        let served = Self {
-            inner,
-            key,
-            resource,
-            name,
-        };
-        match is_directory {
-            true => Handle::directory(served),
-            false => Handle::file(served),
-        }
-    }
-
     fn stamped(&self, mut snapshot: Snapshot) -> Result<Snapshot> {
-        if let Body::File { bytes, .. } = &snapshot.body {
+        if let Some(stage) = &self.stage {
+            self.follow_edits(stage, &mut snapshot);
+        }
+        if let (Body::File { bytes, .. }, true) = (&snapshot.body, self.is_checksummed) {
             let checksum = self.checksum(&snapshot, bytes)?;
             snapshot.mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(checksum);
             // Pages of one body must never join those of another that is fetched later.
@@ -141,6 +150,20 @@ impl Served {
         }
         snapshot.id = None;
         Ok(snapshot)
+    }
+
+    fn follow_edits(&self, stage: &Stage, snapshot: &mut Snapshot) {
+        if self.name.is_empty() {
+            (snapshot.version, snapshot.lifetime) = (stage.edit_count() + 1, Lifetime::None);
+        } else if let Body::File { bytes, entry } = &snapshot.body {
+            // A file that is half written must not have the ETag that it will have when it is whole.
+            if entry.as_ref().is_some_and(|it| stage.is_unsaved(it)) {
+                snapshot.mtime -= Duration::from_secs(1);
+            }
+            // A request that began before an edit must not get the old size with the new bytes.
+            let hasher = foldhash::quality::FixedState::default();
+            snapshot.version ^= hasher.hash_one((snapshot.mtime, bytes.size()));
+        }
     }
 
     fn checksum(&self, file: &Snapshot, bytes: &Bytes) -> Result<u64> {
@@ -180,7 +203,18 @@ impl Directory for Served {
         let shared = Alias::parse(&self.name, name).map_or(plain, |alias| alias.key);
         let (key, resource) = (Key::of((self.key, name)), Key::of((self.key, shared)));
         let inner = unless_failing(resource, || self.inner.as_directory()?.lookup(name))?;
-        Ok(Self::wrap(inner, key, resource, name.to_owned()))
+        let child = Self {
+            inner,
+            key,
+            resource,
+            name: name.to_owned(),
+            is_checksummed: self.is_checksummed,
+            stage: self.stage.clone(),
+        };
+        Ok(match child.inner {
+            Handle::Directory(_) => Handle::directory(child),
+            Handle::File(_) => Handle::file(child),
+        })
     }
 
     fn list(&self) -> Result<Vec<Listed>> {

@@ -10,7 +10,7 @@
 //! | `views` | The files that are made from a layer |
 //! | `writable_views`, `tables`, `table_saves` | The same on a writable mount, where a table can be saved |
 //! | `catalog` | A folder of data sets, each with a tree of its own |
-//! | `http` | All of it once more, with the times and failures that suit nginx |
+//! | `http` | All of it again, read-only, with the names, times and failures that suit nginx |
 //!
 //! The [`Editor`] goes the other way: it turns a change to a path into changes to entries.
 

@@ -42,7 +42,8 @@ pub fn random_keys(bench: &Bench) {
 
     let tree = package.extracted();
     let mount = Mount::slpkfs(&package.path, "ro,allow_other");
-    let servers = [Nginx::start(mount.path()), Nginx::start(&tree)];
+    let writable = Mount::slpkfs(&package.path, "allow_other");
+    let servers = [mount.path(), &tree, writable.path()].map(Nginx::start);
     let peer = I3sServer::start(bench, &package.path);
     // wrk would be the bottleneck if it checked bodies, so the pass that warms a server does that.
     for nginx in &servers {
@@ -55,10 +56,11 @@ pub fn random_keys(bench: &Bench) {
             .iter()
             .for_each(|resource| check_loosely(&client, resource, &tree));
     });
-    let [ours, disk, i3s_server] = bench.medians(|| {
+    let [ours, disk, edited, i3s_server] = bench.medians(|| {
         [
             rate(&servers[0].layer),
             rate(&servers[1].layer),
+            rate(&servers[2].layer),
             peer.beside(rate),
         ]
     });
@@ -76,6 +78,14 @@ pub fn random_keys(bench: &Bench) {
         ours,
         ("i3s-server", i3s_server),
         Target::AsFast(10.0),
+    );
+    let disk = ("nginx on the local disk", disk);
+    row(
+        "… on a writable mount",
+        Unit::PerSecond,
+        edited,
+        disk,
+        Target::None,
     );
 }
 

@@ -57,8 +57,7 @@ pub const SECTIONS: &[(&str, &[Definition])] = &[
 const TREE: &[Definition] = &[
     Definition {
         usage: "ro",
-        help: "Refuse edits. Only a read-only mount has the unlisted `KEY.gz` names, with which \
-               nginx sends stored gzip as it is.",
+        help: "Refuse edits. A read-only mount is faster to read and to serve.",
         set: |it, _| set(&mut it.read_only, true),
     },
     Definition {

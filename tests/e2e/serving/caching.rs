@@ -67,7 +67,8 @@ fn max_age_is_for_content_and_never_for_errors() {
     let package = folder.join("city.slpk");
     for (options, flags, expected, has_date) in [
         ("ro", &FLAGS[..], "max-age=3600", false),
-        ("rw", &FLAGS, "max-age=3600", true),
+        ("rw", &FLAGS, "max-age=3600", false),
+        ("rw", &[], "no-cache", true),
         ("ro", &[], "no-cache", true),
     ] {
         let served = Served::of(Mount::new(&package, options), flags);

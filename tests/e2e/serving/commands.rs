@@ -110,14 +110,14 @@ fn mistakes_are_refused_with_what_to_do() {
 }
 
 #[test]
-fn a_warning_comes_just_when_nginx_cannot_read_or_has_no_gzip() {
+fn a_warning_comes_just_when_nginx_cannot_read() {
     let Some(sandbox) = Sandbox::new() else {
         return;
     };
     write_package(&sandbox.scratch.join("a.slpk"), &[]);
     let cases = [
         ("755", "ro,allow_other", None),
-        ("755", "allow_other", Some("is writable")),
+        ("755", "allow_other", None),
         ("755", "ro", Some("`-o ro,allow_other`")),
         ("755", "ro,allow_other,umask=027", Some("umask=022")),
         ("700", "ro,allow_other", Some("chmod o+rx")),

@@ -9,6 +9,7 @@ mod folders;
 mod replacing;
 mod replies;
 mod viewer;
+mod writable;
 
 use std::fs::File;
 use std::io::{Read, Write};

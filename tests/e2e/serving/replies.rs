@@ -96,7 +96,7 @@ fn every_resource_of_every_layer_type_in_a_catalog() {
 }
 
 #[test]
-fn a_texture_has_the_type_of_its_content_or_on_a_writable_mount_of_its_name() {
+fn a_texture_has_the_type_of_its_content_or_in_a_copy_of_a_mount_of_its_name() {
     let (jpeg, png) = (&b"\xff\xd8\xff\xe0"[..], &b"\x89PNG\r\n\x1a\n"[..]);
     let (dds, ktx) = (gzip(b"DDS \x7c\0\0\0"), gzip(b"\xabKTX 11\xbb"));
     let textures: [(&str, &[u8], &str, &str); 10] = [
@@ -151,13 +151,19 @@ fn a_texture_has_the_type_of_its_content_or_on_a_writable_mount_of_its_name() {
         Served::new(&package, &[]),
         Served::of(Mount::new(&package, ""), &[]),
     );
+    let copy = scratch.join("copy");
+    shell(r#"cp -r "$1" "$2""#)
+        .args([writable.mount.path(), &copy])
+        .succeeds();
+    let nginx = Nginx::with_servers(|address| server_block(&copy, address, &[]));
     for (name, stored, by_content, by_name) in textures {
         let path = format!(
             "/a/SceneServer/layers/0/nodes/{}",
             name.split('.').next().unwrap()
         );
         expect_resource(&read_only.client, &path, stored, by_content);
-        let reply = writable.client.get(&path, &[GZIP]);
+        expect_resource(&writable.client, &path, stored, by_content);
+        let reply = Client::new(nginx.url("")).get(&path, &[GZIP]);
         assert_eq!(reply.header("content-type"), by_name, "{name}");
         assert_eq!(reply.body, gunzip(stored).unwrap_or(stored.to_vec()));
     }
