@@ -192,3 +192,21 @@ fn the_names_for_nginx_are_in_no_tools_way() {
     assert_eq!(command.succeeds(), "SceneServer\nviews\nfirst");
     expect(&served, GEOMETRY, Some(b"first"));
 }
+
+#[test]
+fn a_reply_that_has_begun_keeps_its_bytes_through_an_edit_and_a_commit() {
+    let scratch = Scratch::new();
+    let mount = Mount::new(package(&scratch), "");
+    let open = |key: &str| File::open(mount.join(format!(".served/SceneServer/layers/0/{key}")));
+    let rest = |file: std::io::Result<File>| std::io::read_to_string(file.unwrap()).unwrap();
+    let edited = open(GEOMETRY);
+    fs::write(mount.layer(GEOMETRY), "again").unwrap();
+    assert_eq!(rest(edited), "first");
+    let committed = [GEOMETRY, OTHER].map(open);
+    let mut commit = slpkfs();
+    commit
+        .args(["commit", "--force"])
+        .arg(mount.path())
+        .succeeds();
+    assert_eq!(committed.map(rest), ["again", "other"]);
+}
