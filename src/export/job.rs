@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::area::Area;
 use crate::source::{Error, Result};
-use crate::store::parallel_io;
+use crate::store::{cancel, parallel_io};
 
 /// The part of a layer that is wanted. The default is all of it, at its finest level.
 #[derive(Debug, Clone, Copy, Default)]
@@ -88,7 +88,8 @@ impl<'a> Job<'a> {
             rayon::current_num_threads()
         };
         let threads = cores.min(parallel_io::THREADS).min(items.len());
-        let (work, total) = (&work, items.len() as u64);
+        let token = cancel::Token::current();
+        let (work, total) = (&|item| token.run(|| work(item)), items.len() as u64);
         (self.progress)(stage, 0, total);
         std::thread::scope(|scope| {
             let mut results = Vec::new();
@@ -101,8 +102,10 @@ impl<'a> Job<'a> {
                 results.push(receiver);
             }
             for ((item, results), done) in items.iter().zip(results.iter().cycle()).zip(1..) {
-                // A thread hangs up early only if it panics, which the scope passes on.
-                let Ok(result) = results.recv() else { break };
+                let result = results.recv();
+                cancel::check();
+                // Otherwise a thread hangs up early only if it panics, which the scope passes on.
+                let Ok(result) = result else { break };
                 take(item, self.tolerate(result)?)?;
                 (self.progress)(stage, done, total);
             }

@@ -32,6 +32,7 @@ impl Filesystem {
             return Ok(());
         };
         let _no_commit = self.accepts_edits.write();
+        self.complete_deferred_opens();
         editor.stage().discard()?;
         self.reopen_all();
         Ok(())

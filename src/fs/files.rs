@@ -1,5 +1,6 @@
 //! Opens, reads and closes files.
 
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -22,18 +23,38 @@ impl Filesystem {
     pub(super) fn open(&self, inode: u64, writes: bool) -> Result<bool> {
         // Without the lock, the file could be replaced between finding and keeping it.
         self.with_stable_names(inode, || {
+            if !writes && self.known_attributes(inode).is_some() {
+                *self.deferred_opens.lock().entry(inode).or_default() += 1;
+                return Ok(true);
+            }
+            let generation = self.generation();
             let snapshot = match self.open_file(inode) {
                 Some(file) if self.is_unlinked(inode) => file.lock().snapshot.clone(),
                 _ => self.snapshot(inode)?,
             };
             // The files of an edited folder have no versions, so a change from outside goes unnoticed.
             let keeps_pages = self.editor.is_none() || snapshot.lifetime != Lifetime::Brief;
+            self.note_snapshot(inode, &snapshot, generation);
             self.hold(inode, snapshot, writes);
             if !keeps_pages {
                 self.kernel_forgets_attributes(inode);
             }
             Ok(keeps_pages)
         })
+    }
+
+    /// Gives each open file its content, before a name changes. Until then an open for reading
+    /// needs none, and the kernel may well have all its pages.
+    pub(super) fn complete_deferred_opens(&self) {
+        let inodes = Vec::from_iter(self.deferred_opens.lock().keys().copied());
+        for inode in inodes {
+            if let Ok(snapshot) = self.snapshot(inode) {
+                let mut deferred = self.deferred_opens.lock();
+                for _ in 0..deferred.remove(&inode).unwrap_or(0) {
+                    self.hold(inode, snapshot.clone(), false);
+                }
+            }
+        }
     }
 
     pub(super) fn hold(&self, inode: u64, snapshot: Snapshot, writes: bool) -> SharedFile {
@@ -50,6 +71,13 @@ impl Filesystem {
 
     /// `writes` must be the same as at the open.
     pub fn close(&self, inode: u64, writes: bool) -> Result<()> {
+        if !writes && let Entry::Occupied(mut readers) = self.deferred_opens.lock().entry(inode) {
+            *readers.get_mut() -= 1;
+            if *readers.get() == 0 {
+                readers.remove();
+            }
+            return Ok(());
+        }
         let writers = |closed: bool| {
             let mut open_files = self.open_files.lock();
             open_files.get_mut(&inode).map_or(0, |count| {

@@ -1,8 +1,8 @@
 //! The state of a mount, and the requests about names and inodes.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Mutex, RwLock};
@@ -10,15 +10,18 @@ use parking_lot::{Mutex, RwLock};
 use super::attributes::{self, Attributes, MountAttributes};
 use super::error::{Errno, Result};
 use super::inodes::{self, Inodes};
+use super::listing_history::ListingHistory;
 use super::open_file::OpenCount;
+use super::walks::Walker;
 use crate::limits;
-use crate::store::cache::Key;
-use crate::tree::{Body, Editor, Listed, Snapshot, Tree};
+use crate::store::cache::{self, Key};
+use crate::tree::{Body, Editor, Snapshot, Tree};
 
 /// Changes what the kernel has cached.
 pub trait Kernel: Send + Sync {
-    /// Only this method may be called while a request about the same inode is being served.
+    /// This may be called while a request about the same inode is being served.
     fn forget_attributes(&self, inode: u64);
+    /// So may this, for a directory.
     fn forget_content(&self, inode: u64);
     fn forget_name(&self, parent: u64, name: &str);
     /// Forgets a name, and has the kernel also drop its inode once no program uses it.
@@ -37,10 +40,12 @@ pub struct Filesystem {
     pub(super) kernel: OnceLock<Box<dyn Kernel>>,
     pub(super) inodes: RwLock<Inodes>,
     pub(super) open_files: Mutex<HashMap<u64, OpenCount>>,
-    pub(super) open_listings: Mutex<HashMap<u64, Arc<[Listed]>>>,
-    /// The cache keeps the listings of an immutable tree under the parts of this key.
-    pub(super) listings_key: Key,
-    pub(super) next_handle: AtomicU64,
+    /// This counts the readers of each file that has no place in `open_files` yet.
+    pub(super) deferred_opens: Mutex<HashMap<u64, usize>>,
+    pub(super) listing_histories: Mutex<HashMap<u64, ListingHistory>>,
+    /// The cache keeps what belongs to an inode under the parts of this key.
+    pub(super) cache_key: Key,
+    pub(super) walker: Mutex<Walker>,
     /// A mark of the inode and offset of the last read, by which a backward one is noticed.
     pub(super) last_read: AtomicU64,
     /// Edits take this lock for reading, commits for writing. The value is false once edits are
@@ -66,9 +71,10 @@ impl Filesystem {
             kernel: OnceLock::new(),
             inodes: RwLock::default(),
             open_files: Mutex::default(),
-            open_listings: Mutex::default(),
-            listings_key: Key::unique(),
-            next_handle: AtomicU64::new(1),
+            deferred_opens: Mutex::default(),
+            listing_histories: Mutex::default(),
+            cache_key: Key::unique(),
+            walker: Mutex::default(),
             last_read: AtomicU64::new(0),
             accepts_edits: RwLock::new(true),
             names: RwLock::default(),
@@ -95,17 +101,35 @@ impl Filesystem {
         self.editor.is_some()
     }
 
-    /// Says whether nothing ever changes, so that files and directories need not be opened.
-    pub fn is_immutable(&self) -> bool {
+    pub(super) fn is_immutable(&self) -> bool {
         self.tree.is_immutable
+    }
+
+    /// Says whether the kernel may open files without asking.
+    pub fn skips_opens(&self) -> bool {
+        self.tree.has_fixed_files
     }
 
     /// Returns an inode as the programs that have it open see it, or else as the tree has it.
     pub(super) fn current(&self, inode: u64) -> Result<Snapshot> {
-        match self.open_file(inode) {
-            Some(file) => Ok(file.lock().current()),
-            None => self.with_stable_names(inode, || self.snapshot(inode)),
+        if let Some(file) = self.open_file(inode) {
+            return Ok(file.lock().current());
         }
+        if self.keeps_snapshots()
+            && let Some(recent) = cache::get(self.cache_key.part(inode))
+        {
+            return Ok(recent);
+        }
+        self.with_stable_names(inode, || match self.snapshot(inode) {
+            // An edit that came first has ended the deferral of an open.
+            Err(errno) => Ok(self.open_file(inode).ok_or(errno)?.lock().current()),
+            found => found,
+        })
+    }
+
+    /// Says whether a lookup stands in for the open, since the file may be overwritten before its read.
+    pub(super) fn keeps_snapshots(&self) -> bool {
+        self.skips_opens() && !self.is_immutable()
     }
 
     pub fn lookup(&self, parent: u64, name: &str) -> Result<Lookup> {
@@ -121,33 +145,24 @@ impl Filesystem {
         })
     }
 
-    /// Says once that [`Self::drop_orphans`] is due.
-    pub fn has_orphans(&self) -> bool {
-        let is_due = self.inodes.read().has_replaced_directory;
-        is_due && std::mem::take(&mut self.inodes.write().has_replaced_directory)
-    }
-
-    /// Has the kernel drop the names below replaced directories, which it would otherwise keep until
-    /// it is short of memory. A thread that takes requests must not call this.
-    pub fn drop_orphans(&self) {
-        let orphans = self.inodes.read().orphans();
-        if let Some(kernel) = self.kernel.get() {
-            orphans
-                .iter()
-                .for_each(|(parent, name)| kernel.drop_name(*parent, name));
-        }
-    }
-
     pub fn forget(&self, inode: u64, lookups: u64) {
         if inodes::id_of(inode).is_none() {
             let mut inodes = self.inodes.write();
             if inodes.forget(inode, lookups) {
                 self.tree.handles.forget(inode);
+                self.listing_histories.lock().remove(&inode);
+                if self.keeps_snapshots() {
+                    cache::remove::<Snapshot>(self.cache_key.part(inode));
+                }
             }
         }
     }
 
     pub fn attributes(&self, inode: u64) -> Result<Attributes> {
+        // The kernel asks after each first read, for the sake of the atime.
+        if let Some(known) = self.known_attributes(inode) {
+            return Ok(known);
+        }
         let attributes = self.describe(inode, &self.current(inode)?);
         Ok(Attributes {
             links: if self.is_unlinked(inode) {
@@ -157,6 +172,13 @@ impl Filesystem {
             },
             ..attributes
         })
+    }
+
+    /// Returns the attributes of a file that no program may be writing, if they take no work.
+    pub(super) fn known_attributes(&self, inode: u64) -> Option<Attributes> {
+        let edits = self.stage()?.edit_count();
+        let known = self.inodes.read().known_attributes(inode, edits)?;
+        self.open_file(inode).is_none().then_some(known)
     }
 
     pub fn read_link(&self, inode: u64) -> Result<String> {

@@ -9,18 +9,19 @@ use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::inodes::{self, Located, ROOT};
 use crate::source::Optional;
-use crate::tree::{Handle, Snapshot};
+use crate::store::cache::{self, Priority};
+use crate::tree::{Body, Handle, Lifetime, Snapshot};
 
 impl Filesystem {
     /// Returns the generation of the kept handles. Each edit begins a new one.
-    fn generation(&self) -> u64 {
+    pub(super) fn generation(&self) -> u64 {
         if let Some(stage) = self.stage() {
             self.tree.handles.advance_to(stage.edit_count());
         }
         self.tree.handles.generation()
     }
 
-    fn kept_handle(&self, inode: u64) -> Option<Handle> {
+    pub(super) fn kept_handle(&self, inode: u64) -> Option<Handle> {
         match (inode, inodes::id_of(inode)) {
             (ROOT, _) => Some(self.tree.root.clone()),
             (_, Some(id)) => self.tree.numbered.as_ref()?.by_id(id),
@@ -63,8 +64,14 @@ impl Filesystem {
         let handle = self.handle(parent)?.as_directory()?.lookup(name)?;
         let snapshot = handle.snapshot()?;
         let inode = inodes::numbered(snapshot.id).unwrap_or_else(|| {
-            let inode = self.inodes.write().remember(parent, name, &snapshot);
+            let mut inodes = self.inodes.write();
+            let inode = inodes.remember(parent, name, &snapshot);
+            if inodes.has_replaced_directory {
+                self.tree.handles.report_outdated();
+            }
+            drop(inodes);
             self.tree.handles.keep(inode, handle, generation);
+            self.note_snapshot(inode, &snapshot, generation);
             inode
         });
         let open = self.editor.as_ref().and_then(|_| self.open_file(inode));
@@ -73,6 +80,21 @@ impl Filesystem {
             self.describe(inode, edited.as_ref().unwrap_or(&snapshot)),
             snapshot,
         ))
+    }
+
+    /// Keeps as much of a file's snapshot as the requests that follow can use.
+    pub(super) fn note_snapshot(&self, inode: u64, snapshot: &Snapshot, generation: u64) {
+        let Body::File { bytes, .. } = &snapshot.body else {
+            return;
+        };
+        let is_lasting = snapshot.lifetime == Lifetime::Forever;
+        if self.is_writable() && is_lasting && !snapshot.is_slow && !self.tree.is_remote {
+            let attributes = self.describe(inode, snapshot);
+            self.inodes.write().note_attributes(attributes, generation);
+        } else if self.keeps_snapshots() && (!is_lasting || bytes.as_slice().is_some()) {
+            let key = self.cache_key.part(inode);
+            cache::insert_with_priority(key, snapshot.clone(), Priority::Low);
+        }
     }
 
     /// Says whether a request about an inode, or about a name in it, may take long.
@@ -130,7 +152,9 @@ impl Filesystem {
     /// that edit must not hold up other reads in turn, as a writer in the lock's queue would.
     pub(super) fn lock_names(&self) -> RwLockWriteGuard<'_, ()> {
         if !self.tree.is_remote {
-            return self.names.write();
+            let names = self.names.write();
+            self.complete_deferred_opens();
+            return names;
         }
         loop {
             match self.names.try_write() {

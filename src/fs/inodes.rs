@@ -9,7 +9,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 
-use crate::tree::Snapshot;
+use super::attributes::Attributes;
+use crate::tree::{Lifetime, Snapshot};
 
 pub const ROOT: u64 = 1;
 const FIRST_NUMBERED: u64 = 2;
@@ -31,6 +32,8 @@ struct Slot {
     name: Box<str>,
     state: State,
     lookups: u64,
+    /// On a writable mount, a file's attributes as they were after this many edits.
+    known: Option<Box<(u64, Attributes)>>,
 }
 
 /// What the table knows of an inode besides its name.
@@ -40,6 +43,8 @@ pub struct State {
     pub detached: bool,
     pub is_directory: bool,
     pub is_slow: bool,
+    /// It is quick, and only an edit through the mount can change it.
+    pub is_lasting: bool,
     pub version: u64,
 }
 
@@ -97,6 +102,7 @@ impl Inodes {
             detached: true,
             is_directory,
             is_slow: snapshot.is_slow,
+            is_lasting: !snapshot.is_slow && snapshot.lifetime == Lifetime::Forever,
             version: snapshot.version,
         };
         let name = name.into();
@@ -107,6 +113,7 @@ impl Inodes {
                 name,
                 state,
                 lookups: 1,
+                known: None,
             },
         );
         self.attach(inode);
@@ -216,6 +223,20 @@ impl Inodes {
         self.slots.get(&inode).map(|slot| slot.state)
     }
 
+    /// Notes a file's attributes, so that they can be had again without inflating it.
+    pub fn note_attributes(&mut self, attributes: Attributes, edits: u64) {
+        if let Some(slot) = self.slots.get_mut(&attributes.inode) {
+            slot.known = Some(Box::new((edits, attributes)));
+        }
+    }
+
+    /// Returns the noted attributes of a file that has its name, unless there has been an edit since.
+    pub fn known_attributes(&self, inode: u64, edits: u64) -> Option<Attributes> {
+        let slot = self.slots.get(&inode).filter(|it| !it.state.detached)?;
+        let (then, attributes) = **slot.known.as_ref()?;
+        (then == edits).then_some(attributes)
+    }
+
     /// Returns the parent and the name of an inode in the table.
     pub fn link(&self, inode: u64) -> Option<(u64, String)> {
         let slot = self.slots.get(&inode)?;
@@ -267,7 +288,6 @@ impl Inodes {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::tree::Lifetime;
 
     #[test]
     fn all_below_a_replaced_directory_is_orphaned_and_nothing_else() {

@@ -1,7 +1,6 @@
 //! Reading directories.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use super::attributes::Attributes;
 use super::error::{Errno, Result};
@@ -9,69 +8,53 @@ use super::filesystem::Filesystem;
 use super::inodes::{self, ROOT};
 use crate::format::natural;
 use crate::store::cache;
-use crate::tree::{FileKind, Listed};
+use crate::tree::{FileKind, Handle, Lifetime, Listed};
 
 /// A listing's last name has this cookie, so that the read that finds the end costs nothing.
 /// The value fits the offsets of 32-bit programs.
 const END: u64 = i32::MAX as u64;
-/// A listing that one reply may not hold is kept for the next.
-const KEPT_FROM: usize = 20;
+/// One reply holds a listing with no more names and bytes of names than these, and so does the
+/// buffer of any C library. A longer one is kept for the next request.
+const SHORT: (usize, usize) = (16, 1024);
 
 /// One name of a listing.
 pub struct DirectoryEntry<'a> {
     pub inode: u64,
     pub name: &'a str,
     pub kind: FileKind,
-    /// The next read of the directory starts at this offset.
+    /// The next read of the directory starts at this offset. Its upper half numbers the listing.
     pub cookie: u64,
 }
 
 impl Filesystem {
-    /// Gives a handle that keeps the listing steady while the directory changes.
-    pub fn open_directory(&self) -> u64 {
-        self.next_handle.fetch_add(1, Ordering::Relaxed)
-    }
-
-    pub fn close_directory(&self, handle: u64) {
-        self.open_listings.lock().remove(&handle);
-    }
-
-    /// Offers the names from `offset` on until `add` says that it is full. `handle` is 0 on an
-    /// immutable tree, whose directories are not opened.
+    /// Offers the names from `offset` on until `add` says that it is full.
     pub fn read_directory(
         &self,
         inode: u64,
-        handle: u64,
         offset: u64,
         mut add: impl FnMut(DirectoryEntry<'_>) -> bool,
     ) -> Result<()> {
-        if offset >= END {
-            return Ok(());
-        }
-        let listing = self.listing(inode, handle, offset)?;
+        let (number, listing) = self.listing(inode, offset)?;
         let count = listing.len() as u64 + 2;
-        for position in offset..count {
+        for position in u64::from(offset as u32)..count {
             let (inode, name, kind) = match position {
                 0 => (inode, ".", FileKind::Directory),
                 1 => (self.parent_of(inode), "..", FileKind::Directory),
                 _ => {
                     let Listed { name, kind, id } = &listing[position as usize - 2];
-                    (
-                        self.inodes.read().peek(inode, name, *id),
-                        name.as_str(),
-                        *kind,
-                    )
+                    let inode = self.inodes.read().peek(inode, name, *id);
+                    (inode, name.as_str(), *kind)
                 }
+            };
+            let cookie = match position + 1 == count {
+                true => END,
+                false => u64::from(number) << 32 | (position + 1),
             };
             if add(DirectoryEntry {
                 inode,
                 name,
                 kind,
-                cookie: if position + 1 == count {
-                    END
-                } else {
-                    position + 1
-                },
+                cookie,
             }) {
                 break;
             }
@@ -79,27 +62,54 @@ impl Filesystem {
         Ok(())
     }
 
-    /// Returns the attributes of a listed name, if they take no reading and the inode needs no count
-    /// of lookups.
-    pub fn listed_attributes(&self, entry: &DirectoryEntry<'_>) -> Option<Attributes> {
-        let is_subdirectory =
-            entry.kind == FileKind::Directory && !matches!(entry.name, "." | "..");
-        inodes::id_of(entry.inode).filter(|_| is_subdirectory)?;
-        self.attributes(entry.inode).ok()
+    /// Says whether a read of a directory at this offset finds its end, which takes no work.
+    pub fn is_end_of_listing(offset: u64) -> bool {
+        offset == END
     }
 
-    fn listing(&self, inode: u64, handle: u64, offset: u64) -> Result<Arc<[Listed]>> {
-        let kept = match handle {
-            0 => cache::get(self.listings_key.part(inode)),
-            _ => self
-                .open_listings
-                .lock()
-                .get(&handle)
-                .filter(|_| offset > 0)
-                .cloned(),
-        };
-        if let Some(listing) = kept {
-            return Ok(listing);
+    /// The kernel keeps a listing that it has read to the end, unless its pages are taken away.
+    pub fn end_listing(&self, inode: u64) {
+        let is_lasting = self.is_immutable()
+            || matches!(self.kept_handle(inode), Some(Handle::Directory(directory))
+                if directory.absence_lifetime() == Lifetime::Forever);
+        if !is_lasting && let Some(kernel) = self.kernel.get() {
+            kernel.forget_content(inode);
+        }
+    }
+
+    /// Says whether [`Self::listed_attributes`] is worth asking.
+    pub fn lists_attributes(&self) -> bool {
+        self.is_immutable() || !self.tree.is_remote
+    }
+
+    /// Returns the attributes of a listed subdirectory, unless that is slow or they would not last.
+    /// The kernel counts them as a lookup.
+    pub fn listed_attributes(&self, parent: u64, entry: &DirectoryEntry<'_>) -> Option<Attributes> {
+        if entry.kind != FileKind::Directory || matches!(entry.name, "." | "..") {
+            return None;
+        }
+        if inodes::id_of(entry.inode).is_some() {
+            return self.attributes(entry.inode).ok();
+        }
+        let state = self.inodes.read().state(parent)?;
+        if !state.is_lasting || self.tree.is_remote {
+            return None;
+        }
+        let found = self.with_stable_names(parent, || self.enter(parent, entry.name));
+        found.ok().map(|(attributes, _)| attributes)
+    }
+
+    /// Returns the listing that an offset belongs to, with its number. One that is short or that
+    /// never changes has the number 0.
+    fn listing(&self, inode: u64, offset: u64) -> Result<(u32, Arc<[Listed]>)> {
+        if let number @ 1.. = (offset >> 32) as u32 {
+            let histories = self.listing_histories.lock();
+            let earlier = histories.get(&inode).and_then(|it| it.get(number));
+            return Ok((number, earlier.ok_or(Errno::STALE)?));
+        }
+        let key = self.cache_key.part(inode);
+        if let Some(listing) = self.is_immutable().then(|| cache::get(key)).flatten() {
+            return Ok((0, listing));
         }
         let mut listing = self.with_stable_names(inode, || match self.is_unlinked(inode) {
             true => Err(Errno::NOT_FOUND),
@@ -107,12 +117,17 @@ impl Filesystem {
         })?;
         listing.sort_by(|a, b| natural::compare(&a.name, &b.name));
         let listing: Arc<[Listed]> = listing.into();
-        if handle != 0 {
-            self.open_listings.lock().insert(handle, listing.clone());
-        } else if listing.len() >= KEPT_FROM {
-            cache::insert(self.listings_key.part(inode), listing.clone());
+        let name_bytes = || listing.iter().map(|it| it.name.len()).sum::<usize>();
+        if listing.len() <= SHORT.0 && name_bytes() <= SHORT.1 {
+            return Ok((0, listing));
         }
-        Ok(listing)
+        if self.is_immutable() {
+            cache::insert(key, listing.clone());
+            return Ok((0, listing));
+        }
+        let mut histories = self.listing_histories.lock();
+        let number = histories.entry(inode).or_default().record(&listing);
+        Ok((number, listing))
     }
 
     fn parent_of(&self, inode: u64) -> u64 {

@@ -9,7 +9,7 @@
 use super::error::{Errno, Result};
 use super::filesystem::Filesystem;
 use super::open_file::{OpenFile, Role};
-use super::writers;
+use super::processes;
 use crate::format::keys;
 use crate::source::{Bytes, Kind};
 use crate::staging::Refusal;
@@ -36,12 +36,12 @@ pub struct Text {
 impl Filesystem {
     /// Serves a close by the process `pid`, of a file in a table's folder.
     pub(super) fn flush_table(&self, inode: u64, opener: u32, pid: u32) -> Result<()> {
-        let how = match self.has_unsaved(inode) && writers::has_open(opener, inode) {
+        let how = match self.has_unsaved(inode) && processes::has_open(opener, inode) {
             true => Save::Check,
             false => Save::Final,
         };
         self.telling_kernel(|outdated| {
-            self.save_table(inode, how, writers::is_killed(pid), outdated)
+            self.save_table(inode, how, processes::is_killed(pid), outdated)
         })
     }
 

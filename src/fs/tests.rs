@@ -111,8 +111,7 @@ impl Filesystem {
             listed.push((entry.name.to_owned(), entry.inode, entry.kind));
             false
         };
-        self.read_directory(directory.inode, self.open_directory(), 0, note)
-            .unwrap();
+        self.read_directory(directory.inode, 0, note).unwrap();
         assert_eq!(
             (listed[0].1, listed[1].1),
             (directory.inode, self.inode(keys::split(path).0)),

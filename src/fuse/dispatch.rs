@@ -4,8 +4,9 @@ use std::os::fd::OwnedFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
-use fuser::INodeNo;
+use fuser::{INodeNo, Request};
 
+use super::interrupts::{Pending, Unanswered};
 use super::pool::Pool;
 use crate::fs::Filesystem;
 
@@ -15,17 +16,22 @@ pub struct Requests {
     /// This is set before any request is served.
     pub device: Arc<OnceLock<OwnedFd>>,
     pool: Arc<Pool>,
-    /// The kernel opens files and directories without asking.
+    unanswered: Arc<Unanswered>,
+    /// The kernel opens files without asking.
     pub skips_opens: bool,
+    pub skips_directory_opens: bool,
 }
 
 impl Requests {
     pub fn new(fs: Arc<Filesystem>) -> Self {
+        let device = Arc::default();
         Self {
             fs,
-            device: Arc::default(),
+            unanswered: Arc::new(Unanswered::new(Arc::clone(&device))),
+            device,
             pool: Arc::default(),
             skips_opens: false,
+            skips_directory_opens: false,
         }
     }
 
@@ -41,14 +47,18 @@ impl Requests {
         }
     }
 
+    /// Serves a request that changes nothing, and so can be interrupted.
     pub fn reading(
         &self,
-        inode: INodeNo,
-        name: Option<&str>,
-        request: impl FnOnce(&Filesystem) + Send + 'static,
+        request: &Request,
+        (inode, name): (INodeNo, Option<&str>),
+        work: impl FnOnce(&Filesystem, &Pending) + Send + 'static,
     ) {
         let is_slow = catch_unwind(AssertUnwindSafe(|| self.fs.is_slow(inode.0, name)));
-        self.serve(is_slow.unwrap_or(false), request);
+        let pending = self.unanswered.add(request);
+        self.serve(is_slow.unwrap_or(false), move |fs| {
+            pending.token.run(|| work(fs, &pending))
+        });
     }
 
     pub fn editing(&self, inode: INodeNo, request: impl FnOnce(&Filesystem) + Send + 'static) {

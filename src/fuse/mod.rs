@@ -2,8 +2,10 @@
 //!
 //! [`mount`] starts a session. `requests` turns each request into a call of the filesystem,
 //! `dispatch` chooses the thread for it, and `replies` and `readdirplus` encode the answer.
+//! `interrupts` answers in their place for a program that is told to stop.
 
 mod dispatch;
+mod interrupts;
 mod pool;
 mod readdirplus;
 mod replies;
@@ -69,6 +71,7 @@ pub fn mount(
         notifier: session.notifier(),
         device: session.as_fd().try_clone_to_owned()?,
     }));
+    fs.start_sweeping();
     Ok(Session(session))
 }
 

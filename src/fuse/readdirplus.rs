@@ -1,6 +1,6 @@
 //! The reply to READDIRPLUS, which saves a walk of the tree a lookup for each directory.
 //!
-//! A file's size takes inflating it, so files must go without attributes. The protocol says that
+//! A file's size takes inflating it, so most files go without attributes. The protocol says that
 //! with a node id of 0, but `fuser` would then also give 0 as `d_ino`, which hides the name from
 //! many programs. So this one reply is laid out here, after `fuse_direntplus` in `linux/fuse.h`.
 
@@ -10,7 +10,7 @@ use std::time::UNIX_EPOCH;
 
 use fuser::{ReplyDirectoryPlus, Request};
 
-use crate::fs::{Attributes, BLOCK_BYTES, DirectoryEntry, Result};
+use crate::fs::{Attributes, BLOCK_BYTES, DirectoryEntry, Filesystem, Result};
 use crate::tree::FileKind;
 
 const ENTRY_OUT_BYTES: usize = 128;
@@ -23,12 +23,23 @@ pub struct Reply {
     device: Arc<OnceLock<OwnedFd>>,
     /// `fuser`'s own reply answers in case of a failure or a panic.
     fallback: ReplyDirectoryPlus,
+    lookups: Lookups,
+}
+
+/// The inodes whose attributes are in a reply. They are forgotten unless the kernel takes it.
+struct Lookups(Arc<Filesystem>, Vec<u64>);
+
+impl Drop for Lookups {
+    fn drop(&mut self) {
+        self.1.iter().for_each(|&inode| self.0.forget(inode, 1));
+    }
 }
 
 impl Reply {
     pub fn new(
         request: &Request,
         fallback: ReplyDirectoryPlus,
+        fs: Arc<Filesystem>,
         device: Arc<OnceLock<OwnedFd>>,
     ) -> Self {
         let mut reply = Self {
@@ -36,6 +47,7 @@ impl Reply {
             room: fallback.remaining_capacity(),
             device,
             fallback,
+            lookups: Lookups(fs, Vec::new()),
         };
         // The header has a length that is set later, no error, and the request's number.
         reply.put(&[0, request.unique().0], &[]);
@@ -43,19 +55,25 @@ impl Reply {
     }
 
     /// Adds a name, or returns true if the reply is too full for it.
-    pub fn add(&mut self, entry: &DirectoryEntry<'_>, attributes: Option<Attributes>) -> bool {
+    pub fn add(
+        &mut self,
+        entry: &DirectoryEntry<'_>,
+        attributes: impl FnOnce() -> Option<Attributes>,
+    ) -> bool {
         let length = (ENTRY_OUT_BYTES + DIRENT_BYTES + entry.name.len()).next_multiple_of(8);
         if length > self.room {
             return true;
         }
         self.room -= length;
-        let start = self.bytes.len();
-        if let Some(attributes) = attributes {
+        let (start, mut inode) = (self.bytes.len(), entry.inode);
+        if let Some(attributes) = attributes() {
             self.entry_out(&attributes);
+            self.lookups.1.push(attributes.inode);
+            inode = attributes.inode;
         }
         self.bytes.resize(start + ENTRY_OUT_BYTES, 0);
         self.put(
-            &[entry.inode, entry.cookie],
+            &[inode, entry.cookie],
             &[entry.name.len() as u32, format_bits(entry.kind) >> 12],
         );
         self.bytes.extend_from_slice(entry.name.as_bytes());
@@ -93,6 +111,7 @@ impl Reply {
             .get()
             .map(|device| rustix::io::write(device, &self.bytes))
         {
+            self.lookups.1.clear();
             // Dropping it would answer a second time. An empty one owns no memory.
             std::mem::forget(self.fallback);
         }

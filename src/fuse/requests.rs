@@ -13,8 +13,11 @@ use fuser::{
 };
 
 use super::dispatch::Requests;
+use super::interrupts::Pending;
 use super::{readdirplus, replies};
 use crate::fs::{Errno, Filesystem, Lookup, Result};
+use crate::store::cancel::Token;
+use crate::tree::FileKind;
 
 /// A file's handle says only how it was opened.
 const READER: FileHandle = FileHandle(0);
@@ -25,17 +28,31 @@ fn text(name: &OsStr) -> Result<String> {
     name.to_str().map(str::to_owned).ok_or(Errno(libc::EILSEQ))
 }
 
+impl Requests {
+    /// Says whether a listing has ended, after doing what is due before each of its later reads.
+    fn ends_listing(&self, request: &Request, inode: INodeNo, offset: u64) -> bool {
+        let (pid, has_ended) = (request.pid(), Filesystem::is_end_of_listing(offset));
+        self.serve(false, move |fs| {
+            fs.store_ahead(pid);
+            if has_ended {
+                fs.end_listing(inode.0);
+            }
+        });
+        has_ended
+    }
+}
+
 impl fuser::Filesystem for Requests {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
         let offered = config.capabilities();
-        self.skips_opens = self.fs.is_immutable()
-            && offered
-                .contains(InitFlags::FUSE_NO_OPEN_SUPPORT | InitFlags::FUSE_NO_OPENDIR_SUPPORT);
+        self.skips_opens =
+            self.fs.skips_opens() && offered.contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
+        self.skips_directory_opens = offered.contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);
         let wanted = InitFlags::FUSE_PARALLEL_DIROPS
             | InitFlags::FUSE_ATOMIC_O_TRUNC
             | InitFlags::FUSE_CACHE_SYMLINKS;
         let _ = config.add_capabilities(wanted & offered);
-        if self.fs.is_immutable() {
+        if self.fs.lists_attributes() {
             // Without `AUTO`, a walk is a twentieth faster but a long listing takes seven times as long.
             let readdirplus = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_READDIRPLUS_AUTO;
             let _ = config.add_capabilities(readdirplus);
@@ -46,24 +63,27 @@ impl fuser::Filesystem for Requests {
         Ok(())
     }
 
-    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let Ok(owned) = text(name) else {
+    fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let (Ok(owned), pid) = (text(name), request.pid()) else {
             return reply.error(fuser::Errno::ENOENT);
         };
-        self.reading(parent, name.to_str(), move |fs| {
-            replies::entry(reply, fs.lookup(parent.0, &owned))
+        self.reading(request, (parent, name.to_str()), move |fs, pending| {
+            let found = fs.lookup(parent.0, &owned);
+            match &found {
+                Ok(Lookup::Found(it)) if pending.claim() => fs.note_lookup(pid, it),
+                Ok(Lookup::Found(it)) => fs.forget(it.inode, 1),
+                _ => {}
+            }
+            replies::entry(reply, found)
         });
-        if self.fs.has_orphans() {
-            self.serve(true, Filesystem::drop_orphans);
-        }
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
         self.serve(false, move |fs| fs.forget(inode.0, lookups));
     }
 
-    fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        self.reading(inode, None, move |fs| {
+    fn getattr(&self, request: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        self.reading(request, (inode, None), move |fs, _| {
             replies::attributes(reply, fs.attributes(inode.0))
         });
     }
@@ -98,10 +118,12 @@ impl fuser::Filesystem for Requests {
         });
     }
 
-    fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
-        self.reading(inode, None, move |fs| match fs.read_link(inode.0) {
-            Ok(target) => reply.data(target.as_bytes()),
-            Err(errno) => reply.error(errno.into()),
+    fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
+        self.reading(request, (inode, None), move |fs, _| {
+            match fs.read_link(inode.0) {
+                Ok(target) => reply.data(target.as_bytes()),
+                Err(errno) => reply.error(errno.into()),
+            }
         });
     }
 
@@ -230,22 +252,25 @@ impl fuser::Filesystem for Requests {
             flags.0 & libc::O_ACCMODE != libc::O_RDONLY,
             flags.0 & libc::O_TRUNC != 0,
         );
-        let request = move |fs: &Filesystem| match fs.open_with(inode.0, writes, truncates) {
-            Ok(keeps_pages) => {
-                if writes {
-                    fs.note_opener(inode.0, pid);
-                }
-                let mut flags = FopenFlags::empty();
-                flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
-                flags.set(FopenFlags::FOPEN_NOFLUSH, !writes && !truncates);
-                reply.opened(if writes { WRITER } else { READER }, flags);
+        let open = move |fs: &Filesystem, pending: Option<&Pending>| {
+            let keeps_pages = match fs.open_with(inode.0, writes, truncates) {
+                Ok(keeps_pages) => keeps_pages,
+                Err(errno) => return reply.error(errno.into()),
+            };
+            if pending.is_some_and(|it| !it.claim()) {
+                let _ = Token::default().run(|| fs.close(inode.0, writes));
+            } else if writes {
+                fs.note_opener(inode.0, pid);
             }
-            Err(errno) => reply.error(errno.into()),
+            let mut flags = FopenFlags::empty();
+            flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
+            flags.set(FopenFlags::FOPEN_NOFLUSH, !writes && !truncates);
+            reply.opened(if writes { WRITER } else { READER }, flags);
         };
         if truncates {
-            self.editing(inode, request)
+            self.editing(inode, |fs| open(fs, None))
         } else {
-            self.reading(inode, None, request)
+            self.reading(request, (inode, None), |fs, it| open(fs, Some(it)))
         }
     }
 
@@ -282,7 +307,7 @@ impl fuser::Filesystem for Requests {
 
     fn read(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
         _: FileHandle,
         offset: u64,
@@ -291,6 +316,7 @@ impl fuser::Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
+        self.fs.note_read(request.pid(), offset);
         let answer = move |fs: &Filesystem| {
             fs.read(inode.0, offset, size as usize, |result| match result {
                 Ok(bytes) => reply.data(bytes),
@@ -303,7 +329,7 @@ impl fuser::Filesystem for Requests {
                 fs.store_preceding(inode.0, offset);
             });
         } else {
-            self.reading(inode, None, answer);
+            self.reading(request, (inode, None), |fs, _| answer(fs));
         }
     }
 
@@ -373,28 +399,27 @@ impl fuser::Filesystem for Requests {
     }
 
     fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        if self.skips_opens {
+        if self.skips_directory_opens {
             return reply.error(fuser::Errno::ENOSYS);
         }
-        reply.opened(FileHandle(self.fs.open_directory()), FopenFlags::empty());
+        reply.opened(READER, FopenFlags::empty());
     }
 
     fn readdir(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
-        handle: FileHandle,
+        _: FileHandle,
         offset: u64,
         mut reply: ReplyDirectory,
     ) {
-        self.reading(inode, None, move |fs| {
-            let listed = fs.read_directory(inode.0, handle.0, offset, |entry| {
-                reply.add(
-                    INodeNo(entry.inode),
-                    entry.cookie,
-                    replies::file_type(entry.kind),
-                    entry.name,
-                )
+        if self.ends_listing(request, inode, offset) {
+            return reply.ok();
+        }
+        self.reading(request, (inode, None), move |fs, _| {
+            let listed = fs.read_directory(inode.0, offset, |entry| {
+                let kind = replies::file_type(entry.kind);
+                reply.add(INodeNo(entry.inode), entry.cookie, kind, entry.name)
             });
             match listed {
                 Ok(()) => reply.ok(),
@@ -407,29 +432,26 @@ impl fuser::Filesystem for Requests {
         &self,
         request: &Request,
         inode: INodeNo,
-        handle: FileHandle,
+        _: FileHandle,
         offset: u64,
         reply: ReplyDirectoryPlus,
     ) {
-        let mut reply = readdirplus::Reply::new(request, reply, self.device.clone());
-        self.reading(inode, None, move |fs| {
-            let listed = fs.read_directory(inode.0, handle.0, offset, |entry| {
-                reply.add(&entry, fs.listed_attributes(&entry))
+        if self.ends_listing(request, inode, offset) {
+            return reply.ok();
+        }
+        let (mut reply, pid) = (
+            readdirplus::Reply::new(request, reply, self.fs.clone(), self.device.clone()),
+            request.pid(),
+        );
+        self.reading(request, (inode, None), move |fs, _| {
+            let listed = fs.read_directory(inode.0, offset, |entry| {
+                reply.add(&entry, || match entry.kind {
+                    FileKind::File => fs.attributes_ahead(pid, &entry),
+                    _ => fs.listed_attributes(inode.0, &entry),
+                })
             });
             reply.send(listed);
         });
-    }
-
-    fn releasedir(
-        &self,
-        _: &Request,
-        _: INodeNo,
-        handle: FileHandle,
-        _: OpenFlags,
-        reply: ReplyEmpty,
-    ) {
-        self.fs.close_directory(handle.0);
-        reply.ok();
     }
 
     fn fsyncdir(
@@ -447,7 +469,14 @@ impl fuser::Filesystem for Requests {
         replies::usage(reply, &self.fs.usage());
     }
 
-    fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+    fn getxattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        name: &OsStr,
+        room: u32,
+        reply: ReplyXattr,
+    ) {
         // The answer is "not supported" rather than "absent", so that `ls -l` stops asking after the first file.
         let Some(name) = name
             .to_str()
@@ -456,23 +485,23 @@ impl fuser::Filesystem for Requests {
         else {
             return reply.error(fuser::Errno::EOPNOTSUPP);
         };
-        self.reading(inode, None, move |fs| {
+        self.reading(request, (inode, None), move |fs, _| {
             replies::xattr(reply, room, fs.xattr(inode.0, &name))
         });
     }
 
-    fn listxattr(&self, _: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
-        self.reading(inode, None, move |fs| {
+    fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        self.reading(request, (inode, None), move |fs, _| {
             replies::xattr(reply, room, fs.list_xattrs(inode.0))
         });
     }
 
     /// Without `default_permissions` only the owner gets this far, and the kernel enforces `ro`.
-    fn access(&self, _: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+    fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
         if !self.fs.is_writable() && !mask.contains(AccessFlags::X_OK) {
             return reply.ok();
         }
-        self.reading(inode, None, move |fs| {
+        self.reading(request, (inode, None), move |fs, _| {
             let owner_bits = fs
                 .attributes(inode.0)
                 .map(|attributes| i32::from(attributes.mode >> 6));

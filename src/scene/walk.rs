@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::limits;
 use crate::source::{Error, Result, Source};
+use crate::store::cancel::Token;
 use crate::store::parallel_io;
 
 /// Nodes that are read from a source by their ids, and that name further nodes. A damaged source
@@ -165,7 +166,9 @@ pub fn in_parallel<T: Sync, U: Send>(
     if source.origin().remote {
         return parallel_io::map(items, work);
     }
-    items.par_iter().map(&work).collect()
+    let token = Token::current();
+    let work = |item| token.run(|| work(item));
+    items.par_iter().map(work).collect()
 }
 
 #[cfg(test)]

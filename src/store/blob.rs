@@ -168,6 +168,7 @@ impl Blob for FileBlob {
     }
 
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        super::cancel::check();
         let is_same =
             |now: Metadata| now.len() == self.size && now.modified().ok() == self.expected_mtime;
         let cause = match self.file.read_exact_at(buffer, offset) {

@@ -117,8 +117,12 @@ pub fn get<T: Weighted>(key: Key) -> Option<T> {
 
 /// Keeps a value, in place of any of its type under that key.
 pub fn insert<T: Weighted>(key: Key, value: T) {
+    insert_with_priority(key, value, Priority::Normal);
+}
+
+pub fn insert_with_priority<T: Weighted>(key: Key, value: T, priority: Priority) {
     let (slot, weight) = ((key, TypeId::of::<T>()), value.weight());
-    put(slot, Ok(Arc::new(value)), weight, Priority::Normal);
+    put(slot, Ok(Arc::new(value)), weight, priority);
 }
 
 pub fn remove<T: Weighted>(key: Key) {

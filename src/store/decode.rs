@@ -145,6 +145,7 @@ struct Limited {
 
 impl Write for Limited {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        super::cancel::check();
         self.written += bytes.len() as u64;
         if self.written > limits::INFLATED_BYTES {
             return Err(io::ErrorKind::FileTooLarge.into());

@@ -3,9 +3,11 @@
 //! Everything is read as a [`Blob`] and fails with an [`Error`]. [`decode`] inflates blobs into a
 //! [`spool`], [`cache`] keeps the results, and [`network`] fetches blobs from servers. A local
 //! package is a [`package_file`], which the [`package_lock`] and the [`undo`] record keep whole.
+//! Reads of files and of servers are where work ends that is [`cancel`]led.
 
 mod blob;
 pub mod cache;
+pub mod cancel;
 pub mod decode;
 mod error;
 mod mapped;

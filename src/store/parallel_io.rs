@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{panic, thread};
 
+use super::cancel::Token;
+
 /// There are fewer threads than connections, so that a walk leaves some for reads of single files.
 pub const THREADS: usize = 32;
 
@@ -10,7 +12,8 @@ pub const THREADS: usize = 32;
 /// keeps the order.
 pub fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
     let threads = items.len().clamp(1, THREADS);
-    let next = AtomicUsize::new(0);
+    let (next, token) = (AtomicUsize::new(0), Token::current());
+    let work = |item| token.run(|| work(item));
     let work_through = || {
         let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         Vec::from_iter(claims.map_while(|at| Some((at, work(items.get(at)?)))))

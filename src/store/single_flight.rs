@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::Hash;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -17,13 +18,18 @@ impl<K: Hash + Eq + Clone, V: Clone> SingleFlight<K, V> {
     }
 
     /// Runs `compute`, or waits for the call that is already running for this key. If that call
-    /// panics, one of the waiting threads runs its own.
+    /// panics or is cancelled, one of the waiting threads runs its own.
     pub fn join(&self, key: K, compute: impl FnOnce() -> Result<V>) -> Result<V> {
         let shared = self.0.lock().entry(key.clone()).or_default().clone();
         let compute_and_forget = || {
-            let result = compute();
-            self.0.lock().remove(&key);
-            result
+            let outcome = catch_unwind(AssertUnwindSafe(compute));
+            // After a panic, the key stays for those who wait and for those who join them.
+            let mut under_way = self.0.lock();
+            if outcome.is_ok() || Arc::strong_count(&shared) <= 2 {
+                under_way.remove(&key);
+            }
+            drop(under_way);
+            outcome.unwrap_or_else(|cause| resume_unwind(cause))
         };
         shared.get_or_init(compute_and_forget).clone()
     }

@@ -6,7 +6,8 @@ use super::catalog::CatalogDirectory;
 use super::editor::Editor;
 use super::entries::Entries;
 use super::fixed::FixedDirectory;
-use super::handle::{Handle, KeptHandles, Lifetime};
+use super::handle::{Handle, Lifetime};
+use super::kept_handles::KeptHandles;
 use super::layout::Layout;
 use super::tables::Tables;
 use super::writable_views::WritableViews;
@@ -41,8 +42,10 @@ impl Default for Options {
 pub struct Tree {
     pub root: Handle,
     pub handles: Arc<KeptHandles>,
-    /// Nothing in it ever changes, so the kernel need not report opens.
     pub is_immutable: bool,
+    /// A file that changes gets another inode and the old one can still be read, so the kernel need
+    /// not report opens.
+    pub has_fixed_files: bool,
     /// Any request may wait on the network.
     pub is_remote: bool,
     /// The entries that have ids, if any do.
@@ -58,6 +61,7 @@ impl Tree {
             root,
             handles: Arc::default(),
             is_immutable: false,
+            has_fixed_files: false,
             is_remote: false,
             numbered: None,
             entries_path: String::new(),
@@ -65,8 +69,10 @@ impl Tree {
     }
 
     fn of_entries(root: FixedDirectory, entries: Arc<Entries>, entries_path: String) -> Self {
+        let is_immutable = entries.derived_lifetime() == Lifetime::Forever;
         Self {
-            is_immutable: entries.derived_lifetime() == Lifetime::Forever,
+            is_immutable,
+            has_fixed_files: is_immutable,
             is_remote: entries.source.origin().remote,
             numbered: Some(entries),
             entries_path,
@@ -99,6 +105,8 @@ fn source_tree(opened: Opened, options: &Options) -> Result<Tree> {
             Ok(Tree {
                 handles,
                 is_remote,
+                // A bucket does not keep what was replaced, so each open has to find that out.
+                has_fixed_files: !is_remote,
                 ..Tree::new(Handle::directory(root))
             })
         }

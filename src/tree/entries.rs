@@ -99,6 +99,11 @@ impl Entries {
         Some(self.handle(name, kind, form, Some(id)))
     }
 
+    /// Returns the size, before any gunzipping, of the file that has this id. That takes no reading.
+    pub fn unpacked_size(&self, id: u64) -> Option<u64> {
+        (self.source.as_package()?).size_of(u32::try_from(id >> 1).ok()?)
+    }
+
     /// Returns the id of the directory that holds another, unless that is the layer's own.
     pub fn parent_id(&self, id: u64) -> Option<u64> {
         let package = self.source.as_package()?;

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use foldhash::HashMap;
-use parking_lot::RwLock;
-
 use crate::source::{Blob, Bytes, Error, Kind, Result};
+use crate::store::cache::Weighted;
 
 /// A directory of a mount.
 pub trait Directory: Send + Sync {
@@ -25,12 +23,22 @@ pub trait Directory: Send + Sync {
     fn is_slow(&self, _name: &str) -> bool {
         false
     }
+
+    /// Says whether it holds a data set that a catalog has closed or replaced.
+    fn is_outdated(&self) -> bool {
+        false
+    }
 }
 
 /// A file or a symlink of a mount.
 pub trait File: Send + Sync {
     /// Serves both `stat` and `open`, so that a size and its bytes always agree.
     fn open(&self) -> Result<Snapshot>;
+
+    /// Says whether it holds a data set that a catalog has closed or replaced.
+    fn is_outdated(&self) -> bool {
+        false
+    }
 }
 
 impl<F: Fn() -> Result<Snapshot> + Send + Sync> File for F {
@@ -62,6 +70,13 @@ impl Handle {
         }
     }
 
+    pub fn is_outdated(&self) -> bool {
+        match self {
+            Self::Directory(directory) => directory.is_outdated(),
+            Self::File(file) => file.is_outdated(),
+        }
+    }
+
     pub fn as_directory(&self) -> Result<&dyn Directory> {
         match self {
             Self::Directory(directory) => Ok(&**directory),
@@ -75,44 +90,6 @@ impl Handle {
         names.try_fold(self.clone(), |above, name| {
             above.as_directory()?.lookup(name)
         })
-    }
-}
-
-/// The handles that inodes keep, by inode number.
-///
-/// All are dropped together after an edit, which may change what a name leads to, and when a
-/// catalog closes a data set, whose index they would hold in memory. Each is then looked up again.
-#[derive(Default)]
-pub struct KeptHandles(RwLock<(u64, HashMap<u64, Handle>)>);
-
-impl KeptHandles {
-    /// Returns a number that grows each time the handles are dropped.
-    pub fn generation(&self) -> u64 {
-        self.0.read().0
-    }
-
-    /// Drops every handle, unless this generation has begun already.
-    pub fn advance_to(&self, generation: u64) {
-        if self.generation() < generation {
-            let mut kept = self.0.write();
-            *kept = (generation.max(kept.0), HashMap::default());
-        }
-    }
-
-    pub fn get(&self, inode: u64) -> Option<Handle> {
-        self.0.read().1.get(&inode).cloned()
-    }
-
-    /// Keeps a handle, unless the generation in which its lookup began is over.
-    pub fn keep(&self, inode: u64, handle: Handle, generation: u64) {
-        let mut kept = self.0.write();
-        if kept.0 == generation {
-            kept.1.insert(inode, handle);
-        }
-    }
-
-    pub fn forget(&self, inode: u64) {
-        self.0.write().1.remove(&inode);
     }
 }
 
@@ -206,6 +183,15 @@ impl Snapshot {
     }
 }
 
+impl Weighted for Snapshot {
+    fn weight(&self) -> u64 {
+        match &self.body {
+            Body::File { bytes, .. } => bytes.weight(),
+            _ => 0,
+        }
+    }
+}
+
 /// For how long the kernel may keep a [`Snapshot`] without asking again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Lifetime {
@@ -217,7 +203,7 @@ pub enum Lifetime {
 }
 
 /// The type of a file, as a listing gives it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum FileKind {
     Directory,
     File,
@@ -234,7 +220,7 @@ impl From<Kind> for FileKind {
 }
 
 /// One name of a listing.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Listed {
     pub name: String,
     pub kind: FileKind,

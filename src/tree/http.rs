@@ -191,6 +191,10 @@ impl File for Served {
                 })
         })
     }
+
+    fn is_outdated(&self) -> bool {
+        self.inner.is_outdated()
+    }
 }
 
 impl Directory for Served {
@@ -229,5 +233,9 @@ impl Directory for Served {
 
     fn is_slow(&self, name: &str) -> bool {
         (self.inner.as_directory()).is_ok_and(|it| it.is_slow(name))
+    }
+
+    fn is_outdated(&self) -> bool {
+        self.inner.is_outdated()
     }
 }

@@ -21,6 +21,7 @@ mod entries;
 mod fixed;
 mod handle;
 pub mod http;
+mod kept_handles;
 mod layout;
 mod naming;
 pub mod realspace;

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::limits;
 use crate::source::{Bytes, Error, Result};
+use crate::store::cancel;
 use crate::store::spool::Spool;
 
 /// A view that is being written. It is in memory while it is small, and then in an unlinked file.
@@ -33,6 +34,7 @@ impl Output {
     }
 
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        cancel::check();
         self.size += bytes.len() as u64;
         if self.size > limits::VIEW_BYTES {
             let limit = limits::VIEW_BYTES >> 30;

@@ -101,6 +101,12 @@ impl Package {
             .map(|_| (self.index.path(id), id.kind()))
     }
 
+    /// Returns the size that `unzip` would give the file that has this [`Child::id`].
+    pub fn size_of(&self, id: u32) -> Option<u64> {
+        let file = Some(Id(id)).filter(|id| id.kind() == Kind::File)?;
+        Some(self.index.locations.get(file.position())?.size)
+    }
+
     /// Returns the [`Child::id`] of the folder that holds something, unless that is the root.
     pub fn folder_of(&self, id: u32) -> Option<u32> {
         Some(Id::folder(self.index.link(Id(id))?.parent))

@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 
-use super::version::{MemberHistory, MemberVersion};
+use super::version::{MemberHistory, MemberVersion, Opening};
 use crate::limits;
 use crate::open::Opened;
 use crate::open::catalog::{Catalog, Listing};
 use crate::source::{Error, Result};
-use crate::tree::handle::{Handle, KeptHandles};
+use crate::tree::handle::Handle;
+use crate::tree::kept_handles::KeptHandles;
 
 /// A reading of the folder is trusted for this long. A version lasts at least as long, so the one
 /// retry that the kernel makes after ESTALE does not meet yet another.
@@ -136,16 +137,23 @@ impl Members {
         });
         *self.versions.write() = versions;
         let current = self.known();
-        let is_current = |(name, old)| current.get(name).is_some_and(|new| Arc::ptr_eq(old, new));
-        if !known.iter().all(is_current) {
-            self.drop_handles();
+        for (name, old) in known.iter() {
+            if !current.get(name).is_some_and(|new| Arc::ptr_eq(old, new)) {
+                old.mark_replaced();
+                self.report_outdated();
+            }
         }
     }
 
+    fn close(&self, version: &MemberVersion) {
+        version.close();
+        self.report_outdated();
+    }
+
     /// Handles hold their data set open, so they must go when it is closed or replaced.
-    fn drop_handles(&self) {
+    fn report_outdated(&self) {
         if let Some(handles) = self.handles.upgrade() {
-            handles.advance_to(handles.generation() + 1);
+            handles.report_outdated();
         }
     }
 
@@ -159,17 +167,22 @@ impl Members {
     pub fn with_root<T>(
         &self,
         name: &str,
-        act: impl Fn(&MemberVersion, &Handle) -> Result<T>,
+        act: impl Fn(&Opening, &Handle) -> Result<T>,
     ) -> Result<T> {
         let (start, mut replacements) = (Instant::now(), 0);
         loop {
-            let version = self.find_intact(name)?;
+            // A read of a local file fails once that is overwritten, so there is no need to look first.
+            let version = match self.catalog.is_remote {
+                true => self.find_intact(name)?,
+                false => self.find(name)?,
+            };
+            let opening = version.opening();
             let opened = version.root(|| {
                 self.make_room();
                 (self.open)(self.catalog.open_member(name, &version.member)?)
             });
             let was_opened = opened.is_ok();
-            let error = match opened.and_then(|root| act(&version, &root)) {
+            let error = match opened.and_then(|root| act(&opening, &root)) {
                 Err(error) if error != Error::NotFound => error,
                 answer => return answer,
             };
@@ -208,18 +221,20 @@ impl Members {
             .collect();
         open.sort_by_key(|(idle, _)| *idle);
         for (_, version) in open.iter().skip(limits::OPEN_PACKAGES - 1) {
-            version.close();
-            self.drop_handles();
+            self.close(version);
         }
     }
 
-    pub fn close_idle(&self, longest: Duration) {
+    /// Says whether any member stays open.
+    pub fn close_idle(&self, longest: Duration) -> bool {
+        let mut has_open = false;
         for version in self.known().values() {
-            if version.idle_for().is_some_and(|idle| idle >= longest) {
-                version.close();
-                self.drop_handles();
+            match version.idle_for() {
+                Some(idle) if idle >= longest => self.close(version),
+                idle => has_open |= idle.is_some(),
             }
         }
+        has_open
     }
 }
 

@@ -19,7 +19,8 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-use super::handle::{Body, Directory, FileKind, Handle, KeptHandles, Lifetime, Listed, Snapshot};
+use super::handle::{Body, Directory, FileKind, Handle, Lifetime, Listed, Snapshot};
+use super::kept_handles::KeptHandles;
 use crate::format::keys;
 use crate::open::catalog::{Catalog, DOCUMENT, PAGE};
 use crate::source::{Error, Optional, Result};
@@ -32,6 +33,9 @@ pub const HEALTH: &str = ".health";
 
 /// An open data set is closed after this long without a request.
 const IDLE: Duration = Duration::from_secs(60);
+/// A program whose working directory is in a member may send no request at all, so the folder is
+/// read this often while any member is open.
+const WATCH: Duration = Duration::from_secs(1);
 
 /// The root of a catalog, or one of its folders.
 #[derive(Clone)]
@@ -55,8 +59,12 @@ impl CatalogDirectory {
         let members = Arc::new(Members::new(catalog, open, Arc::downgrade(handles)));
         let watched = Arc::downgrade(&members);
         thread::spawn(move || {
-            while let Some(()) = watched.upgrade().map(|members| members.close_idle(IDLE)) {
-                thread::sleep(IDLE / 6);
+            while let Some(members) = watched.upgrade() {
+                if members.close_idle(IDLE) && !members.catalog.is_remote {
+                    let _ = members.current();
+                }
+                drop(members);
+                thread::sleep(WATCH);
             }
         });
         Self {
@@ -108,8 +116,10 @@ impl Directory for CatalogDirectory {
             return Ok(self.health_file());
         }
         let path = keys::join(&self.folder, name);
-        if self.members.find_intact(&path).optional()?.is_some() {
-            return Ok(InMember::root(self.members.clone(), &path));
+        if let Some(version) = self.members.find_intact(&path).optional()? {
+            // This may be the only request, while the kernel serves all below from its caches.
+            version.note_use();
+            return Ok(InMember::root(self.members.clone(), &path, &version));
         }
         if members::below(&self.members.known(), &path)
             .next()

@@ -66,7 +66,9 @@ fn a_data_set_is_opened_by_use_and_is_the_same_after_an_idle_close() {
     let handle = tree.root.walk(&path).unwrap();
     tree.handles.keep(2, handle, tree.handles.generation());
     assert!(tree.handles.get(2).is_some());
+    assert!(tree.handles.retire_outdated(false).is_empty());
     tree.members.close_idle(Duration::ZERO);
+    assert_eq!(tree.handles.retire_outdated(false), [2]);
     assert!(open_names(&tree).is_empty() && tree.handles.get(2).is_none());
     let again = tree.stat(&path).unwrap();
     assert_eq!((again.version, again.mtime), (first.version, first.mtime));

@@ -1,5 +1,6 @@
 //! One state of one data set, which is opened when it is used and may be closed at any time.
 
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -23,7 +24,7 @@ pub struct MemberVersion {
     pub member: Member,
     pub history: Arc<MemberHistory>,
     /// No two versions in one mount have the same number.
-    pub number: u64,
+    number: u64,
     earliest_mtime: SystemTime,
     /// A damaged package is remembered as such, so that each request does not index it anew.
     opened: RwLock<Option<Result<Handle>>>,
@@ -31,6 +32,28 @@ pub struct MemberVersion {
     failed: Mutex<Option<(Instant, Error)>>,
     used: Mutex<Instant>,
     service: OnceLock<Option<Service>>,
+    closings: AtomicU64,
+    is_replaced: AtomicBool,
+}
+
+/// A version from one closing to the next.
+#[derive(Clone)]
+pub struct Opening {
+    pub version: Arc<MemberVersion>,
+    closings: u64,
+}
+
+impl Opening {
+    pub fn is_over(&self) -> bool {
+        self.version.is_replaced.load(Ordering::SeqCst)
+            || self.version.closings.load(Ordering::SeqCst) != self.closings
+    }
+}
+
+impl PartialEq for Opening {
+    fn eq(&self, other: &Self) -> bool {
+        (self.version.number, self.closings) == (other.version.number, other.closings)
+    }
 }
 
 impl MemberVersion {
@@ -44,7 +67,24 @@ impl MemberVersion {
             failed: Mutex::new(None),
             used: Mutex::new(Instant::now()),
             service: OnceLock::new(),
+            closings: AtomicU64::new(0),
+            is_replaced: AtomicBool::new(false),
         }
+    }
+
+    pub fn opening(self: &Arc<Self>) -> Opening {
+        Opening {
+            version: self.clone(),
+            closings: self.closings.load(Ordering::SeqCst),
+        }
+    }
+
+    pub fn note_use(&self) {
+        *self.used.lock() = Instant::now();
+    }
+
+    pub fn mark_replaced(&self) {
+        self.is_replaced.store(true, Ordering::SeqCst);
     }
 
     /// Returns its root directory, which `open` makes if it is closed.
@@ -80,10 +120,11 @@ impl MemberVersion {
         self.open_root().map(|_| self.used.lock().elapsed())
     }
 
-    /// Frees its index. Files that are open keep their bytes.
+    /// Lets go of its index, which lives on while any handle of it does.
     pub fn close(&self) {
         if let Some(mut opened) = self.opened.try_write() {
             *opened = None;
+            self.closings.fetch_add(1, Ordering::SeqCst);
         }
     }
 

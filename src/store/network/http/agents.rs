@@ -9,6 +9,7 @@ use ureq::unversioned::transport::{ConnectProxyConnector, Connector, TcpConnecto
 use ureq::{Agent, Proxy, ProxyProtocol};
 use url::Url;
 
+use super::cancellable::Cancellable;
 use super::error::HttpError;
 use super::pace::CONNECTIONS;
 use super::tls::Tls;
@@ -79,7 +80,9 @@ impl Agents {
             false => Tls::default(),
         };
         let tunnel = ().chain(ConnectProxyConnector::default());
-        let connector = tunnel.chain(TcpConnector::default()).chain(tls);
+        let connector = (tunnel.chain(TcpConnector::default()))
+            .chain(Cancellable)
+            .chain(tls);
         let resolver = DefaultResolver::default();
         Ok(Agent::with_parts(config.build(), connector, resolver))
     }

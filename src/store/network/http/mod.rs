@@ -5,6 +5,7 @@
 //! what kind of failure it is.
 
 mod agents;
+mod cancellable;
 mod error;
 mod exchange;
 mod pace;
@@ -14,12 +15,11 @@ mod tls;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::thread;
 use std::time::Duration;
 
 use crate::format::text;
 use crate::limits;
-use crate::store::{Error, Result};
+use crate::store::{Error, Result, cancel};
 pub use agents::Agents;
 pub use error::{Expect, HttpError, Refusal, inspect};
 use error::{TOO_MANY_REQUESTS, is_passing};
@@ -136,6 +136,7 @@ impl Client {
         let mut successes = self.pace.successes();
         loop {
             let slot = self.pace.take();
+            cancel::check();
             let outgoing = match placement {
                 Some(placement) => self.access.request_with(request, placement)?,
                 None => self.access.request(request)?,
@@ -207,7 +208,7 @@ impl Client {
                 return give_up(format!(" ({attempts} attempts)"));
             }
             log::debug!("{label}: {cause}; trying again");
-            thread::sleep(wait + backoff(failures));
+            cancel::sleep(wait + backoff(failures));
         }
     }
 }

@@ -1,11 +1,13 @@
-//! What `/proc` tells of the programs that write a file.
+//! What `/proc` tells of the programs that use a mount.
 //!
-//! FUSE reports every close of a descriptor alike, and the last one too late to fail it. These
-//! functions tell them apart. Where `/proc` does not show the process, both answer no.
+//! FUSE reports every close of a descriptor alike, and the last one too late to fail it. Nor does it
+//! name a signal. Where `/proc` does not show the process, all these functions answer no.
 
 use std::fs;
 use std::sync::mpsc;
 use std::time::Duration;
+
+use rustix::process::{Pid, test_kill_process};
 
 /// Returns the value of a line such as `ino:\t7`.
 fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
@@ -36,10 +38,29 @@ pub fn has_open(pid: u32, inode: u64) -> bool {
 /// Says whether a process is closing its files because a signal has ended it.
 pub fn is_killed(pid: u32) -> bool {
     let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
-    let pending = field(&status, "ShdPnd:").and_then(|it| u64::from_str_radix(it, 16).ok());
     let fatal = [libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGTERM];
     // A process gives up its memory before its files.
-    field(&status, "VmSize:").is_none()
-        && pending
-            .is_some_and(|pending| fatal.iter().any(|signal| pending >> (signal - 1) & 1 == 1))
+    field(&status, "VmSize:").is_none() && has_any(signals(&status, "ShdPnd:"), &fatal)
+}
+
+/// Says whether a thread has ended, or has a signal waiting that asks it to.
+pub fn is_told_to_stop(pid: u32) -> bool {
+    let Ok(status) = fs::read_to_string(format!("/proc/{pid}/status")) else {
+        let pid = Pid::from_raw(pid as i32);
+        return pid.is_some_and(|pid| test_kill_process(pid) == Err(rustix::io::Errno::SRCH));
+    };
+    let pending = signals(&status, "SigPnd:") | signals(&status, "ShdPnd:");
+    // The kernel turns any other signal that ends a process into SIGKILL.
+    let stops = [libc::SIGINT, libc::SIGQUIT, libc::SIGKILL, libc::SIGTERM];
+    field(&status, "State:").is_some_and(|state| state.starts_with('Z'))
+        || has_any(pending & !signals(&status, "SigBlk:"), &stops)
+}
+
+fn signals(status: &str, name: &str) -> u64 {
+    let set = field(status, name).and_then(|it| u64::from_str_radix(it, 16).ok());
+    set.unwrap_or(0)
+}
+
+fn has_any(set: u64, signals: &[i32]) -> bool {
+    signals.iter().any(|signal| set >> (signal - 1) & 1 == 1)
 }
