@@ -4,6 +4,8 @@
 pub const ENTRIES: u64 = 100_000_000;
 /// Data sets that a catalog keeps open at once. Others are opened when they are asked for.
 pub const OPEN_PACKAGES: usize = 256;
+/// Times that a directory may change and be listed anew while an earlier listing is still open.
+pub const LATER_LISTINGS: u32 = 10_000;
 /// Subfolders that a catalog takes in.
 pub const CATALOG_FOLDERS: u64 = 10_000;
 /// Folders above a member of a catalog.

@@ -7,11 +7,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::format::natural;
+use crate::limits;
 use crate::store::cache::{self, Key};
 use crate::tree::Listed;
-
-/// A name is kept until its directory has been found changed this many times since it went.
-const KEPT_LISTINGS: u32 = 10_000;
 
 /// The listings of one directory, numbered from 1.
 pub struct ListingHistory {
@@ -44,7 +42,7 @@ impl ListingHistory {
                 numbers.end = self.latest;
             }
         }
-        let oldest = self.latest.saturating_sub(KEPT_LISTINGS);
+        let oldest = self.latest.saturating_sub(limits::LATER_LISTINGS);
         self.names.retain(|(_, numbers)| numbers.end > oldest);
         let added = listing.iter().filter(|it| new.contains(it));
         (self.names).extend(added.map(|it| (it.clone(), self.latest..u32::MAX)));
@@ -56,7 +54,7 @@ impl ListingHistory {
     pub fn get(&self, number: u32) -> Option<Arc<[Listed]>> {
         self.latest
             .checked_sub(number)
-            .filter(|age| *age <= KEPT_LISTINGS)?;
+            .filter(|age| *age <= limits::LATER_LISTINGS)?;
         let make = || Ok(self.names_in(number).cloned().collect());
         cache::get_or_make(self.key.part(number.into()), make).ok()
     }

@@ -357,3 +357,50 @@ fn a_rewrite_that_was_never_closed_leaves_the_version_before() {
         b"closed"
     );
 }
+
+/// A kernel that notes the files whose pages it is given.
+struct Stores(Arc<parking_lot::Mutex<Vec<u64>>>);
+
+impl Kernel for Stores {
+    fn forget_attributes(&self, _: u64) {}
+    fn forget_content(&self, _: u64) {}
+    fn forget_name(&self, _: u64, _: &str) {}
+    fn drop_name(&self, _: u64, _: &str) {}
+    fn store(&self, inode: u64, _: u64, _: &[u8]) {
+        self.0.lock().push(inode);
+    }
+    fn is_disconnected(&self) -> bool {
+        false
+    }
+}
+
+#[test]
+fn a_walker_is_given_ahead_what_it_has_been_asking_for_and_no_more() {
+    let names = Vec::from_iter((0..100).map(|node| format!("nodes/{node}/geometries/0.bin")));
+    let entries = Vec::from_iter(names.iter().map(|name| (name.as_str(), &b"mesh"[..])));
+    let Fixture { fs, .. } = &fixture(&entries, Layout::Rest, false);
+    let stored = Arc::default();
+    fs.connect(Box::new(Stores(Arc::clone(&stored))));
+    for (pid, stats, reads, expected) in [
+        (1, false, false, (0, 0)),
+        (2, true, false, (68, 0)),
+        (3, true, true, (68, 68)),
+    ] {
+        let mut described = 0;
+        for node in 0..100 {
+            let (folder, mut ahead) = (format!("{LAYER}/nodes/{node}/geometries"), None);
+            let listed = fs.read_directory(fs.inode(&folder), 2, |entry| {
+                ahead = fs.attributes_ahead(pid, &entry);
+                false
+            });
+            listed.unwrap();
+            fs.store_ahead(pid);
+            described += usize::from(ahead.is_some());
+            if stats && ahead.is_none() {
+                fs.note_lookup(pid, &fs.stat(&format!("{folder}/0")).unwrap());
+                fs.note_read(pid, u64::from(!reads));
+            }
+        }
+        assert_eq!((described, stored.lock().drain(..).count()), expected);
+    }
+}

@@ -8,6 +8,7 @@ use fuser::{INodeNo, Request};
 
 use super::interrupts::{Pending, Unanswered};
 use super::pool::Pool;
+use super::spares::Spares;
 use crate::fs::Filesystem;
 
 /// Receives the requests of one mount.
@@ -16,6 +17,7 @@ pub struct Requests {
     /// This is set before any request is served.
     pub device: Arc<OnceLock<OwnedFd>>,
     pool: Arc<Pool>,
+    pub spares: Spares,
     unanswered: Arc<Unanswered>,
     /// The kernel opens files without asking.
     pub skips_opens: bool,
@@ -30,6 +32,7 @@ impl Requests {
             unanswered: Arc::new(Unanswered::new(Arc::clone(&device))),
             device,
             pool: Arc::default(),
+            spares: Spares::new(),
             skips_opens: false,
             skips_directory_opens: false,
         }
@@ -44,6 +47,9 @@ impl Requests {
             }));
         } else {
             drop(catch_unwind(AssertUnwindSafe(|| request(&self.fs))));
+        }
+        if let Some(device) = self.device.get() {
+            self.spares.stand_aside(device);
         }
     }
 

@@ -10,6 +10,7 @@ mod pool;
 mod readdirplus;
 mod replies;
 mod requests;
+mod spares;
 #[cfg(test)]
 mod tests;
 
@@ -61,9 +62,8 @@ pub fn mount(
         config.acl = SessionACL::All;
         config.mount_options.push(DefaultPermissions);
     }
-    config.n_threads =
-        Some(std::thread::available_parallelism().map_or(4, |cores| cores.get().clamp(4, 16)));
     let requests = Requests::new(fs.clone());
+    config.n_threads = Some(requests.spares.threads);
     let shared = requests.device.clone();
     let session = fuser::Session::new(requests, directory, &config)?;
     let _ = shared.set(session.as_fd().try_clone_to_owned()?);

@@ -29,16 +29,19 @@ fn text(name: &OsStr) -> Result<String> {
 }
 
 impl Requests {
-    /// Says whether a listing has ended, after doing what is due before each of its later reads.
-    fn ends_listing(&self, request: &Request, inode: INodeNo, offset: u64) -> bool {
-        let (pid, has_ended) = (request.pid(), Filesystem::is_end_of_listing(offset));
+    /// Serves the read that finds the end of a listing, which never waits for a server or a view.
+    fn end_listing(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        reply: impl FnOnce() + Send + 'static,
+    ) {
+        let pid = request.pid();
         self.serve(false, move |fs| {
             fs.store_ahead(pid);
-            if has_ended {
-                fs.end_listing(inode.0);
-            }
+            fs.end_listing(inode.0);
+            reply();
         });
-        has_ended
     }
 }
 
@@ -48,7 +51,9 @@ impl fuser::Filesystem for Requests {
         self.skips_opens =
             self.fs.skips_opens() && offered.contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
         self.skips_directory_opens = offered.contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);
-        let wanted = InitFlags::FUSE_PARALLEL_DIROPS
+        // No file has privileges to lose, so the kernel need not ask for them before each write.
+        let wanted = InitFlags::FUSE_HANDLE_KILLPRIV_V2
+            | InitFlags::FUSE_PARALLEL_DIROPS
             | InitFlags::FUSE_ATOMIC_O_TRUNC
             | InitFlags::FUSE_CACHE_SYMLINKS;
         let _ = config.add_capabilities(wanted & offered);
@@ -59,7 +64,8 @@ impl fuser::Filesystem for Requests {
         }
         // Read-ahead requests count as background ones, and a slow file must not use them all up.
         let _ = config.set_max_background(256);
-        let _ = config.set_max_write(1 << 20);
+        // This also bounds the buffer that the kernel allocates for each read of a directory.
+        let _ = config.set_max_write(if self.fs.is_writable() { 1 << 20 } else { 4096 });
         Ok(())
     }
 
@@ -413,10 +419,12 @@ impl fuser::Filesystem for Requests {
         offset: u64,
         mut reply: ReplyDirectory,
     ) {
-        if self.ends_listing(request, inode, offset) {
-            return reply.ok();
+        if Filesystem::is_end_of_listing(offset) {
+            return self.end_listing(request, inode, || reply.ok());
         }
+        let pid = request.pid();
         self.reading(request, (inode, None), move |fs, _| {
+            fs.store_ahead(pid);
             let listed = fs.read_directory(inode.0, offset, |entry| {
                 let kind = replies::file_type(entry.kind);
                 reply.add(INodeNo(entry.inode), entry.cookie, kind, entry.name)
@@ -436,14 +444,15 @@ impl fuser::Filesystem for Requests {
         offset: u64,
         reply: ReplyDirectoryPlus,
     ) {
-        if self.ends_listing(request, inode, offset) {
-            return reply.ok();
+        if Filesystem::is_end_of_listing(offset) {
+            return self.end_listing(request, inode, || reply.ok());
         }
         let (mut reply, pid) = (
             readdirplus::Reply::new(request, reply, self.fs.clone(), self.device.clone()),
             request.pid(),
         );
         self.reading(request, (inode, None), move |fs, _| {
+            fs.store_ahead(pid);
             let listed = fs.read_directory(inode.0, offset, |entry| {
                 reply.add(&entry, || match entry.kind {
                     FileKind::File => fs.attributes_ahead(pid, &entry),

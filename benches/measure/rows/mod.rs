@@ -12,4 +12,5 @@ pub mod scaling;
 pub mod serving;
 pub mod table;
 pub mod tiles;
+pub mod walking;
 pub mod writing;

@@ -1,10 +1,9 @@
-//! Random files and `find`, with the package in the page cache and out of it.
+//! Random files, with the package in the page cache and out of it.
 
 use std::path::PathBuf;
-use std::process::Command;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{BareTree, Bench, Grown, Mount, Resource, SMALL, evict, output, timed};
+use crate::tools::{BareTree, Bench, Grown, Mount, Resource, SMALL, evict, timed};
 
 const FILES: usize = 20_000;
 
@@ -28,22 +27,25 @@ pub fn read_all(files: &[(PathBuf, u32)], threads: usize) -> f64 {
 
 pub fn random_files(bench: &Bench) {
     let package = Grown::new(bench, SMALL);
-    let sample = Resource::sample(&package.resources(), FILES);
-    let tree = package.extracted();
-    let on_disk: Vec<_> = sample.iter().map(|it| it.in_tree(&tree)).collect();
-    let rate = |mount: &Mount| {
-        let files: Vec<_> = sample.iter().map(|it| mount.locate(it)).collect();
-        read_all(&files, 2)
+    let (resources, catalog) = (package.resources(), package.catalog(bench, 1));
+    let (sample, tree) = (Resource::sample(&resources, FILES), package.extracted());
+    let twice = |locate: &dyn Fn(&Resource) -> (PathBuf, u32)| {
+        let files: Vec<_> = sample.iter().map(locate).collect();
+        [(); 2].map(|()| read_all(&files, 2))
     };
-    let twice = |mount: Mount| [rate(&mount), rate(&mount)];
+    let mounted = |mount: Mount| twice(&|it| mount.locate(it));
+    let bare = |tree: BareTree| twice(&|it| tree.locate(it));
     let cold = |mount: Mount| {
         evict(&package.path);
-        rate(&mount)
+        read_all(&Vec::from_iter(sample.iter().map(|it| mount.locate(it))), 2)
     };
     let [
         first,
         again,
+        in_catalog,
         writable,
+        bare_first,
+        bare_opens,
         peer_first,
         peer_again,
         disk,
@@ -51,17 +53,22 @@ pub fn random_files(bench: &Bench) {
         peer_evicted,
     ] = bench.medians(|| {
         package.warm();
-        let [first, again] = twice(Mount::slpkfs(&package.path, "ro"));
-        read_all(&on_disk, 2);
-        let disk = read_all(&on_disk, 2);
-        let [_, writable] = twice(Mount::slpkfs(&package.path, "rw"));
-        let [peer_first, peer_again] = twice(Mount::fuse_zip(&package.path));
+        let [first, again] = mounted(Mount::slpkfs(&package.path, "ro"));
+        let [_, in_catalog] = mounted(Mount::catalog(catalog.path()));
+        let [_, disk] = twice(&|it| it.in_tree(&tree));
+        let [_, writable] = mounted(Mount::slpkfs(&package.path, "rw"));
+        let [bare_first, _] = bare(BareTree::mount(&resources, false));
+        let [_, bare_opens] = bare(BareTree::mount(&resources, true));
+        let [peer_first, peer_again] = mounted(Mount::fuse_zip(&package.path));
         let evicted = cold(Mount::slpkfs(&package.path, "ro"));
         let peer_evicted = cold(Mount::fuse_zip(&package.path));
         [
             first,
             again,
+            in_catalog,
             writable,
+            bare_first,
+            bare_opens,
             peer_first,
             peer_again,
             disk,
@@ -69,101 +76,43 @@ pub fn random_files(bench: &Bench) {
             peer_evicted,
         ]
     });
-    let rate_row = |work, ours, peer, target| row(work, Unit::PerSecond, ours, peer, target);
-    rate_row(
-        "20,000 random files, 2 threads",
-        first,
-        ("fuse-zip", peer_first),
-        Target::AsFast(1.5),
-    );
-    rate_row(
-        "… out of the page cache",
-        evicted,
-        ("fuse-zip", peer_evicted),
-        Target::None,
-    );
-    rate_row(
-        "The same files again",
-        again,
-        ("the local disk", disk),
-        Target::AsFast(0.7),
-    );
-    rate_row(
-        "… on a read-write mount",
-        writable,
-        ("fuse-zip", peer_again),
-        Target::AsFast(1.0),
-    );
-}
-
-pub fn find(bench: &Bench) {
-    let package = Grown::new(bench, SMALL);
-    let resources = package.resources();
-    let seconds = |mount: Mount, is_cold: bool| {
-        if is_cold {
-            evict(&package.path);
-        }
-        let mut listed = String::new();
-        let mut command = Command::new("find");
-        let seconds = timed(|| listed = output(command.arg(mount.path()).args(["-type", "f"])));
-        let listed: std::collections::HashSet<PathBuf> = listed.lines().map(Into::into).collect();
-        let missing = resources
-            .iter()
-            .find(|it| !listed.contains(&mount.locate(it).0));
-        assert_eq!(missing.map(|it| &it.entry), None, "find missed a file");
-        seconds
-    };
-    // The second walk of a mount makes no request, so it is what `find` itself costs.
-    let again = || {
-        let mount = Mount::slpkfs(&package.path, "ro");
-        output(Command::new("find").arg(mount.path()));
-        seconds(mount, false)
-    };
-    let bare = || {
-        let (tree, mut listed) = (BareTree::mount(SMALL), String::new());
-        let seconds = timed(|| listed = output(Command::new("find").arg(tree.path())));
-        assert_eq!(listed.lines().count() as u64, tree.directories());
-        seconds
-    };
-    let [cached, bare, warm, peer_warm, cold, peer_cold] = bench.medians(|| {
-        package.warm();
-        [
-            again(),
-            bare(),
-            seconds(Mount::slpkfs(&package.path, "ro"), false),
-            seconds(Mount::fuse_zip(&package.path), false),
-            seconds(Mount::slpkfs(&package.path, "ro"), true),
-            seconds(Mount::fuse_zip(&package.path), true),
-        ]
-    });
-    let work = "`find -type f`, 100,000 entries";
-    row(
-        work,
-        Unit::Seconds,
-        warm,
-        ("fuse-zip", peer_warm),
-        Target::AsFast(3.5),
-    );
-    row(
-        "… out of the page cache",
-        Unit::Seconds,
-        cold,
-        ("fuse-zip", peer_cold),
-        Target::None,
-    );
-    let work = "… again, with no request to the daemon";
-    row(
-        work,
-        Unit::Seconds,
-        cached,
-        ("fuse-zip's first", peer_warm),
-        Target::None,
-    );
-    row(
-        "… as many directories on a filesystem that does no work",
-        Unit::Seconds,
-        bare,
-        ("fuse-zip", peer_warm),
-        Target::None,
-    );
+    let (peer, read_only) = (("fuse-zip", peer_first), ("read-only", again));
+    let (at_least, none) = (Target::AsFast, Target::None);
+    for (work, ours, peer, target) in [
+        ("20,000 random files, 2 threads", first, peer, at_least(1.5)),
+        (
+            "… on a filesystem that does no work",
+            bare_first,
+            peer,
+            none,
+        ),
+        (
+            "… out of the page cache",
+            evicted,
+            ("fuse-zip", peer_evicted),
+            none,
+        ),
+        (
+            "The same files again",
+            again,
+            ("the local disk", disk),
+            at_least(0.7),
+        ),
+        ("… in a catalog", in_catalog, read_only, at_least(0.85)),
+        ("… on a writable mount", writable, read_only, at_least(0.3)),
+        (
+            "… on a writable mount",
+            writable,
+            ("fuse-zip", peer_again),
+            at_least(1.0),
+        ),
+        (
+            "… on a writable filesystem that does no work",
+            bare_opens,
+            read_only,
+            none,
+        ),
+    ] {
+        row(work, Unit::PerSecond, ours, peer, target);
+    }
 }

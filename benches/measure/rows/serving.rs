@@ -9,7 +9,8 @@ use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
 use crate::tools::{
-    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, output, tile_converter,
+    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, member_names, output,
+    tile_converter,
 };
 
 const KEYS: usize = 20_000;
@@ -22,7 +23,7 @@ function setup(thread) threads = threads + 1; thread:set("seed", threads) end
 function init(arguments)
   math.randomseed(seed)
   for key in io.lines(arguments[1]) do
-    requests[#requests + 1] = wrk.format("GET", wrk.path .. "/" .. key)
+    requests[#requests + 1] = wrk.format("GET", wrk.path:gsub("/$", "") .. "/" .. key)
   end
 end
 function request() return requests[math.random(#requests)] end
@@ -35,9 +36,7 @@ pub fn random_keys(bench: &Bench) {
     resources.retain(|resource| !resource.key.contains("/features/"));
     let sample = Resource::sample(&resources, KEYS);
     let scratch = bench.scratch();
-    let keys: String = sample.iter().map(|it| it.key.clone() + "\n").collect();
-    fs::write(scratch.path().join("keys"), keys).unwrap();
-    fs::write(scratch.path().join("script.lua"), SCRIPT).unwrap();
+    write_script(scratch.path(), &sample);
     let rate = |layer: &str| requests_a_second(scratch.path(), layer);
 
     let tree = package.extracted();
@@ -87,6 +86,63 @@ pub fn random_keys(bench: &Bench) {
         disk,
         Target::None,
     );
+}
+
+/// Asks for keys from all over a catalog of 200 packages, each of a thousand entries.
+pub fn catalog(bench: &Bench) {
+    const MEMBERS: usize = 200;
+    let package = Grown::new(bench, 111);
+    let (resources, tree) = (package.resources(), package.extracted());
+    let (folder, disk, scratch) = (
+        package.catalog(bench, MEMBERS),
+        bench.scratch(),
+        bench.scratch(),
+    );
+    let mut all = Vec::new();
+    for name in member_names(MEMBERS) {
+        output(
+            Command::new("cp")
+                .arg("-r")
+                .arg(&tree)
+                .arg(disk.path().join(&name)),
+        );
+        all.extend(resources.iter().cloned().map(|mut it| {
+            it.key = format!("{name}/SceneServer/layers/0/{}", it.key)
+                .trim_end_matches('/')
+                .into();
+            it.entry.clone_from(&it.key);
+            it
+        }));
+    }
+    rustix::fs::sync();
+    let sample = Resource::sample(&all, KEYS);
+    write_script(scratch.path(), &sample);
+    let mount = Mount::slpkfs(folder.path(), "allow_other");
+    let servers = [Nginx::start(mount.path()), Nginx::start(disk.path())];
+    let roots = servers
+        .each_ref()
+        .map(|it| it.layer.split("/city/").next().unwrap());
+    for client in roots.map(Client::new) {
+        sample.iter().for_each(|resource| client.check(resource));
+    }
+    let [ours, disk] = bench.medians(|| roots.map(|root| requests_a_second(scratch.path(), root)));
+    let (work, peer) = (
+        "nginx, random keys of 200 packages",
+        "nginx on the local disk",
+    );
+    row(
+        work,
+        Unit::PerSecond,
+        ours,
+        (peer, disk),
+        Target::AsFast(0.9),
+    );
+}
+
+fn write_script(folder: &Path, sample: &[Resource]) {
+    let keys: String = sample.iter().map(|it| it.key.clone() + "\n").collect();
+    fs::write(folder.join("keys"), keys).unwrap();
+    fs::write(folder.join("script.lua"), SCRIPT).unwrap();
 }
 
 /// `i3s-server` writes JSON anew, so there only the values have to agree.

@@ -5,6 +5,7 @@ use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use tempfile::TempDir;
 use zip::ZipArchive;
 
 use super::{Bench, output};
@@ -25,6 +26,7 @@ pub struct Resource {
     is_document: bool,
     pub stored_crc: u32,
     pub plain_crc: u32,
+    pub plain_size: u32,
 }
 
 impl Resource {
@@ -32,6 +34,7 @@ impl Resource {
         let (folder, name) = entry.rsplit_once('/').unwrap_or(("", entry));
         let stem = name.split('.').next().unwrap();
         let is_document = DOCUMENTS.contains(&stem);
+        let from_end = |at| u32::from_le_bytes(*stored[stored.len() - at..].first_chunk().unwrap());
         Self {
             entry: entry.to_owned(),
             key: match is_document || stem == "sharedResource" {
@@ -40,7 +43,8 @@ impl Resource {
             },
             is_document,
             stored_crc: crc32fast::hash(stored),
-            plain_crc: u32::from_le_bytes(stored[stored.len() - 8..][..4].try_into().unwrap()),
+            plain_crc: from_end(8),
+            plain_size: from_end(4),
         }
     }
 
@@ -80,6 +84,15 @@ impl Grown {
             fs::rename(partial, &path).unwrap();
         }
         Self { path }
+    }
+
+    /// Makes a folder that has the package under `count` names: `city`, and then `city1` and so on.
+    pub fn catalog(&self, bench: &Bench, count: usize) -> TempDir {
+        let folder = bench.scratch();
+        for name in member_names(count) {
+            fs::hard_link(&self.path, folder.path().join(name + ".slpk")).unwrap();
+        }
+        folder
     }
 
     /// Reads the whole file, which puts it in the page cache.
@@ -132,6 +145,10 @@ impl Grown {
         fs::rename(partial, &root).unwrap();
         root
     }
+}
+
+pub fn member_names(count: usize) -> impl Iterator<Item = String> {
+    std::iter::once("city".into()).chain((1..count).map(|number| format!("city{number}")))
 }
 
 /// The folder of the real test data and its tools.

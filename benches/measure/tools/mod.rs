@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub use bare::BareTree;
-pub use data::{Grown, Resource, evict, shared};
+pub use data::{Grown, Resource, evict, member_names, shared};
 pub use isolated::Isolated;
 pub use mount::Mount;
 pub use origin::serve_slowly;

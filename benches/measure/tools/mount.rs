@@ -13,20 +13,28 @@ use super::{Resource, Status, output, slpkfs};
 
 pub struct Mount {
     point: TempDir,
-    has_keys: bool,
+    /// The tree of keys lies here below the mount point, if the mount has one.
+    keys: Option<&'static str>,
 }
 
 impl Mount {
     pub fn slpkfs(source: &Path, options: &str) -> Self {
-        let mount = Self::empty(true);
+        let mount = Self::empty(Some(""));
         let mut command = slpkfs();
         command.arg("mount").args([source, mount.path()]);
         output(command.args(["-o", options]));
         mount
     }
 
+    /// Mounts a folder whose member `city` is the one to read.
+    pub fn catalog(folder: &Path) -> Self {
+        let mut mount = Self::slpkfs(folder, "ro");
+        mount.keys = Some("city");
+        mount
+    }
+
     pub fn fuse_zip(package: &Path) -> Self {
-        let mount = Self::empty(false);
+        let mount = Self::empty(None);
         output(
             Command::new("fuse-zip")
                 .arg("-r")
@@ -35,10 +43,10 @@ impl Mount {
         mount
     }
 
-    fn empty(has_keys: bool) -> Self {
+    fn empty(keys: Option<&'static str>) -> Self {
         Self {
             point: TempDir::with_prefix("slpkfs-bench-").unwrap(),
-            has_keys,
+            keys,
         }
     }
 
@@ -48,9 +56,9 @@ impl Mount {
 
     /// Where a resource is, and the CRC of what must be read there.
     pub fn locate(&self, resource: &Resource) -> (PathBuf, u32) {
-        match self.has_keys {
-            true => resource.in_tree(self.path()),
-            false => (self.path().join(&resource.entry), resource.stored_crc),
+        match self.keys {
+            Some(below) => resource.in_tree(&self.path().join(below)),
+            None => (self.path().join(&resource.entry), resource.stored_crc),
         }
     }
 

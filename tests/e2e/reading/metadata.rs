@@ -204,15 +204,20 @@ fn extended_attributes_give_the_type_and_the_archive_name() {
 fn a_listing_tells_the_kernel_what_a_lookup_would() {
     let scratch = Scratch::new();
     let package = scratch.sample("building");
-    let [walked, unlisted] = [(); 2].map(|()| Mount::new(&package, "ro,uid=7,gid=8,umask=027"));
-    let script = r#"cd "$1"; find . -print0 >"$3"
-        describe() { cd "$1"; xargs -0 stat --format '%n %i %F %a %h %u %g %s %b %o %x %y %z' <"$2"; }
-        diff <(describe "$1" "$3") <(describe "$2" "$3"); describe "$1" "$3""#;
-    let described = shell(script)
-        .args([walked.path(), unlisted.path(), &scratch.join("paths")])
-        .succeeds();
-    assert!(
-        described.contains("/nodes/0/attributes/f_1 "),
-        "{described}"
-    );
+    for (source, access) in [(&*package, "ro"), (&package, "rw"), (scratch.path(), "ro")] {
+        let mount = || Mount::new(source, &format!("{access},uid=7,gid=8,umask=027"));
+        let script = r#"cd "$1"; [[ -f $2 ]] || find . ! -regex '[.]/index[.].*' -print0 >"$2"
+            xargs -0 stat --format '%n %i %F %a %h %u %g %s %b %o %x %y %z' <"$2""#;
+        let list = Scratch::new();
+        let describe = |mount: Mount| {
+            let described = shell(script)
+                .args([mount.path(), &list.join("paths")])
+                .succeeds();
+            mount.unmount();
+            described
+        };
+        let (walked, unlisted) = (describe(mount()), describe(mount()));
+        assert!(walked.contains("/nodes/0/attributes/f_1 "), "{walked}");
+        assert_eq!(walked, unlisted);
+    }
 }

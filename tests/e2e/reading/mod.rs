@@ -4,6 +4,7 @@ mod archives;
 mod content;
 mod daemon;
 mod faults;
+mod kernel_caches;
 mod keyed;
 mod layouts;
 mod metadata;

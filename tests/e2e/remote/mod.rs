@@ -8,6 +8,7 @@ mod download;
 mod faults;
 mod freshness;
 mod guesses;
+mod interrupts;
 mod layers;
 mod pasted;
 mod ranges;
