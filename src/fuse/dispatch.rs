@@ -46,11 +46,15 @@ impl Requests {
                 drop(catch_unwind(AssertUnwindSafe(|| request(&fs))))
             }));
         } else {
-            drop(catch_unwind(AssertUnwindSafe(|| request(&self.fs))));
+            self.serve_here(request);
         }
         if let Some(device) = self.device.get() {
             self.spares.stand_aside(device);
         }
+    }
+
+    pub fn serve_here(&self, request: impl FnOnce(&Filesystem)) {
+        drop(catch_unwind(AssertUnwindSafe(|| request(&self.fs))));
     }
 
     /// Serves a request that changes nothing, and so can be interrupted.

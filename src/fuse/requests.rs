@@ -85,7 +85,8 @@ impl fuser::Filesystem for Requests {
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
-        self.serve(false, move |fs| fs.forget(inode.0, lookups));
+        // These come in batches, so the thread must not stand aside after each.
+        self.serve_here(|fs| fs.forget(inode.0, lookups));
     }
 
     fn getattr(&self, request: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
