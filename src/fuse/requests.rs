@@ -64,8 +64,7 @@ impl fuser::Filesystem for Requests {
         }
         // Read-ahead requests count as background ones, and a slow file must not use them all up.
         let _ = config.set_max_background(256);
-        // This also bounds the buffer that the kernel allocates for each read of a directory.
-        let _ = config.set_max_write(if self.fs.is_writable() { 1 << 20 } else { 4096 });
+        let _ = config.set_max_write(1 << 20);
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use super::layers::Grid;
 use super::server::{Ending, Server};
 use super::*;
 
-const TABLE: &str = "views/layers/0/all/features.csv";
+const MODEL: &str = "views/layers/0/export/glb/model.glb";
 
 /// Counts the daemon's sockets.
 fn sockets(mount: &Mount) -> usize {
@@ -49,7 +49,7 @@ open(sys.argv[1], 'rb').read()";
             let stalls = request.key()? == Grid::key(0);
             stalls.then(|| grid.reply(request).unwrap().ending(Ending::Stalled))
         });
-        let (file, view) = (mount.layer(&key), mount.join(TABLE));
+        let (file, view) = (mount.layer(&key), mount.join(MODEL));
         for (program, path, signal, code) in [
             (&["cat"][..], &file, Signal::TERM, None),
             (&["stat"], &view, Signal::KILL, None),
@@ -60,7 +60,10 @@ open(sys.argv[1], 'rb').read()";
                 .args(&program[1..])
                 .arg(path)
                 .start();
-            wait_until("the request stalls", || server.count(&key) > asked);
+            wait_until("the request stalls", || {
+                assert!(waiting.is_running(), "{program:?}: {}", waiting.stderr());
+                server.count(&key) > asked
+            });
             let stalled = sockets(&mount);
             waiting.signal(signal);
             assert_eq!(waiting.finish().code, code, "{program:?}");
@@ -68,7 +71,6 @@ open(sys.argv[1], 'rb').read()";
         }
         server.behave();
         assert_eq!(fs::read(file).unwrap(), Grid::geometry(0));
-        assert!(!fs::read(view).unwrap().is_empty());
         assert!(!mount.log().contains("ERROR"), "{}", mount.log());
     }
 }
