@@ -88,7 +88,9 @@ impl Filesystem {
             return;
         };
         let is_lasting = snapshot.lifetime == Lifetime::Forever;
-        if self.is_writable() && is_lasting && !snapshot.is_slow && !self.tree.is_remote {
+        // A file that has versions can change with no change of names, so its opens cannot be deferred.
+        let is_plain = snapshot.version == 0 && !snapshot.is_slow && !self.tree.is_remote;
+        if self.is_writable() && is_lasting && is_plain {
             let attributes = self.describe(inode, snapshot);
             self.inodes.write().note_attributes(attributes, generation);
         } else if self.keeps_snapshots() && (!is_lasting || bytes.as_slice().is_some()) {
