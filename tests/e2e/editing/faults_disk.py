@@ -7,6 +7,7 @@ import os
 import struct
 import subprocess
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 NEW_MOUNT_NAMESPACE, DETACH = 0x20000, 2
@@ -19,6 +20,15 @@ libc = ctypes.CDLL(None, use_errno=True)
 
 def run(*command: str | Path) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+def wait_until(is_done: Callable[[], bool], fault: str) -> None:
+    """Counts its own sleeps and not the clock, so that a run can be suspended for any time."""
+    for _ in range(30_000):
+        if is_done():
+            return
+        time.sleep(0.004)
+    raise AssertionError(fault)
 
 
 def enter_private_mounts(folder: Path) -> None:
@@ -62,10 +72,7 @@ class Disk:
         os.close(root)
 
     def restart(self) -> None:
-        deadline = time.monotonic() + 60
-        while libc.umount2(bytes(self.path), 0) != 0:
-            assert time.monotonic() < deadline, "the disk stays busy"
-            time.sleep(0.005)
+        wait_until(lambda: libc.umount2(bytes(self.path), 0) == 0, "the disk stays busy")
         self.mount()
 
     def fill(self) -> None:

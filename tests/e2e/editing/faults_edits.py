@@ -31,6 +31,8 @@ class Writer:
         # What the edit under way may leave instead, and the file that it writes to.
         self.possible: list[Files] = []
         self.writing: str | None = None
+        # The kind of that edit.
+        self.action: str | None = None
         self.count = 0
 
     def read(self) -> Files:
@@ -45,6 +47,7 @@ class Writer:
         lost = [name for name in self.names if found.get(name) != self.accepted.get(name)]
         assert found in [self.accepted, *self.possible], f"an accepted edit is lost: {lost}"
         self.accepted, self.possible, self.writing = found, [], None
+        self.action = None
 
     @contextlib.contextmanager
     def expecting(self, changes: dict[str, bytes | None]) -> Iterator[None]:
@@ -65,14 +68,22 @@ class Writer:
     def edit(self) -> None:
         name = self.random.choice(self.names)
         actions = [self.replace, self.append, self.overwrite, self.rename, self.remove]
-        self.writing = name
-        (self.random.choice(actions) if name in self.accepted else self.replace)(name)
-        self.writing = None
+        actions.append(self.substitute)
+        action = self.random.choice(actions) if name in self.accepted else self.replace
+        self.writing, self.action = name, action.__name__
+        action(name)
+        self.writing = self.action = None
 
     def replace(self, name: str) -> None:
         data = self.content()
         with self.expecting({name: data}):
             (self.layer / name).write_bytes(data)
+
+    def substitute(self, name: str) -> None:
+        """Writes another file and renames it over this one, as `sed -i` does."""
+        self.writing = other = self.random.choice([it for it in self.names if it != name])
+        self.replace(other)
+        self.rename(other, name)
 
     def append(self, name: str) -> None:
         data = self.content()[:3000]
@@ -97,9 +108,9 @@ class Writer:
                         assert os.pwrite(file.fileno(), part, offset) == len(part)
                     writers[0].close()
 
-    def rename(self, name: str) -> None:
+    def rename(self, name: str, other: str | None = None) -> None:
         self.writing = None
-        other = self.random.choice([it for it in self.names if it != name])
+        other = other or self.random.choice([it for it in self.names if it != name])
         with self.expecting({name: None, other: self.accepted[name]}):
             (self.layer / name).rename(self.layer / other)
 
@@ -130,5 +141,7 @@ class TableWriter(Writer):
             row[column] = f"house {self.random.randrange(10**9)}"
         text = io.StringIO()
         csv.writer(text).writerows(rows)
+        self.action = "table save"
         with self.expecting({TABLE: repr(rows).encode()}):
             (self.layer / TABLE).write_bytes(text.getvalue().encode())
+        self.action = None
