@@ -1,7 +1,7 @@
 //! Writes a package into a replacement file, syncs it, and reads it back.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -10,7 +10,7 @@ use super::error::{At, Error, Result};
 use super::replacement::Replacement;
 use crate::format::zip::writer::{Writer, overhead};
 use crate::source::package::{Package, verify_crc};
-use crate::source::{self, Blob, Origin, Source, Streamed};
+use crate::source::{self, Blob, Bytes, Origin, Source, Streamed};
 use crate::store::decode;
 use crate::store::package_file::PackageFile;
 
@@ -24,6 +24,8 @@ pub struct EntryWriter<'a> {
     count: u64,
     /// These entries were copied with the wrong CRC that they came with.
     known_damaged: Vec<String>,
+    /// A source's error has no kind, so this tells that the last write found the disk full.
+    is_disk_full: bool,
 }
 
 impl EntryWriter<'_> {
@@ -47,6 +49,7 @@ impl EntryWriter<'_> {
             Some(held) => self.zip.add(name, crc, held),
             None => (self.zip).add_from(name, crc, stored.size(), decode::buffered(stored)),
         };
+        self.is_disk_full = (written.as_ref()).is_err_and(|it| it.kind() == ErrorKind::StorageFull);
         written.map_err(|cause| source::Error::io(self.label, cause))
     }
 }
@@ -70,16 +73,12 @@ pub fn uncopiable(error: source::Error) -> source::Error {
     source::Error::damaged(damage.file, format_args!("{}; {advice}", damage.cause))
 }
 
-/// Indexes the package in the first `size` bytes of a file that was just written.
-pub fn open_written(file: &File, size: u64, target: &Path) -> Result<Package> {
+/// Returns the first `size` bytes of a file that was just written, and their origin.
+pub fn written_bytes(file: &File, size: u64, target: &Path) -> Result<(Bytes, Origin)> {
     let label = target.display().to_string();
     let mtime = file.metadata().and_then(|it| it.modified()).at(target)?;
     let bytes = PackageFile::over(file, size, &label)?;
-    Ok(Package::open(
-        bytes,
-        Origin::local(label, mtime, true),
-        |_| None,
-    )?)
+    Ok((bytes, Origin::local(label, mtime, true)))
 }
 
 /// Writes the entries that `fill` adds, and returns the package once every entry has been read
@@ -101,15 +100,20 @@ pub fn write_package(
             label: &label,
             count: 0,
             known_damaged: Vec::new(),
+            is_disk_full: false,
         };
-        fill(&mut writer)?;
+        match fill(&mut writer) {
+            Err(_) if writer.is_disk_full => return Err(rustix::io::Errno::NOSPC).at(target),
+            filled => filled?,
+        }
         let (count, known_damaged) = (writer.count, writer.known_damaged);
         writer.zip.finish().at(target)?;
         replacement.copy_attributes()?;
         (file.set_modified(SystemTime::now().max(earliest))).at(target)?;
         let syncing = scope.spawn(|| output.sync());
 
-        let package = open_written(file, file.metadata().at(target)?.len(), target)?;
+        let (bytes, origin) = written_bytes(file, file.metadata().at(target)?.len(), target)?;
+        let package = Package::open(bytes, origin, |_| None)?;
         let failed = |cause| Error::FailedReadBack(target.clone(), cause);
         let found = read_back(&package, &known_damaged).map_err(|it| failed(it.to_string()))?;
         if found != count {
@@ -145,4 +149,25 @@ pub fn stored_size(source: &dyn Source) -> source::Result<u64> {
         Ok(())
     })?;
     Ok(total)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pack::Existing;
+
+    #[test]
+    fn a_disk_that_fills_at_any_point_of_a_copy_is_told_as_no_room() {
+        let folder = tempfile::tempdir().unwrap();
+        for megabytes in [0, 1, 20] {
+            let target = folder.path().join("city.slpk");
+            let mut replacement = Replacement::begin(&target, 0, Existing::Refuse).unwrap();
+            replacement.file = File::options().write(true).open("/dev/full").unwrap();
+            let fill = |to: &mut EntryWriter<'_>| Ok(to.add("a", &vec![0; megabytes << 20])?);
+            let written = write_package(&replacement, 0, &|_, _| (), SystemTime::now(), fill);
+            let error = written.err().unwrap();
+            assert!(error.is_no_room(), "{error}");
+            assert!(error.to_string().contains("city.slpk: No space"), "{error}");
+        }
+    }
 }

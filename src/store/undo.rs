@@ -5,17 +5,20 @@
 //! Cutting it off is the one step that completes the commit.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Write};
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::time::{Duration, UNIX_EPOCH};
 
-use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
+use rustix::fs::{Advice, OFlags, fadvise, fcntl_getfl, fcntl_setfl};
 
 const VERSION: u32 = 1;
 const MAGIC: &[u8; 12] = b"slpkfs-undo\n";
 const TRAILER_BYTES: usize = 60;
 const BLOCK_BYTES: usize = 4096;
+/// The largest block that a filesystem has on Linux.
+const LARGEST_BLOCK_BYTES: u64 = 64 << 10;
 const PIECE_BYTES: u64 = 1 << 20;
 /// The saved bytes include the old end record. This many zeros keep zip readers from finding it.
 const ZERO_BYTES: u64 = 256 << 10;
@@ -84,6 +87,13 @@ pub fn is_pending(file: &File) -> bool {
     matches!(find(file), Ok(Some(_)))
 }
 
+/// Returns the old bytes that cutting a file to `new_size` destroys even if a power cut takes the
+/// new size back. ext4 and XFS first write zeros over the rest of the last block.
+pub fn zeroed_by_cut(old_size: u64, new_size: u64) -> Option<Range<u64>> {
+    Some(new_size..old_size.min(new_size.next_multiple_of(LARGEST_BLOCK_BYTES)))
+        .filter(|range| !range.is_empty())
+}
+
 /// Returns how much of the disk a record of these ranges takes.
 pub fn room_for(ranges: &[Range<u64>]) -> u64 {
     saved_bytes(ranges) + 3 * BLOCK_BYTES as u64
@@ -95,9 +105,10 @@ fn saved_bytes(ranges: &[Range<u64>]) -> u64 {
 
 /// Saves `ranges` of the file beyond both its size and `new_size`. Once this has returned, they may
 /// be overwritten.
-pub fn begin(mut file: &File, ranges: &[Range<u64>], new_size: u64) -> io::Result<()> {
+pub fn begin(file: &File, ranges: &[Range<u64>], new_size: u64) -> io::Result<()> {
     let (old, block) = (file.metadata()?, BLOCK_BYTES as u64);
-    let start = old.len().max(new_size).next_multiple_of(block);
+    // The record must not begin in a block that a cut may zero.
+    let start = (old.len().max(new_size)).next_multiple_of(LARGEST_BLOCK_BYTES);
     let end = start + saved_bytes(ranges);
     let last_block = (end + ZERO_BYTES).next_multiple_of(block);
     let old_mtime = old.modified()?.duration_since(UNIX_EPOCH);
@@ -110,8 +121,7 @@ pub fn begin(mut file: &File, ranges: &[Range<u64>], new_size: u64) -> io::Resul
     // The trailer comes first, so that a record which is cut short can be found and removed.
     write_trailer(file, &trailer, last_block)?;
 
-    file.seek(SeekFrom::Start(start))?;
-    let mut output = flate2::CrcWriter::new(BufWriter::with_capacity(64 << 10, file));
+    let mut output = flate2::CrcWriter::new(BufWriter::with_capacity(64 << 10, At(file, start)));
     for range in ranges {
         output.write_all(&range.start.to_le_bytes())?;
         output.write_all(&(range.end - range.start).to_le_bytes())?;
@@ -122,6 +132,34 @@ pub fn begin(mut file: &File, ranges: &[Range<u64>], new_size: u64) -> io::Resul
 
     (trailer.saved, trailer.saved_crc) = (start..end, output.crc().sum());
     write_trailer(file, &trailer, last_block)
+}
+
+/// Writes at an offset. A large piece is sent on to the disk at once, so that the disk works while
+/// the next is made, and the sync at the end finds little left to do.
+pub fn write_through(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    const STRIDE: u64 = 4 << 20;
+    file.write_all_at(bytes, offset)?;
+    let [start, end] = [offset, offset + bytes.len() as u64].map(|it| it / STRIDE * STRIDE);
+    if start < end {
+        // This advice starts the writing of dirty pages, and drops only those that are clean.
+        let _ = fadvise(file, start, NonZeroU64::new(end - start), Advice::DontNeed);
+    }
+    Ok(())
+}
+
+/// A file, and the offset of the next write to it.
+struct At<'a>(&'a File, u64);
+
+impl Write for At<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        write_through(self.0, bytes, self.1)?;
+        self.1 += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Writes past the page cache where that is possible. With the cache, ext4 may put a file's new

@@ -109,7 +109,11 @@ impl Xfs {
     fn new(folder: &Path, size: u64) -> Self {
         let (image, point) = (folder.join("image"), folder.join("xfs"));
         fs::create_dir(&point).unwrap();
-        File::create(&image).unwrap().set_len(size).unwrap();
+        let whole_sectors = size.next_multiple_of(1 << 20);
+        File::create(&image)
+            .unwrap()
+            .set_len(whole_sectors)
+            .unwrap();
         output(Command::new("mkfs.xfs").arg("-q").arg(&image));
         // Without direct I/O, the copy would pass through the page cache twice.
         let attach = ["--find", "--show", "--direct-io=on"];

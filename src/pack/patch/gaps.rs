@@ -4,8 +4,10 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
+use std::sync::Arc;
 
-use super::layout::{Layout, LayoutBuilder, NewEntry};
+use super::builder::{LayoutBuilder, NewEntry};
+use super::layout::Layout;
 use super::survey::{Fate, Slot, Survey};
 use crate::format::zip::records::{LEAST_PADDING, MOST_PADDING};
 use crate::pack::error::Result;
@@ -13,7 +15,7 @@ use crate::pack::error::Result;
 /// A filler is less than twice this long, so that it never needs Zip64 sizes.
 const FILLER_BYTES: u64 = 1 << 30;
 
-pub fn lay_out(survey: &Survey<'_>, target: &Path) -> Result<Layout> {
+pub fn lay_out(survey: &Survey<'_>, target: &Path) -> Result<Arc<Layout>> {
     let mut layout = LayoutBuilder::new(survey, target);
     let mut entries = Vec::new();
     for slot in &survey.slots {

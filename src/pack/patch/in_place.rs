@@ -3,14 +3,14 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use indicatif::HumanBytes;
 
 use super::gaps;
-use super::layout::{Layout, Piece};
+use super::layout::{Layout, Piece, read_back};
 use super::survey::Survey;
 use crate::pack::error::{At, Error, Result};
 use crate::pack::replacement::free_bytes;
@@ -57,7 +57,9 @@ pub fn write_in_place(
     let changed = changed_ranges(&layout, &file, old_bytes.size()).at(target)?;
     let size_of = |range: &Range<u64>| range.end - range.start;
     let growth = layout.size.saturating_sub(old_bytes.size());
-    ensure_room(target, undo::room_for(&changed) + growth)?;
+    let mut saved = changed.clone();
+    saved.extend(undo::zeroed_by_cut(old_bytes.size(), layout.size));
+    ensure_room(target, undo::room_for(&saved) + growth)?;
     let overwritten = keep_for_readers(survey, &layout, &file, target)?;
 
     if !lock_alone(&old.file, &file).at(target)? {
@@ -72,22 +74,24 @@ pub fn write_in_place(
     };
     let file = &in_place.file;
     old.set_overwritten(Some(overwritten));
-    undo::begin(file, &changed, layout.size).at(target)?;
+    let package = layout.write_with((file, target), survey, || {
+        undo::begin(file, &saved, layout.size).at(target)?;
 
-    let (mut done, total) = (0, changed.iter().map(size_of).sum::<u64>() + growth);
-    let written = layout.for_each_new(|offset, chunk| {
-        let next = changed.get(changed.partition_point(|range| range.end <= offset));
-        let end = offset + chunk.len() as u64;
-        if end > old_bytes.size() || next.is_some_and(|range| range.start <= offset) {
-            file.write_all_at(chunk, offset)?;
-            done += chunk.len() as u64;
-            progress(done, total);
-        }
+        let (mut done, total) = (0, changed.iter().map(size_of).sum::<u64>() + growth);
+        let written = layout.for_each_new(|offset, chunk| {
+            let next = changed.get(changed.partition_point(|range| range.end <= offset));
+            let end = offset + chunk.len() as u64;
+            if end > old_bytes.size() || next.is_some_and(|range| range.start <= offset) {
+                undo::write_through(file, chunk, offset)?;
+                done += chunk.len() as u64;
+                progress(done, total);
+            }
+            Ok(())
+        });
+        written.at(target)?;
+        in_place.set_mtime();
         Ok(())
-    });
-    written.at(target)?;
-    in_place.set_mtime();
-    let package = layout.read_back(file, target, survey)?;
+    })?;
     Ok((in_place, package))
 }
 
@@ -138,14 +142,13 @@ fn ensure_room(target: &Path, size: u64) -> Result<()> {
 fn changed_ranges(layout: &Layout, file: &File, old_size: u64) -> io::Result<Vec<Range<u64>>> {
     let (mut ranges, mut present) = (Vec::<Range<u64>>::new(), Vec::new());
     layout.for_each_new(|offset, chunk| {
-        present.resize(
-            old_size.saturating_sub(offset).min(chunk.len() as u64) as usize,
-            0,
-        );
-        file.read_exact_at(&mut present, offset)?;
-        let end = offset + present.len() as u64;
+        let end = old_size.min(offset + chunk.len() as u64);
+        // A directory that has moved differs at once, and need not be read.
+        let mut has = |bytes: &[u8]| read_back(file, offset, bytes, &mut present).is_ok();
+        let is_within = offset + chunk.len() as u64 <= old_size;
         match ranges.last_mut() {
-            _ if present.is_empty() || present == chunk => {}
+            _ if end <= offset => {}
+            _ if is_within && has(&chunk[..chunk.len().min(512)]) && has(chunk) => {}
             Some(last) if last.end == offset => last.end = end,
             _ => ranges.push(offset..end),
         }

@@ -5,18 +5,19 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::layout::{Layout, LayoutBuilder, Piece};
+use super::builder::LayoutBuilder;
+use super::layout::{Layout, Piece, read_back};
 use super::survey::{Fate, LEAST_SHARED_BYTES, Slot, Survey};
 use crate::format::zip::records::{LEAST_PADDING, MOST_PADDING};
 use crate::pack::error::{At, Error, Result};
 use crate::pack::replacement::{Replacement, ensure_room};
 use crate::pack::writer::Progress;
 use crate::source::package::Package;
-use crate::store::undo::for_each_piece;
+use crate::store::undo::{for_each_piece, write_through};
 
 /// Returns the size of a block, if the replacement can share blocks with the package.
 pub fn shared_block_size(package: &Package, replacement: &Replacement) -> Result<Option<u64>> {
@@ -49,33 +50,29 @@ pub fn write_shared(
     let total = layout.size - shared_bytes;
     ensure_room(target, total)?;
 
-    for (offset, range) in shared {
-        share(old, range, file, offset).at(target)?;
-    }
-    let mut done = 0;
-    let mut write = |offset, chunk: &[u8]| {
-        done += chunk.len() as u64;
-        progress(done, total);
-        file.write_all_at(chunk, offset)
-    };
-    for_each_copied(old, &copied, &mut write).at(target)?;
-    layout.for_each_new(write).at(target)?;
-    replacement.copy_attributes()?;
-    (file.set_modified(SystemTime::now().max(earliest))).at(target)?;
+    layout.write_with((file, target), survey, || {
+        for (offset, range) in shared {
+            share(old, range, file, offset).at(target)?;
+        }
+        let mut done = 0;
+        let mut write = |offset, chunk: &[u8]| {
+            done += chunk.len() as u64;
+            progress(done, total);
+            write_through(file, chunk, offset)
+        };
+        for_each_copied(old, &copied, &mut write).at(target)?;
+        layout.for_each_new(write).at(target)?;
+        replacement.copy_attributes()?;
+        (file.set_modified(SystemTime::now().max(earliest))).at(target)?;
 
-    let mut found = Vec::new();
-    let compared = for_each_copied(old, &copied, |offset, wanted| {
-        found.resize(wanted.len(), 0);
-        file.read_exact_at(&mut found, offset)?;
-        let differs = || io::Error::other(format!("it differs after byte {offset}"));
-        (found == wanted).then_some(()).ok_or_else(differs)
-    });
-    compared.map_err(|cause| Error::FailedReadBack(target.clone(), cause.to_string()))?;
-    layout.read_back(file, target, survey)
+        let mut found = Vec::new();
+        let compared = for_each_copied(old, &copied, |at, it| read_back(file, at, it, &mut found));
+        compared.map_err(|cause| Error::FailedReadBack(target.clone(), cause.to_string()))
+    })
 }
 
 /// Keeps the order of the entries, as a plain copy does.
-fn lay_out(survey: &Survey<'_>, target: &Path, block: u64) -> Result<Layout> {
+fn lay_out(survey: &Survey<'_>, target: &Path, block: u64) -> Result<Arc<Layout>> {
     let mut layout = LayoutBuilder::new(survey, target);
     let continues =
         |a: &Slot, b: &Slot| a.keeps_data() && matches!(b.fate, Fate::Stays | Fate::StaysUnread);

@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use crate::format::keys;
 use crate::format::zip::records::{self, Header, LEAST_PADDING};
-use crate::format::zip::{Method, filler, local};
+use crate::format::zip::{Method, filler, hash_index, local};
 use crate::source::package::Package;
-use crate::source::{Bytes, Result};
+use crate::source::{Bytes, Result, Source};
 
 /// A writer gives every header the same extra fields, and they are no longer than this.
 const USUAL_EXTRA_BYTES: u64 = 64;
@@ -20,7 +20,7 @@ pub struct Edits<'a> {
     /// Each edited name, and whether it has content afterwards.
     pub names: BTreeMap<&'a str, bool>,
     /// Returns the bytes to store under a name.
-    pub content: &'a dyn Fn(&str) -> Result<Bytes>,
+    pub content: &'a (dyn Fn(&str) -> Result<Bytes> + Sync),
 }
 
 /// What becomes of an entry of the old package.
@@ -40,7 +40,8 @@ pub enum Fate {
 
 /// An entry of the old package.
 pub struct Slot {
-    name: Range<usize>,
+    /// Its place among the files of the directory.
+    number: u32,
     pub header_offset: u64,
     pub data_start: u64,
     pub size: u64,
@@ -68,18 +69,36 @@ pub struct Survey<'a> {
     pub(super) zeros: Vec<Range<u64>>,
     /// No entry that is shown as a file lies past this offset.
     pub(super) entries_end: u64,
-    names: String,
+    /// The names of the files one after another, and where each starts and the last one ends.
+    names: (String, Vec<usize>),
+    digests: Vec<[u64; 2]>,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(package: &'a Package, edits: &'a Edits<'a>) -> Result<Self> {
+        // The scan leaves a core idle, on which the names are hashed for the new index.
+        let mut digests = Vec::with_capacity(package.entry_count() as usize);
+        let survey = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                package.walk(&mut |name, _| {
+                    digests.push(hash_index::Record::new(name.as_bytes(), 0).digest);
+                    Ok(())
+                })
+            });
+            Self::scan(package, edits)
+        })?;
+        Ok(Self { digests, ..survey })
+    }
+
+    fn scan(package: &'a Package, edits: &'a Edits<'a>) -> Result<Self> {
         let mut survey = Self {
             package,
             edits,
             slots: Vec::with_capacity(package.entry_count() as usize),
             zeros: Vec::new(),
             entries_end: package.directory_offset(),
-            names: String::new(),
+            names: (String::new(), vec![0]),
+            digests: Vec::new(),
         };
         let (mut fillers, mut index_offset) = (Vec::new(), 0);
         package.scan_entries(|name, record| {
@@ -98,10 +117,11 @@ impl<'a> Survey<'a> {
             let is_regular = record.name == name.as_bytes()
                 && !record.has_descriptor
                 && record.flags & needed_flags == needed_flags;
-            let start = survey.names.len();
-            survey.names.push_str(name);
+            let (names, starts) = &mut survey.names;
+            names.push_str(name);
+            starts.push(names.len());
             survey.slots.push(Slot {
-                name: start..survey.names.len(),
+                number: survey.slots.len() as u32,
                 header_offset: record.header_offset,
                 data_start: 0,
                 size: record.size,
@@ -190,12 +210,18 @@ impl<'a> Survey<'a> {
     }
 
     pub(super) fn header(&self, slot: &Slot) -> Header<'_> {
+        let ((names, starts), number) = (&self.names, slot.number as usize);
         Header {
-            name: &self.names[slot.name.clone()],
+            name: &names[starts[number]..starts[number + 1]],
             crc: slot.crc,
             size: slot.size,
             flags: slot.flags,
         }
+    }
+
+    /// Returns what the hash index holds for the entry's name.
+    pub(super) fn digest(&self, slot: &Slot) -> [u64; 2] {
+        self.digests[slot.number as usize]
     }
 
     /// Lists the names that the edits add to the package.

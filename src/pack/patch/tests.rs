@@ -1,7 +1,9 @@
 //! Long seeded sequences of commits, each read back with the `zip` crate.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io::{Cursor, Read};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
@@ -91,7 +93,15 @@ fn a_thousand_commits_in_place_reuse_the_gaps() {
     let most = commit_often(Files::new(), (8, 90_000), |survey, path, _| {
         let write = || write_in_place(survey, path, &|_, _| (), UNIX_EPOCH).unwrap();
         let before = std::fs::read(path).unwrap();
-        drop(write());
+        let (unfinished, package) = write();
+        // A power cut in the last step may leave the old size, and zeros to the end of a block.
+        let (file, size) = (
+            File::options().write(true).open(path),
+            package.bytes().size(),
+        );
+        let zeros = vec![0; (size.next_multiple_of(64 << 10) - size) as usize];
+        file.unwrap().write_all_at(&zeros, size).unwrap();
+        drop((unfinished, package));
         assert!(std::fs::read(path).unwrap() == before, "it is not undone");
         write().0.complete().unwrap();
     });

@@ -117,6 +117,36 @@ pub struct Index {
     pub starts: Vec<u32>,
 }
 
+/// Writes the names of files in turn, and keeps the folders that each shares with the one before.
+#[derive(Default)]
+pub struct Paths {
+    text: String,
+    /// Each folder of the last name has here its position, and its end in `text` with its slash.
+    folders: Vec<(u32, usize)>,
+}
+
+impl Paths {
+    pub fn of_file(&mut self, index: &Index, position: u32) -> &str {
+        let link = index.files[position as usize];
+        self.enter(index, link.parent);
+        self.text.push_str(index.names.get(link.name));
+        &self.text
+    }
+
+    fn enter(&mut self, index: &Index, folder: u32) {
+        let known = self.folders.iter().rposition(|it| it.0 == folder);
+        if known.is_some() || folder == 0 {
+            self.folders.truncate(known.map_or(0, |at| at + 1));
+            return self.text.truncate(self.folders.last().map_or(0, |it| it.1));
+        }
+        let link = index.folders[folder as usize];
+        self.enter(index, link.parent);
+        self.text.push_str(index.names.get(link.name));
+        self.text.push('/');
+        self.folders.push((folder, self.text.len()));
+    }
+}
+
 impl Index {
     pub fn link(&self, id: Id) -> Option<Link> {
         match id.kind() {

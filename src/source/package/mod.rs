@@ -16,10 +16,11 @@ mod tests;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 
 use entry::Entry;
 pub use entry::verify as verify_crc;
-use index::{Condition, Id, Index, Location};
+use index::{Condition, Id, Index, Location, Paths};
 use md5::{Digest, Md5};
 use opening::RootRule;
 use read_ahead::ReadAhead;
@@ -39,6 +40,7 @@ pub struct Package {
     code_page: CodePage,
     origin: Origin,
     key: Key,
+    identity: OnceLock<String>,
 }
 
 impl Package {
@@ -53,6 +55,7 @@ impl Package {
             code_page,
             origin,
             key: Key::unique(),
+            identity: OnceLock::new(),
         };
         if let Some(marker) = marker {
             let entry = package.entry(marker, &package.origin.label);
@@ -65,6 +68,16 @@ impl Package {
         Ok(package)
     }
 
+    /// Keeps the index, and reads from `bytes`, which the caller has found to be a true copy.
+    pub fn moved_to(self, bytes: Bytes, origin: Origin) -> Result<Self> {
+        Ok(Self {
+            directory: opening::locate(&bytes, &origin.label)?,
+            bytes,
+            origin,
+            ..self
+        })
+    }
+
     /// Returns the name of the file that marked the root, if any did.
     pub fn marker(&self) -> Option<&str> {
         self.marker.map(|id| self.index.name(id))
@@ -73,18 +86,24 @@ impl Package {
     /// The identity is the same for two packages just when they hold the same entries in the same
     /// order. Staged edits record it, so it must not change from one release to the next.
     pub fn identity(&self) -> String {
+        self.identity.get_or_init(|| self.digest()).clone()
+    }
+
+    fn digest(&self) -> String {
         let mut digest = Md5::new();
         let mut record = Vec::new();
         let visited = self.for_each_file(|name, id| {
             let location = &self.index.locations[id.position()];
-            record.clear();
             record.extend_from_slice(name.as_bytes());
             record.push(0);
             record.extend_from_slice(&location.size.to_le_bytes());
             record.extend_from_slice(&location.crc.to_le_bytes());
-            digest.update(&record);
+            if record.len() >= 1 << 14 {
+                digest.update(record.drain(..));
+            }
             Ok(())
         });
+        digest.update(record);
         debug_assert!(visited.is_ok());
         format!("{:032x}", u128::from_be_bytes(digest.finalize().into()))
     }
@@ -135,7 +154,8 @@ impl Package {
         &self,
         mut visit: impl FnMut(Option<(&str, bool)>, &Record<'_>),
     ) -> Result<()> {
-        let (mut files, mut name) = ((0..).zip(&self.index.locations).peekable(), String::new());
+        let mut files = (0..).zip(&self.index.locations).peekable();
+        let mut paths = Paths::default();
         self.scan_records(|record| {
             let is_next = |(_, it): &(u32, &Location)| {
                 (it.header_offset, it.size, it.crc)
@@ -143,10 +163,9 @@ impl Package {
             };
             match files.next_if(is_next) {
                 Some((position, location)) if location.condition != Condition::Superseded => {
-                    name.clear();
-                    self.index.write_path(Id::file(position), &mut name);
+                    let name = paths.of_file(&self.index, position);
                     visit(
-                        Some((&name, location.condition == Condition::Sound)),
+                        Some((name, location.condition == Condition::Sound)),
                         &record,
                     );
                 }
@@ -223,12 +242,10 @@ impl Package {
     }
 
     fn for_each_file(&self, mut visit: impl FnMut(&str, Id) -> Result<()>) -> Result<()> {
-        let mut name = String::new();
+        let mut paths = Paths::default();
         for (position, location) in (0..).zip(&self.index.locations) {
             if location.condition != Condition::Superseded {
-                name.clear();
-                self.index.write_path(Id::file(position), &mut name);
-                visit(&name, Id::file(position))?;
+                visit(paths.of_file(&self.index, position), Id::file(position))?;
             }
         }
         Ok(())
