@@ -26,6 +26,8 @@ pub struct Batch<'a> {
     files: HashMap<String, bool>,
     /// The data files that the batch has made. They are removed unless it is applied.
     made: Vec<u64>,
+    /// The data files whose bytes are on disk already.
+    synced: Vec<u64>,
 }
 
 impl Drop for Batch<'_> {
@@ -44,6 +46,7 @@ impl<'a> Batch<'a> {
             recorded: Vec::new(),
             files: HashMap::new(),
             made: Vec::new(),
+            synced: Vec::new(),
         }
     }
 
@@ -91,6 +94,7 @@ impl<'a> Batch<'a> {
 
     /// Saves a draft as the entry `name`, which is stored gzipped if `gzip`.
     pub fn put_draft(&mut self, name: &str, gzip: bool, draft: &Draft) {
+        self.synced.extend(draft.synced);
         self.put(name, draft.as_staged(gzip), draft.as_staged(gzip));
     }
 
@@ -186,7 +190,7 @@ impl<'a> Batch<'a> {
     /// Records the changes and shows them. `Stage::sync` makes them survive a power cut.
     pub fn apply(mut self) -> Result<()> {
         let recorded = std::mem::take(&mut self.recorded);
-        (self.state.recorder()).record(self.overlay, recorded, &self.shown)?;
+        (self.state.recorder()).record(self.overlay, recorded, &self.shown, &self.synced)?;
         self.made.clear();
         Ok(())
     }

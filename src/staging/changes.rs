@@ -105,10 +105,20 @@ pub struct StemGroup {
     pub last_mtime: u64,
 }
 
+/// The subfolders of one folder that have been made, removed or edited in.
+#[derive(Debug, Default, Clone)]
+pub struct StagedFolders {
+    /// This list only grows.
+    pub names: Vec<String>,
+    /// How many of them are not removed.
+    pub present: u32,
+}
+
 /// The sum of a list of [`Change`]s, by folder and stem, which is how lookups ask for it.
 #[derive(Debug, Default, Clone)]
 pub struct Changes {
     folders: BTreeMap<String, BTreeMap<String, StemGroup>>,
+    subfolders: HashMap<String, StagedFolders>,
     /// For each data file, how many names refer to it, and how many of its bytes count.
     data_files: HashMap<u64, (u32, u64)>,
 }
@@ -148,6 +158,15 @@ impl Changes {
 
     fn set(&mut self, name: &str, kind: Kind, staged: Staged, mtime: u64) -> Option<Staged> {
         let (folder, leaf) = keys::split(name);
+        if kind == Kind::Folder {
+            let before = self.get(name, kind).map(|it| *it == Staged::Folder);
+            let folders = self.subfolders.entry(folder.to_owned()).or_default();
+            folders
+                .names
+                .extend(before.is_none().then(|| leaf.to_owned()));
+            folders.present += u32::from(staged == Staged::Folder);
+            folders.present -= u32::from(before == Some(true));
+        }
         let groups = self.folders.entry(folder.to_owned()).or_default();
         let group = groups.entry(keys::stem(leaf).to_owned()).or_default();
         group.last_mtime = group.last_mtime.max(mtime);
@@ -166,6 +185,10 @@ impl Changes {
 
     pub fn groups(&self, folder: &str) -> impl Iterator<Item = &StemGroup> {
         (self.folders.get(folder).into_iter()).flat_map(BTreeMap::values)
+    }
+
+    pub fn subfolders(&self, folder: &str) -> Option<&StagedFolders> {
+        self.subfolders.get(folder)
     }
 
     pub fn get(&self, name: &str, kind: Kind) -> Option<&Staged> {

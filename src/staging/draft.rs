@@ -21,6 +21,8 @@ pub struct Draft {
     pub(super) torn_at: Option<u64>,
     /// Whether the content differs from what the journal has.
     is_dirty: bool,
+    /// The data file whose bytes are all on disk, if nothing was written to it since.
+    pub(super) synced: Option<u64>,
     seen: MtimeSeen,
     /// The draft of an unlinked file has no log, as no view depends on it.
     pub(super) log: Option<Arc<Mutex<EditLog>>>,
@@ -41,6 +43,7 @@ impl Draft {
             mtime,
             torn_at: None,
             is_dirty: true,
+            synced: None,
             seen: MtimeSeen::No,
             log: None,
         }
@@ -114,6 +117,7 @@ impl Draft {
     /// The mtime moves when writing starts, and again when it ends if it was seen in between.
     /// Moving it at each write would carry it hours ahead.
     fn note_change(&mut self) {
+        self.synced = None;
         if !self.is_dirty {
             (self.mtime, self.is_dirty, self.seen) = (next_after(self.mtime), true, MtimeSeen::No);
         } else if self.seen == MtimeSeen::WithThisContent {
@@ -129,7 +133,9 @@ impl Draft {
         if self.seen == MtimeSeen::WithOlderContent {
             (self.mtime, self.seen) = (next_after(self.mtime), MtimeSeen::No);
         }
-        Ok(self.data.sync()?)
+        self.data.sync()?;
+        self.synced = Some(self.data.id);
+        Ok(())
     }
 
     pub fn mark_saved(&mut self) {

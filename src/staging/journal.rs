@@ -18,6 +18,9 @@ use crate::limits;
 const VERSION: u32 = 1;
 /// This much stays allocated past the end, so that a file can still be removed on a full disk.
 const SPARE_BYTES: u64 = 32 << 10;
+/// After this many lines that were each synced alone, the journal is padded to whole blocks.
+const LINES_BEFORE_PADDING: u32 = 4;
+const BLOCK_BYTES: u64 = 4096;
 
 /// The journal's first line, which says what the edits apply to.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -138,13 +141,17 @@ pub struct Journal {
     length: u64,
     allocated: u64,
     unsynced: bool,
+    /// Spaces follow the last line up to here. They read as a cut tail, and a line that overwrites
+    /// them leaves the file's size as it is, which makes its sync cheaper.
+    padded_to: u64,
+    lines_synced_alone: u32,
 }
 
 impl Journal {
     /// Writes the header to an empty file.
     pub fn start(file: File, header: &Header) -> io::Result<Self> {
         let mut journal = Self::resume(file, 0)?;
-        journal.write(&header_line(header)?).map(|()| journal)
+        journal.write(header_line(header)?).map(|()| journal)
     }
 
     /// Goes on after the first `length` bytes, and drops the rest.
@@ -155,6 +162,8 @@ impl Journal {
             length,
             allocated: 0,
             unsynced: true,
+            padded_to: 0,
+            lines_synced_alone: 0,
         })
     }
 
@@ -162,15 +171,28 @@ impl Journal {
         if !has_sound_names(record) {
             return Err(io::Error::other("a package cannot hold this name"));
         }
-        self.write(&line(record)?)
+        self.write(line(record)?)
     }
 
-    fn write(&mut self, line: &[u8]) -> io::Result<()> {
+    fn write(&mut self, mut line: Vec<u8>) -> io::Result<()> {
+        if self.unsynced {
+            self.lines_synced_alone = 0;
+            // Of two unsynced lines in the padding, a power cut might keep only the later.
+            if self.padded_to > self.length {
+                self.file.set_len(self.length)?;
+                self.file.sync_data()?;
+                (self.padded_to, self.allocated) = (0, 0);
+            }
+        }
+        let end = self.length + line.len() as u64;
+        if self.lines_synced_alone >= LINES_BEFORE_PADDING && end > self.padded_to {
+            self.padded_to = end.next_multiple_of(BLOCK_BYTES);
+            line.resize((self.padded_to - self.length) as usize, b' ');
+        }
         // After a failure the next line starts at the same place, and what is left of this one
         // has no line end, so it reads as a cut tail.
-        self.file.write_all_at(line, self.length)?;
-        self.length += line.len() as u64;
-        self.unsynced = true;
+        self.file.write_all_at(&line, self.length)?;
+        (self.length, self.unsynced) = (end, true);
         if self.allocated < self.length + SPARE_BYTES / 2
             && fallocate(
                 &self.file,
@@ -189,6 +211,7 @@ impl Journal {
         if self.unsynced {
             self.file.sync_data()?;
             self.unsynced = false;
+            self.lines_synced_alone = self.lines_synced_alone.saturating_add(1);
         }
         Ok(())
     }
@@ -216,6 +239,27 @@ mod tests {
                 bytes[..cut].iter().filter(|&&byte| byte == b'\n').count()
             );
             assert_eq!(bytes[parsed.length as usize - 1], b'\n');
+        }
+    }
+
+    #[test]
+    fn padding_hides_no_line_and_never_holds_two_that_are_unsynced() {
+        let file = tempfile::NamedTempFile::new_in("/dev/shm").unwrap();
+        let mut journal = Journal::start(file.reopen().unwrap(), &Header::default()).unwrap();
+        for number in 0..200 {
+            let name = format!("folder {number}");
+            let record = Record::Changes(vec![Change::MakeFolder { name }]);
+            journal.append(&record).unwrap();
+            let bytes = std::fs::read(file.path()).unwrap();
+            assert_eq!(parse(&bytes).unwrap().records[number..], [record]);
+            match number % 100 {
+                10..=90 => assert_eq!(bytes.len() as u64 % BLOCK_BYTES, 0),
+                91.. => assert!(bytes.ends_with(b"\n")),
+                _ => {}
+            }
+            if number % 100 < 90 {
+                journal.sync().unwrap();
+            }
         }
     }
 

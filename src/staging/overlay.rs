@@ -1,13 +1,13 @@
 //! A source with staged edits over it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
 use rustix::fs::OFlags;
 
 use super::area::StagingArea;
-use super::changes::{Changes, Data, Staged, StagedFile};
+use super::changes::{Changes, Data, Staged, StagedFile, StagedFolders};
 use super::edit_log::EditLog;
 use super::mtime::{seconds, time_at};
 use super::scratch::is_reserved;
@@ -24,6 +24,9 @@ pub struct Overlay {
     pub state: RwLock<OverlayState>,
     pub log: Arc<Mutex<EditLog>>,
     cache_key: Key,
+    /// For each folder: how many of its staged subfolders have been looked up in the package, and
+    /// how many of the package's are not among them.
+    unstaged_folders: Mutex<HashMap<String, (usize, u32)>>,
 }
 
 /// A source and the changes to it, open drafts included.
@@ -88,6 +91,7 @@ impl Overlay {
             state: RwLock::new(state),
             log: Arc::new(Mutex::new(EditLog::new(mtime))),
             cache_key: Key::unique(),
+            unstaged_folders: Mutex::default(),
         }
     }
 
@@ -96,7 +100,27 @@ impl Overlay {
         let mut state = self.state.write();
         new.mtime_floor = (new.mtime_floor.max(state.mtime_floor)).max(state.changes.last_mtime());
         *state = new;
+        self.unstaged_folders.lock().clear();
         self.log.lock().note_reset();
+    }
+
+    /// Counts without a listing, since the kernel asks again after each change in a folder. It
+    /// answers only for a package, which does not change.
+    fn count_subfolders(
+        &self,
+        state: &OverlayState,
+        folder: &str,
+        staged: &StagedFolders,
+    ) -> Option<u32> {
+        let package = state.base.as_package()?;
+        let mut counts = self.unstaged_folders.lock();
+        let first = || (0, package.subfolders(folder).unwrap_or(0));
+        let (looked_up, unstaged) = counts.entry(folder.to_owned()).or_insert_with(first);
+        for name in &staged.names[*looked_up..] {
+            *unstaged -= u32::from(package.subfolders(&keys::join(folder, name)).is_some());
+        }
+        *looked_up = staged.names.len();
+        Some(*unstaged + staged.present)
     }
 
     /// Lists a folder, or one stem in it. The base is asked outside the lock, as it may be remote.
@@ -190,10 +214,10 @@ impl Source for Overlay {
     fn subfolders(&self, folder: &str) -> Option<u32> {
         let state = self.state.read();
         state.base.subfolders("")?;
-        let mut staged = state.changes.groups(folder).flat_map(|group| &group.names);
-        let is_unchanged = !staged.any(|(_, kind, _)| *kind == Kind::Folder);
-        let known = state.base.subfolders(folder).filter(|_| is_unchanged);
-        drop(staged);
+        let known = match state.changes.subfolders(folder) {
+            Some(staged) => self.count_subfolders(&state, folder, staged),
+            None => state.base.subfolders(folder),
+        };
         drop(state);
         known.or_else(|| {
             let children = self.list(folder).ok()?;

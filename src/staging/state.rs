@@ -98,6 +98,9 @@ impl StageState {
     }
 }
 
+/// The most empty data files that are made ahead, so that their names share one sync.
+const SPARE_FILES: u64 = 64;
+
 /// Writes data files and journal records into a locked staging area.
 pub struct Recorder {
     pub area: Arc<StagingArea>,
@@ -108,6 +111,10 @@ pub struct Recorder {
     /// crash halfway through rewriting a file leaves the version before.
     pub recorded: Changes,
     next_id: u64,
+    /// The names of the data files below this number are on disk. Those from `next_id` on are empty.
+    named_below: u64,
+    /// How often new names have been synced. A few saves get no spare files.
+    name_syncs: u64,
     /// These data files are removed once the records that replace them are on disk.
     pub garbage: Vec<u64>,
 }
@@ -126,6 +133,8 @@ impl Recorder {
             journal,
             recorded,
             next_id: 1,
+            named_below: 0,
+            name_syncs: 0,
             garbage: Vec::new(),
         };
         recorder.drop_unrecorded_data().map(|()| recorder)
@@ -150,7 +159,8 @@ impl Recorder {
     pub fn new_data(&mut self, content: &dyn Blob, limit: u64) -> Result<DataFile> {
         let id = self.next_id;
         self.next_id += 1;
-        let data = self.area.open_data(id, CREATE)?;
+        let is_spare = id < self.named_below;
+        let data = (self.area).open_data(id, if is_spare { OFlags::RDWR } else { CREATE })?;
         Ok((data.fill(content, limit)).inspect_err(|_| self.area.remove_data(id))?)
     }
 
@@ -164,21 +174,35 @@ impl Recorder {
         }
     }
 
-    /// Syncs the data that `recorded` names, writes it to the journal, and then shows `shown`.
+    /// Puts the names of all data files on disk, and those of some spare ones for the next saves.
+    fn sync_names(&mut self) -> Result<()> {
+        let first = self.next_id.max(self.named_below);
+        let wanted = first..first.saturating_add((self.name_syncs / 2).min(SPARE_FILES));
+        let made = wanted.take_while(|&id| self.area.open_data(id, CREATE).is_ok());
+        let end = first + made.count() as u64;
+        (self.area.sync())
+            .inspect_err(|_| (first..end).for_each(|id| self.area.remove_data(id)))?;
+        (self.named_below, self.name_syncs) = (end, self.name_syncs + 1);
+        Ok(())
+    }
+
+    /// Syncs the data that `recorded` names, unless it is `synced`. Then it writes `recorded` to the
+    /// journal, and shows `shown`.
     pub fn record(
         &mut self,
         overlay: &Overlay,
         recorded: Vec<Change>,
         shown: &[Change],
+        synced: &[u64],
     ) -> Result<()> {
         let (mut unsynced, mut has_new_file) = (Vec::new(), false);
         for (id, size) in recorded.iter().filter_map(Change::data_file) {
-            unsynced.extend((size != self.saved_bytes(id)).then_some(id));
-            has_new_file |= !self.recorded.refers_to(id);
+            unsynced.extend((size != self.saved_bytes(id) && !synced.contains(&id)).then_some(id));
+            has_new_file |= id >= self.named_below && !self.recorded.refers_to(id);
         }
         self.area.sync_data(&unsynced)?;
         if has_new_file {
-            self.area.sync()?;
+            self.sync_names()?;
         }
         let record = Record::Changes(recorded);
         self.journal.append(&record).at(&self.area.path)?;

@@ -2,6 +2,7 @@
 
 pub mod cheap_commits;
 pub mod download;
+pub mod editing;
 pub mod exporting;
 pub mod large;
 pub mod listing;

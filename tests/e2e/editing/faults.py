@@ -61,7 +61,7 @@ def at_every_step(trial: Trial, seed: int, stride: int) -> None:
     def script() -> None:
         first, second, table = trial.everyone
         for writer, count in [
-            (first, 3),
+            (first, 7),
             (table, 1),
             (None, 0),
             (second, 1),
