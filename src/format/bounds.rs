@@ -18,6 +18,7 @@ impl Aabb {
             .reduce(Self::union)
     }
 
+    #[inline]
     pub fn union(self, other: Self) -> Self {
         let (min, max) = (self.min.min(other.min), self.max.max(other.max));
         Self { min, max }

@@ -32,8 +32,8 @@ pub fn decode(bytes: &[u8]) -> Result<Mesh> {
             &mut mesh,
         )
         .map_err(|cause| Error::new(format!("not valid Draco: {cause}")))?;
-    let mut corners = mesh.faces().iter().flatten();
-    if corners.any(|corner| corner.0 as usize >= mesh.num_points()) {
+    let corners = mesh.faces().as_flattened().iter().map(|corner| corner.0);
+    if (corners.max()).is_some_and(|last| last as usize >= mesh.num_points()) {
         return Err(Error::new("not valid Draco: a face names no vertex"));
     }
     Ok(mesh)
@@ -73,15 +73,31 @@ fn claimed_counts(bytes: &[u8]) -> Option<[u64; 2]> {
     Some([count()?, points])
 }
 
-/// Returns an attribute's value at each of these points, not normalized. Components that it lacks
-/// are 0.
-pub fn values<const N: usize>(
+/// Converts an attribute's value at each of these points. Values are not normalized, and components
+/// that they lack are 0.
+pub fn values<const N: usize, T: Copy + Default>(
     attribute: &PointAttribute,
     points: impl IntoIterator<Item = u32>,
-) -> Result<Vec<[f64; N]>> {
-    let scalar = scalar_of(attribute)?;
-    let value = |point| Ok(scalar.floats(stored_value(attribute, point)?));
-    points.into_iter().map(value).collect()
+    convert: impl Fn([f64; N]) -> T,
+) -> Result<Vec<T>> {
+    // Many points share a value, which is converted only once.
+    let (bytes, width) = (attribute.buffer().data(), attribute.num_components().into());
+    let distinct = scalar_of(attribute)?.records(bytes, width, convert);
+    let (mapping, mut is_whole) = (attribute.explicit_mapping(), true);
+    let value = |point: u32| {
+        let entry = mapping.map_or(Some(point), |all| Some(all.get(point as usize)?.0));
+        let found = entry.and_then(|entry| distinct.get(entry as usize));
+        found.copied().unwrap_or_else(|| {
+            is_whole = false;
+            T::default()
+        })
+    };
+    let values = points.into_iter().map(value).collect();
+    is_whole.then_some(values).ok_or_else(too_few_values)
+}
+
+fn too_few_values() -> Error {
+    Error::new("a Draco attribute with too few values")
 }
 
 pub fn scalar_of(attribute: &PointAttribute) -> Result<Scalar> {
@@ -106,7 +122,7 @@ pub fn stored_value(attribute: &PointAttribute, point: u32) -> Result<&[u8]> {
     let entry = attribute.mapped_index(PointIndex(point)).0 as usize;
     let start = entry.checked_mul(attribute.byte_stride() as usize);
     let value = start.and_then(|start| attribute.buffer().data().get(start..)?.get(..size));
-    value.ok_or_else(|| Error::new("a Draco attribute with too few values"))
+    value.ok_or_else(too_few_values)
 }
 
 #[cfg(test)]

@@ -71,4 +71,55 @@ impl Scalar {
         let mut values = bytes.chunks_exact(self.size());
         std::array::from_fn(|_| values.next().map_or(0.0, |value| self.float(value)))
     }
+
+    /// Converts the [`Self::floats`] of each whole record of `width` values.
+    pub fn records<const N: usize, T>(
+        self,
+        bytes: &[u8],
+        width: usize,
+        convert: impl Fn([f64; N]) -> T,
+    ) -> Vec<T> {
+        // Vertices nearly always have one of these types, and each gets a loop with no branch in it.
+        match self {
+            Self::Float32 if width == N => typed_records(bytes, f32::from_le_bytes, convert),
+            Self::UInt8 if width == N => typed_records(bytes, u8::from_le_bytes, convert),
+            Self::UInt16 if width == N => typed_records(bytes, u16::from_le_bytes, convert),
+            _ => (bytes.chunks_exact(self.size() * width.max(1)))
+                .map(|record| convert(self.floats(record)))
+                .collect(),
+        }
+    }
+}
+
+fn typed_records<const SIZE: usize, const N: usize, S: Into<f64>, T>(
+    bytes: &[u8],
+    read: impl Fn([u8; SIZE]) -> S,
+    convert: impl Fn([f64; N]) -> T,
+) -> Vec<T> {
+    let (records, _) = bytes.as_chunks::<SIZE>().0.as_chunks::<N>();
+    let each = |record: &[[u8; SIZE]; N]| convert(record.map(|value| read(value).into()));
+    records.iter().map(each).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::Scalar::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn records_are_read_as_single_values_are(
+            scalar in prop::sample::select(&[Float32, UInt8, UInt16, Int16, Float64][..]),
+            bytes in prop::collection::vec(any::<u8>(), 0..100),
+            width in 2..5usize,
+        ) {
+            let show = |values: [f64; 3]| format!("{values:?}");
+            let singly = bytes.chunks_exact(scalar.size() * width).map(|it| show(scalar.floats(it)));
+            prop_assert_eq!(scalar.records(&bytes, width, show), Vec::from_iter(singly));
+        }
+    }
 }

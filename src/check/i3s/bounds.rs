@@ -135,12 +135,14 @@ impl Volume {
 /// trigonometry for every vertex.
 fn extremes(positions: &[DVec3]) -> Option<[DVec3; 6]> {
     let mut found = [*positions.first()?; 6];
+    let (mut low, mut high) = (found[0].to_array(), found[0].to_array());
     for position in positions {
+        let values = position.to_array();
         for axis in 0..3 {
-            if position[axis] < found[axis][axis] {
-                found[axis] = *position;
-            } else if position[axis] > found[axis + 3][axis] {
-                found[axis + 3] = *position;
+            if values[axis] < low[axis] {
+                (low[axis], found[axis]) = (values[axis], *position);
+            } else if values[axis] > high[axis] {
+                (high[axis], found[axis + 3]) = (values[axis], *position);
             }
         }
     }

@@ -35,7 +35,7 @@ pub fn read(mesh: &Mesh, is_points: bool) -> Result<(Geometry, Vec<u32>)> {
     let mut order: Vec<u32> = if is_points {
         (0..mesh.num_points() as u32).collect()
     } else {
-        mesh.faces().iter().flatten().map(|point| point.0).collect()
+        Vec::from_iter(mesh.faces().as_flattened().iter().map(|point| point.0))
     };
     if let Some(attribute) = generic(mesh, FEATURE_INDEX) {
         let ids = metadata(attribute).and_then(|found| found.get_i32_array(FEATURE_IDS));
@@ -59,14 +59,13 @@ pub fn read(mesh: &Mesh, is_points: bool) -> Result<(Geometry, Vec<u32>)> {
     Ok((geometry, order))
 }
 
-fn convert<const N: usize, T>(
+fn convert<const N: usize, T: Copy + Default>(
     attribute: Option<&PointAttribute>,
     points: impl Iterator<Item = u32>,
     convert: impl Fn([f64; N]) -> T,
 ) -> Result<Vec<T>> {
-    let values = attribute.map(|attribute| draco::values(attribute, points));
-    let values = values.transpose()?.unwrap_or_default();
-    Ok(values.into_iter().map(convert).collect())
+    let values = attribute.map(|attribute| draco::values(attribute, points, convert));
+    Ok(values.transpose()?.unwrap_or_default())
 }
 
 /// Fills in the features, and gives the points in their new order.
@@ -77,12 +76,11 @@ fn group_by_feature(
     points: &[u32],
 ) -> Result<Vec<u32>> {
     let corners = geometry.corners();
-    let owners = draco::values::<1>(attribute, points.iter().copied().step_by(corners))?;
-    let mut elements: Vec<(usize, &[u32])> = (owners.iter().map(|[owner]| *owner as usize))
-        .zip(points.chunks(corners))
-        .collect();
+    let firsts = points.chunks_exact(corners).map(|element| element[0]);
+    let owners = draco::values(attribute, firsts, |[owner]| owner as u32)?;
+    let mut elements: Vec<(u32, u32)> = owners.into_iter().zip(0..).collect();
     elements.sort_by_key(|(owner, _)| *owner);
-    let start_of = |feature| elements.partition_point(|(owner, _)| *owner < feature);
+    let start_of = |feature| elements.partition_point(|(owner, _)| (*owner as usize) < feature);
     geometry.features = (ids.iter().enumerate())
         .map(|(at, &id)| Feature {
             id: Some(id.cast_unsigned().into()),
@@ -97,9 +95,9 @@ fn group_by_feature(
         );
         geometry.quirks.push(QuirkKind::BadFaceRange.because(cause));
     }
-    Ok(elements
-        .into_iter()
-        .flat_map(|(_, points)| points)
-        .copied()
-        .collect())
+    let places = elements.iter().map(|(_, at)| *at as usize);
+    Ok(match geometry.is_points {
+        true => places.map(|at| points[at]).collect(),
+        false => Vec::from_iter(places.map(|at| points.as_chunks::<3>().0[at])).into_flattened(),
+    })
 }

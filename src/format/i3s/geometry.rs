@@ -92,11 +92,13 @@ impl Geometry {
     }
 }
 
+#[inline]
 pub(super) fn narrow<const N: usize>(values: [f64; N]) -> [f32; N] {
     values.map(|value| value as f32)
 }
 
 /// Returns a colour of one, three or four bytes.
+#[inline]
 pub(super) fn rgba(channels: [f64; 4], components: usize) -> [u8; 4] {
     let [red, green, blue, alpha] = channels.map(|channel| channel as u8);
     match components {

@@ -145,10 +145,7 @@ impl<'a> Array<'a> {
     }
 
     fn read<const N: usize, T>(&self, data: &[u8], convert: impl Fn([f64; N]) -> T) -> Vec<T> {
-        let elements = data.chunks(self.stride());
-        elements
-            .map(|bytes| convert(self.scalar.floats(bytes)))
-            .collect()
+        self.scalar.records(data, self.components, convert)
     }
 }
 

@@ -39,7 +39,7 @@ impl Subset {
         for attribute in (0..old.num_attributes()).map(|at| old.attribute(at)) {
             let mut values = Vec::new();
             if Some(attribute.unique_id()) == feature_index && attribute.num_components() == 1 {
-                for [row] in draco::values(attribute, points.iter().copied())? {
+                for row in draco::values(attribute, points.iter().copied(), |[row]| row)? {
                     let place = self.rows.partition_point(|&kept| kept < row as usize);
                     put(&mut values, draco::scalar_of(attribute)?, place)?;
                 }

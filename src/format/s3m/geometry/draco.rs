@@ -75,7 +75,7 @@ fn decode(stream: &Cursor, encoded: &[u8], ids: &Ids, material: Option<String>) 
         let Some(attribute) = id.and_then(|id| decoded.attribute_by_unique_id(id)) else {
             return Ok(Vec::new());
         };
-        let values = draco::values::<4>(attribute, 0..decoded.num_points() as u32)?;
+        let values = draco::values(attribute, 0..decoded.num_points() as u32, |it: [f64; 4]| it)?;
         Ok(values
             .as_flattened()
             .iter()
