@@ -5,9 +5,10 @@
 //! nothing here reads a size: it inflates, checks every member's CRC, and counts.
 
 use std::cell::RefCell;
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, Read, Write};
 
-use flate2::{Compression, Decompress, FlushDecompress, Status};
+use flate2::write::DeflateEncoder;
+use flate2::{Compression, CrcReader, Decompress, FlushDecompress, Status};
 
 /// A member starts with ID1, ID2, and deflate as the method.
 const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
@@ -40,6 +41,9 @@ pub enum Fault {
 thread_local! {
     /// Setting up an inflater costs as much as inflating a typical resource.
     static SPARE: RefCell<Option<(Decompress, Vec<u8>)>> = const { RefCell::new(None) };
+    /// A deflater takes 300 KB of aligned memory. glibc seldom uses such a block again while small
+    /// values are kept between calls, so one for each file would take gigabytes in a large commit.
+    static DEFLATER: RefCell<Option<DeflateEncoder<Vec<u8>>>> = const { RefCell::new(None) };
 }
 
 /// Writes the content of every member to `output`, and ignores what follows the last.
@@ -194,10 +198,21 @@ fn take<const N: usize>(input: &mut dyn BufRead) -> Result<[u8; N], Stop> {
 }
 
 /// Writes one member with no name and no date, so that the same content gives the same bytes.
-pub fn deflate(input: &mut dyn io::Read, output: &mut dyn Write) -> io::Result<()> {
-    let mut encoder = flate2::write::GzEncoder::new(output, Compression::default());
-    io::copy(input, &mut encoder)?;
-    encoder.finish().map(drop)
+pub fn deflate(input: &mut dyn Read, output: &mut dyn Write) -> io::Result<()> {
+    const UNKNOWN_SYSTEM: u8 = 255;
+    const PIECE_BYTES: u64 = 1 << 20;
+    let new = || DeflateEncoder::new(Vec::new(), Compression::default());
+    let (mut deflater, mut input) = (DEFLATER.take().unwrap_or_else(new), CrcReader::new(input));
+    let header = MAGIC.into_iter().chain([0; 6]).chain([UNKNOWN_SYSTEM]);
+    deflater.get_mut().extend(header);
+    while io::copy(&mut (&mut input).take(PIECE_BYTES), &mut deflater)? == PIECE_BYTES {
+        output.write_all(&std::mem::take(deflater.get_mut()))?;
+    }
+    let mut rest = deflater.reset(Vec::new())?;
+    DEFLATER.set(Some(deflater));
+    rest.extend(input.crc().sum().to_le_bytes());
+    rest.extend(input.crc().amount().to_le_bytes());
+    output.write_all(&rest)
 }
 
 /// Runs [`deflate`] in memory.
@@ -241,6 +256,13 @@ mod tests {
             let clean = parts.len() == 1 && parts[0].1 == 0 && junk.is_empty();
             let size = whole.len() as u64;
             prop_assert_eq!(inflated(&stored, buffer).unwrap(), (whole, Inflated { size, clean }));
+        }
+
+        #[test]
+        fn what_was_compressed_before_changes_no_byte(plain in prop::collection::vec(0..3u8, 0..3000)) {
+            let mut fresh = flate2::write::GzEncoder::new(Vec::new(), Compression::default());
+            fresh.write_all(&plain).unwrap();
+            prop_assert_eq!(compress(&plain), fresh.finish().unwrap());
         }
 
         #[test]
