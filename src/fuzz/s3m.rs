@@ -52,7 +52,8 @@ fn run(input: &[u8]) {
 }
 
 fn read_tile(unpacked: &Unpacked) {
-    let model = Tile::parse(unpacked).and_then(|tile| model::build(&tile, &tile.patches, "fuzz"));
+    let tile = Tile::parse(unpacked).map(model::Contents::of);
+    let model = tile.and_then(|tile| model::build(&tile, &tile.patches, "fuzz", true));
     if let Ok(glb) = model.and_then(|model| model.write()) {
         views::assert_glb(&glb);
     }

@@ -43,7 +43,7 @@ fn content(texture: &Texture) -> format::Result<Vec<u8>> {
     Ok(match texture.encoding {
         _ if texture.is_decodable() => texture.to_png()?,
         _ if texture.data.is_empty() => "This texture is kept outside the tile.\n".into(),
-        Encoding::Webp => texture.data.into(),
+        Encoding::Webp => texture.data.to_vec(),
         other => format!(
             "slpkfs does not decode {} textures. This one's bytes are in payload.bin.\n",
             other.name()

@@ -1,5 +1,7 @@
 //! This file reads the textures of a payload.
 
+use std::borrow::Cow;
+
 use image::RgbaImage;
 use serde::Serialize;
 
@@ -18,7 +20,7 @@ pub struct Texture<'a> {
     pub encoding: Encoding,
     /// The largest level comes first.
     #[serde(skip)]
-    pub data: &'a [u8],
+    pub data: Cow<'a, [u8]>,
 }
 
 /// An encoding says how a texture's pixels are stored.
@@ -92,8 +94,19 @@ impl<'a> Texture<'a> {
             height,
             mipmap_level,
             encoding: Encoding::of(compression, pixel_format),
-            data: stream.take(size)?,
+            data: stream.take(size)?.into(),
         })
+    }
+
+    pub(super) fn into_owned(self) -> Texture<'static> {
+        Texture {
+            name: self.name,
+            width: self.width,
+            height: self.height,
+            mipmap_level: self.mipmap_level,
+            encoding: self.encoding,
+            data: self.data.into_owned().into(),
+        }
     }
 
     /// Returns whether [`Self::to_png`] knows its encoding. One with no data is kept outside the
@@ -108,7 +121,7 @@ impl<'a> Texture<'a> {
 
     /// Returns the largest level.
     pub fn decode(&self) -> Result<RgbaImage> {
-        let blocks = |kind| texture::decode_blocks(kind, self.width, self.height, self.data);
+        let blocks = |kind| texture::decode_blocks(kind, self.width, self.height, &self.data);
         // Only the size tells whether ETC2 has alpha, which takes it to a byte for each pixel.
         let has_alpha = self.data.len() as u64 >= u64::from(self.width) * u64::from(self.height);
         let image = match self.encoding {
@@ -117,7 +130,7 @@ impl<'a> Texture<'a> {
             Encoding::Dxt5 => blocks(Blocks::Dxt5),
             Encoding::Etc2 if has_alpha => blocks(Blocks::Etc2Alpha),
             Encoding::Etc1 | Encoding::Etc2 => blocks(Blocks::Etc2),
-            Encoding::Ktx2 => texture::decode_basis(self.data).and_then(|image| {
+            Encoding::Ktx2 => texture::decode_basis(&self.data).and_then(|image| {
                 image.ok_or_else(|| Error::new("KTX2 that is neither ETC1S nor UASTC"))
             }),
             Encoding::Rgb => self.pixels(3),

@@ -118,7 +118,7 @@ impl<'a> Tile<'a> {
         Ok(tile)
     }
 
-    pub fn skeletons_by_name(&self) -> HashMap<String, usize> {
+    fn skeletons_by_name(&self) -> HashMap<String, usize> {
         let names = self.skeletons.iter().map(|skeleton| skeleton.name.clone());
         names.zip(0..).collect()
     }

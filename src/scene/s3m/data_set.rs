@@ -6,8 +6,10 @@ use super::files::{self, decode_text, patches_of};
 use crate::format::s3m::attributes::Attributes;
 use crate::format::s3m::container::Unpacked;
 use crate::format::s3m::description::Description;
+use crate::format::s3m::model::Contents;
 use crate::format::s3m::names;
 use crate::format::s3m::patch::Patch;
+use crate::format::s3m::tile::Tile;
 use crate::source::{Error, Form, Optional, Result, Source};
 use crate::store::cache::{self, Key, Priority, Weighted};
 
@@ -30,6 +32,12 @@ impl Weighted for Arc<Unpacked> {
     fn weight(&self) -> u64 {
         // Tiles are large and seldom read twice, so they may fill only a quarter of the budget.
         4 * self.payload.len() as u64
+    }
+}
+
+impl Weighted for Arc<Contents> {
+    fn weight(&self) -> u64 {
+        4 * self.size() as u64
     }
 }
 
@@ -74,6 +82,16 @@ impl DataSet {
             let mut patches = patches_of(tile, &*self.unpack(tile)?)?.unwrap_or_default();
             patches.iter_mut().for_each(|it| it.geodes = Vec::new());
             Ok((patches.into(), Some(Priority::Low)))
+        })
+    }
+
+    /// Decodes a tile. It is kept if it has several patches, since each has a model of its own.
+    pub(super) fn contents(&self, path: &str) -> Result<Arc<Contents>> {
+        cache::get_or_make_with_priority(self.key_of(path)?, || {
+            let unpacked = self.unpack(path)?;
+            let tile = Tile::parse(&unpacked).map_err(|cause| Error::damaged(path, cause))?;
+            let priority = (tile.patches.len() > 1).then_some(Priority::Normal);
+            Ok((Arc::new(Contents::of(tile)), priority))
         })
     }
 

@@ -23,7 +23,6 @@ use crate::format::glb::Model;
 use crate::format::keys;
 use crate::format::s3m::attributes::Attributes;
 use crate::format::s3m::patch::{Patch, RangeMode};
-use crate::format::s3m::tile::Tile;
 use crate::format::s3m::{model, names};
 use crate::source::{Error, Optional, Result, Source};
 use crate::store::cache::{self, Weighted};
@@ -117,11 +116,9 @@ impl DataSet {
     /// Decodes the meshes of a patch or a tile, and spares the work of its textures.
     pub fn untextured_model(&self, id: &TileId) -> Result<Model> {
         let damaged = |cause| Error::damaged(&id.path, cause);
-        let unpacked = self.unpack(&id.path)?;
-        let mut tile = Tile::parse(&unpacked).map_err(damaged)?;
-        tile.textures.clear();
+        let tile = self.contents(&id.path)?;
         let patch = id.patch.and_then(|at| tile.patches.get(at..=at));
-        model::build(&tile, patch.unwrap_or(&tile.patches), "").map_err(damaged)
+        model::build(&tile, patch.unwrap_or(&tile.patches), "", false).map_err(damaged)
     }
 }
 
@@ -191,13 +188,13 @@ impl Scene for DataSet {
 
     fn model(&self, id: &TileId) -> Result<Model> {
         let damaged = |cause| Error::damaged(&id.path, cause);
-        let unpacked = self.unpack(&id.path)?;
-        let tile = Tile::parse(&unpacked).map_err(damaged)?;
+        let tile = self.contents(&id.path)?;
         let patches = match id.patch {
             Some(at) => tile.patches.get(at..=at).ok_or(Error::NotFound)?,
             None => &tile.patches,
         };
-        let mut model = model::build(&tile, patches, keys::split(&id.path).1).map_err(damaged)?;
+        let name = keys::split(&id.path).1;
+        let mut model = model::build(&tile, patches, name, true).map_err(damaged)?;
         model.center = self.description.position.map(Into::into);
         let crs = &self.description.crs;
         model.extras = json!({"position": model.center, "crs": crs, "lacking": tile.lacking});

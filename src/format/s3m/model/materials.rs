@@ -2,26 +2,24 @@
 
 use foldhash::HashMap;
 
+use super::Contents;
 use crate::format::Result;
 use crate::format::glb::{self, Alpha, Builder, Slot, Wrap};
-use crate::format::s3m::material::{AlphaMode, Material, TextureUse};
-use crate::format::s3m::texture::Texture;
-use crate::format::s3m::tile::Tile;
+use crate::format::s3m::material::{AlphaMode, TextureUse};
 
 /// A tile's materials and textures by name, and the indices of those that have been added.
 pub struct Materials<'a> {
-    materials: HashMap<&'a str, &'a Material>,
-    textures: HashMap<&'a str, &'a Texture<'a>>,
+    tile: &'a Contents,
+    adds_textures: bool,
     added_materials: HashMap<(&'a str, bool), usize>,
     added_textures: HashMap<(&'a str, [Wrap; 2]), usize>,
 }
 
 impl<'a> Materials<'a> {
-    pub fn new(tile: &'a Tile) -> Self {
-        let decodable = tile.textures.iter().filter(|it| it.is_decodable());
+    pub fn new(tile: &'a Contents, adds_textures: bool) -> Self {
         Self {
-            materials: tile.materials.iter().map(|it| (&*it.name, it)).collect(),
-            textures: decodable.map(|it| (&*it.name, it)).collect(),
+            tile,
+            adds_textures,
             added_materials: HashMap::default(),
             added_textures: HashMap::default(),
         }
@@ -34,7 +32,7 @@ impl<'a> Materials<'a> {
         name: Option<&str>,
         is_textured: bool,
     ) -> Result<Option<usize>> {
-        let Some(&material) = name.and_then(|name| self.materials.get(name)) else {
+        let Some(material) = name.and_then(|name| self.tile.materials.get(name)) else {
             return Ok(None);
         };
         let key = (&*material.name, is_textured);
@@ -42,7 +40,7 @@ impl<'a> Materials<'a> {
             return Ok(Some(added));
         }
         let texture = match &material.base_texture {
-            Some(used) if is_textured => self.add_texture(builder, used)?,
+            Some(used) if is_textured && self.adds_textures => self.add_texture(builder, used)?,
             _ => None,
         };
         let added = builder.add_material(glb::Material {
@@ -65,7 +63,7 @@ impl<'a> Materials<'a> {
         builder: &mut Builder,
         used: &'a TextureUse,
     ) -> Result<Option<usize>> {
-        let Some(texture) = self.textures.get(&*used.name) else {
+        let Some(texture) = self.tile.textures.get(&*used.name) else {
             return Ok(None);
         };
         let key = (&*used.name, used.wrap);

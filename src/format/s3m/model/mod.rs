@@ -1,16 +1,17 @@
 //! Turns the patches of a tile into a model.
 
+mod contents;
 mod materials;
 mod transform;
 
 use foldhash::HashMap;
 
+pub use self::contents::Contents;
 use self::materials::Materials;
 use self::transform::{IDENTITY, Matrix};
 use super::geometry::{self, Cell, IndexSet, Instance};
 use super::patch::Patch;
 use super::skeleton::Skeleton;
-use super::tile::Tile;
 use crate::format::Result;
 use crate::format::glb::{Builder, Mesh, Model, NO_FEATURE, Placement, Primitive};
 
@@ -27,22 +28,20 @@ const UNCHANGED: Instance = Instance {
 
 /// Builds a model with one placement for each time that these patches draw a skeleton, under a
 /// root called `name`. Its origin is the data set's `position`.
-pub fn build(tile: &Tile, patches: &[Patch], name: &str) -> Result<Model> {
+pub fn build(tile: &Contents, patches: &[Patch], name: &str, is_textured: bool) -> Result<Model> {
     let mut builder = TileBuilder {
         builder: Builder::default(),
-        materials: Materials::new(tile),
+        materials: Materials::new(tile, is_textured),
         meshes: HashMap::default(),
         features: HashMap::default(),
     };
-    let by_name = tile.skeletons_by_name();
     for geode in patches.iter().flat_map(|patch| &patch.geodes) {
-        for &index in geode.skeletons.iter().filter_map(|name| by_name.get(name)) {
-            builder.add_skeleton(index, &tile.skeletons[index], &geode.matrix)?;
+        for skeleton in (geode.skeletons.iter()).filter_map(|name| tile.skeletons.get(name)) {
+            builder.add_skeleton(skeleton, &geode.matrix)?;
         }
     }
     let mut builder = builder.builder;
-    if (tile.materials.iter()).any(|it| it.textures.len() > usize::from(it.base_texture.is_some()))
-    {
+    if tile.has_other_textures {
         builder.note("textures are left out that do not give a material's colour");
     }
     builder.place(Placement {
@@ -58,13 +57,13 @@ struct TileBuilder<'a> {
     builder: Builder,
     materials: Materials<'a>,
     /// The model's mesh for each skeleton, each of its meshes and each colour that it is drawn in.
-    meshes: HashMap<(usize, usize, [u32; 4]), usize>,
+    meshes: HashMap<(&'a str, usize, [u32; 4]), usize>,
     /// The model's index for each feature id.
     features: HashMap<u32, u32>,
 }
 
-impl TileBuilder<'_> {
-    fn add_skeleton(&mut self, index: usize, skeleton: &Skeleton, geode: &Matrix) -> Result<()> {
+impl<'a> TileBuilder<'a> {
+    fn add_skeleton(&mut self, skeleton: &'a Skeleton, geode: &Matrix) -> Result<()> {
         let features = self.features_of(skeleton)?;
         let (instances, of_instances, mut of_vertices) = match &skeleton.instances[..] {
             [] => (&[UNCHANGED][..], &[][..], &features[..]),
@@ -77,7 +76,7 @@ impl TileBuilder<'_> {
             for (at, instance) in instances.iter().enumerate() {
                 let matrix = transform::product(geode, &instance.matrix);
                 let can_share = transform::fits_a_node(&matrix);
-                let key = (index, part, instance.color.map(f32::to_bits));
+                let key = (&*skeleton.name, part, instance.color.map(f32::to_bits));
                 let mesh = match self.meshes.get(&key).filter(|_| can_share) {
                     Some(&shared) => shared,
                     None => self.add_mesh(from, instance.color, features)?,
