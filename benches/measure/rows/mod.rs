@@ -1,6 +1,7 @@
 //! The rows of the table, a file for each kind of work.
 
 pub mod cheap_commits;
+pub mod checking;
 pub mod download;
 pub mod editing;
 pub mod exporting;
