@@ -12,6 +12,8 @@ pub const CATALOG_FOLDERS: u64 = 10_000;
 pub const CATALOG_DEPTH: usize = 8;
 /// Pages in the listing of one folder of a bucket. S3 puts 1,000 keys on a page.
 pub const LISTING_PAGES: u64 = 1000;
+/// Bytes in one such page, whose keys of up to 1,024 bytes may be percent-encoded.
+pub const LISTING_PAGE_BYTES: u64 = 16 << 20;
 /// Bytes in an entry's whole name.
 pub const NAME_BYTES: usize = 1024;
 /// Bytes in one component of a name, as on Linux's own filesystems.
@@ -38,6 +40,8 @@ pub const NODE_BUNDLES: usize = 1024;
 pub const PAGE_NODES: usize = 16_384;
 /// Objects in one JSON document. Each may take a hundred times its text in memory.
 pub const DOCUMENT_OBJECTS: usize = 1_000_000;
+/// Arrays in one JSON document. Nested ones need no comma, and cost as much as objects.
+pub const DOCUMENT_ARRAYS: usize = 2_000_000;
 /// Values in one JSON document.
 pub const DOCUMENT_VALUES: usize = 8_000_000;
 /// Buffers in a geometry definition, and formats in a texture set.
@@ -50,6 +54,8 @@ pub const MESH_VERTICES: u64 = 12_000_000;
 pub const TEXTURE_PIXELS: u64 = 1 << 27;
 /// Bytes in one view.
 pub const VIEW_BYTES: u64 = 8 << 30;
+/// Columns in a table of a GeoPackage, which is as many as SQLite's readers take.
+pub const GEOPACKAGE_COLUMNS: usize = 2000;
 /// Bytes that one S3M tile or attribute file inflates to.
 pub const S3M_PAYLOAD_BYTES: u64 = 512 << 20;
 /// Patches, geodes, skeletons, instances, textures and feature ids in one S3M tile, all together.
@@ -64,7 +70,7 @@ pub const REPLY_BYTES: u64 = 2 << 30;
 pub const REDIRECTS: usize = 10;
 /// The longest `Retry-After` that is waited out.
 pub const RETRY_AFTER: std::time::Duration = std::time::Duration::from_secs(60);
-/// Bytes of a token file.
+/// Bytes of a token file, and of the credentials that a service or a program gives.
 pub const TOKEN_BYTES: u64 = 64 << 10;
 /// Layers in one scene service.
 pub const SERVICE_LAYERS: usize = 256;

@@ -13,6 +13,7 @@ use crate::limits;
 pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     for (mark, limit, what) in [
         (b'{', limits::DOCUMENT_OBJECTS, "objects"),
+        (b'[', limits::DOCUMENT_ARRAYS, "arrays"),
         (b',', limits::DOCUMENT_VALUES, "values"),
     ] {
         if bytes.len() > limit && memchr::memchr_iter(mark, bytes).count() > limit {
@@ -74,7 +75,7 @@ fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
             said if fault.is_data() => Error::new(said),
             // The limit is `serde_json`'s own.
             said if said.starts_with("recursion limit") => {
-                Error::new("JSON nested deeper than the limit of 128 levels")
+                Error::new("JSON nested deeper than the limit of 127 levels")
             }
             said => Error::new(format!("not valid JSON: {said}")),
         })
@@ -160,6 +161,6 @@ mod tests {
     #[test]
     fn deep_nesting_is_refused() {
         let error = parse::<Value>("[".repeat(100_000).as_bytes()).unwrap_err();
-        assert!(error.to_string().contains("limit of 128"), "{error}");
+        assert!(error.to_string().contains("limit of 127"), "{error}");
     }
 }

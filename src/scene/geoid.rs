@@ -86,10 +86,12 @@ impl GridFile {
         let read = || {
             let (name, mut bytes) = (self.path.display(), Vec::new());
             let size = std::fs::metadata(&self.path).map_err(|cause| Error::io(&name, cause))?;
-            if !size.is_file() || size.len() > limits::BUFFER_BYTES {
-                let limit = limits::BUFFER_BYTES >> 20;
-                let cause = format!("not a .gtx grid: it is no file of at most {limit} MiB");
-                return Err(Error::damaged(name, cause));
+            if !size.is_file() {
+                return Err(Error::damaged(name, "not a .gtx grid: it is no file"));
+            }
+            if size.len() > limits::BUFFER_BYTES {
+                let (name, limit) = (name.to_string(), limits::BUFFER_BYTES >> 20);
+                return Err(Error::past_limit(&name, "larger than", limit, "MiB"));
             }
             std::fs::File::open(&self.path)
                 .and_then(|mut file| file.read_to_end(&mut bytes))

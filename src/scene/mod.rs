@@ -108,11 +108,12 @@ pub struct Table<'a> {
 
 /// Returns the same names, with `_2` and so on after any that has come before.
 pub fn distinct_names(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
-    let mut taken = HashSet::default();
+    let (mut taken, mut numbers) = (HashSet::default(), foldhash::HashMap::default());
     let distinct = names.into_iter().map(Into::into).map(|name: String| {
-        let (mut candidate, mut number) = (name.clone(), 1);
+        let mut candidate = name.clone();
         while !taken.insert(candidate.clone()) {
-            number += 1;
+            let number: &mut u64 = numbers.entry(name.clone()).or_insert(1);
+            *number += 1;
             candidate = format!("{name}_{number}");
         }
         candidate

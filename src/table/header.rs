@@ -30,9 +30,13 @@ pub fn id_name<'a>(layer: &I3sLayer, names: &'a [String]) -> &'a str {
 pub fn read(layer: &I3sLayer, names: &[String], sheet: &Sheet) -> Result<Vec<Heading>> {
     let refuse = |name: &str, cause: &str| Refusal::new(cause).at(sheet.header_row).in_column(name);
     let cells = Vec::from_iter(sheet.header.iter().map(|cell| texts::unguarded(cell)));
-    if cells.len() > limits::FIELDS {
-        let cause = format!("it has more than the limit of {} columns", limits::FIELDS);
-        return Err(Refusal::new(cause).at(sheet.header_row));
+    let too_many = || {
+        let cause = format!("it has more than the limit of {} fields", limits::FIELDS);
+        Err(Refusal::new(cause).at(sheet.header_row))
+    };
+    // Besides the fields there are the table's own columns, and perhaps one that numbers the rows.
+    if cells.len() > limits::FIELDS + (names.len() - layer.field_names.len()) + 1 {
+        return too_many();
     }
     // Names may differ only in case, so every exact match comes before any loose one.
     let mut known: Vec<Option<usize>> = vec![None; cells.len()];
@@ -70,6 +74,10 @@ pub fn read(layer: &I3sLayer, names: &[String], sheet: &Sheet) -> Result<Vec<Hea
                 None => Heading::New(cell.to_owned()),
             },
         );
+    }
+    let is_field = |it: &&Heading| matches!(it, Heading::Field(_) | Heading::New(_));
+    if headings.iter().filter(is_field).count() > limits::FIELDS {
+        return too_many();
     }
     match layer
         .document

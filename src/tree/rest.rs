@@ -24,7 +24,7 @@ pub fn layer_path(id: u64) -> String {
 
 /// Adds `SceneServer` to an empty root.
 pub fn add_service(root: FixedDirectory, name: &str, layers: &Layers) -> FixedDirectory {
-    let list = document(layers, |layers| json!({ "layers": layers }));
+    let list = document(layers, |layers| with_layers(json!({}), layers));
     let mut directory = root.clone().with(INDEX, list);
     for (id, entries) in layers.iter() {
         directory = directory.with(&id.to_string(), Handle::Directory(entries.root()));
@@ -36,18 +36,24 @@ pub fn add_service(root: FixedDirectory, name: &str, layers: &Layers) -> FixedDi
     let name = name.to_owned();
     // There is no `serviceItemId`, which would send Esri's SDK to look for a portal.
     let service_document = document(layers, move |layers| {
-        json!({
+        let service = json!({
             "serviceName": name,
             "name": name,
             "currentVersion": CURRENT_VERSION,
             "serviceVersion": Layer::i3s_version_in(&layers[0]).unwrap_or_else(|| "1.7".into()),
             "supportedBindings": ["REST"],
-            "layers": layers,
-        })
+        });
+        with_layers(service, layers)
     });
     let service = root.clone().with(INDEX, service_document);
     let service = service.with("layers", Handle::directory(directory));
     root.with("SceneServer", Handle::directory(service))
+}
+
+/// `json!` would copy the documents, which may take hundreds of megabytes.
+fn with_layers(mut object: Value, layers: Vec<Value>) -> Value {
+    object["layers"] = Value::Array(layers);
+    object
 }
 
 /// Makes a file whose JSON wraps the documents of all the layers.

@@ -15,6 +15,7 @@ use crate::export::job::Target;
 use crate::export::plan::failure;
 use crate::format::bounds::Aabb;
 use crate::format::crs::Crs;
+use crate::limits;
 use crate::source::{Error, Result};
 use crate::store::spool;
 
@@ -189,6 +190,11 @@ impl<'a> Database<'a> {
     /// Creates a table, unless it is there.
     pub fn ensure(&mut self, table: Table) -> Result<()> {
         if !self.tables.contains_key(&table) {
+            let own = if table == Table::Footprints { 4 } else { 2 };
+            if self.kinds.len() + own > limits::GEOPACKAGE_COLUMNS {
+                let (name, limit) = (self.target.name, limits::GEOPACKAGE_COLUMNS as u64);
+                return Err(Error::past_limit(name, "needs more than", limit, "columns"));
+            }
             let contents = self
                 .create_table(table)
                 .map_err(|cause| self.failure(cause))?;

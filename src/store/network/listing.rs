@@ -13,9 +13,6 @@ use crate::format::gzip;
 use crate::limits;
 use crate::store::{Error, Optional, Result};
 
-/// A page has 1,000 keys of up to 1,024 bytes, each of which may be percent-encoded.
-const PAGE_BYTES: u64 = 16 << 20;
-
 /// An object as a listing describes it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ListedObject {
@@ -75,10 +72,14 @@ fn page(server: &Server, prefix: &str, query: &[(&str, &str)]) -> Result<Listing
     };
     let take = |mut reply: Reply| {
         let (mut sent, mut plain) = (Vec::new(), Vec::new());
-        reply.copy(&mut sent, PAGE_BYTES)?;
+        let limit = limits::LISTING_PAGE_BYTES;
+        reply.copy(&mut sent, limit)?;
         if gzip::has_magic(&sent) {
-            let mut gunzip = flate2::read::GzDecoder::new(&sent[..]).take(PAGE_BYTES);
-            gunzip.read_to_end(&mut plain)?;
+            let mut gunzip = flate2::read::GzDecoder::new(&sent[..]).take(limit + 1);
+            if gunzip.read_to_end(&mut plain)? as u64 > limit {
+                let cause = format!("inflates to more than the limit of {} MiB", limit >> 20);
+                return Err(HttpError::Invalid(cause));
+            }
             sent = plain;
         }
         parse(&String::from_utf8_lossy(&sent))

@@ -134,9 +134,20 @@ fn failure(subject: &str, cause: impl std::fmt::Display) -> reqsign_core::Error 
     reqsign_core::Error::unexpected(format!("{subject}: {cause}"))
 }
 
+/// Reads up to the first byte past the limit.
 fn read_start(file: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    file.take(limits::TOKEN_BYTES).read_to_end(&mut bytes)?;
+    file.take(limits::TOKEN_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn read_whole(file: impl Read) -> io::Result<Vec<u8>> {
+    let bytes = read_start(file)?;
+    if bytes.len() as u64 > limits::TOKEN_BYTES {
+        let limit = limits::TOKEN_BYTES >> 10;
+        let cause = format!("gives more than the limit of {limit} KiB");
+        return Err(io::Error::other(cause));
+    }
     Ok(bytes)
 }
 
@@ -173,7 +184,7 @@ impl HttpSend for Host {
             false => agent.run(request.map(Vec::from)),
         };
         let (head, body) = sent.map_err(|cause| failure(&host, cause))?.into_parts();
-        let body = read_start(body.into_reader()).map_err(|cause| failure(&host, cause))?;
+        let body = read_whole(body.into_reader()).map_err(|cause| failure(&host, cause))?;
         Ok(http::Response::from_parts(head, body.into()))
     }
 }
@@ -211,10 +222,10 @@ fn run(command: &mut Command, timeout: Duration) -> io::Result<CommandOutput> {
             }
         }
     };
-    let written = |mut file: File| file.rewind().and_then(|()| read_start(file));
+    let rewound = |mut file: File| file.rewind().map(|()| file);
     Ok(CommandOutput {
         status: status.code().unwrap_or(-1),
-        stdout: written(stdout)?,
-        stderr: written(stderr)?,
+        stdout: read_whole(rewound(stdout)?)?,
+        stderr: read_start(rewound(stderr)?)?,
     })
 }

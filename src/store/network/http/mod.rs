@@ -180,8 +180,10 @@ impl Client {
                 return give_up(String::new());
             }
             if wait > limits::RETRY_AFTER {
-                let seconds = wait.as_secs();
-                return give_up(format!("; the server asks for a pause of {seconds} s"));
+                let [seconds, limit] = [wait, limits::RETRY_AFTER].map(|it| it.as_secs());
+                return give_up(format!(
+                    "; the server asks for a pause of {seconds} s, past the limit of {limit} s"
+                ));
             }
             let is_limited = status == Some(TOO_MANY_REQUESTS);
             if is_limited {
