@@ -111,4 +111,5 @@ def main(kind: str, out: str) -> None:
             package.writestr(name, stored)
 
 
-main(*sys.argv[1:])
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -51,7 +51,7 @@ fn json_past_a_limit_is_not_parsed_yet_can_be_read() {
     let scratch = Scratch::new();
     for (kind, cause) in [
         ("json-size", "larger than the limit of 64 MiB"),
-        ("json-nesting", "nested deeper than the limit of 128"),
+        ("json-nesting", "nested deeper than the limit of 127"),
         ("objects", "more than the limit of 1000000 objects"),
         ("values", "more than the limit of 8000000 values"),
     ] {
@@ -121,4 +121,22 @@ fn a_reply_past_the_limit_fails_alone() {
     let mount = Mount::with(capped(), nginx.url("/SceneServer"), "cache_size=0");
     let cause = "larger than the limit of 2048 MiB for a reply";
     assert_fails_alone(&mount, "SceneServer/layers/0/nodes/0/geometries/0", cause);
+}
+
+#[test]
+fn each_quick_refusal_names_the_file_and_the_limit() {
+    python("limits/trials.py")
+        .args([SLPKFS, "--quick"])
+        .succeeds();
+}
+
+#[test]
+fn a_commit_of_many_edits_takes_little_memory() {
+    let scratch = Scratch::new();
+    let package = scratch.sample("objects");
+    let mount = Mount::with(capped(), &package, "rw");
+    for number in 100..2100 {
+        fs::write(mount.layer(format!("nodes/0/geometries/{number}")), "data").unwrap();
+    }
+    slpkfs().arg("commit").arg(mount.path()).succeeds();
 }
