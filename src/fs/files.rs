@@ -28,8 +28,9 @@ impl Filesystem {
                 return Ok(true);
             }
             let generation = self.generation();
-            let snapshot = match self.open_file(inode) {
-                Some(file) if self.is_unlinked(inode) => file.lock().snapshot.clone(),
+            let snapshot = match (self.open_file(inode), self.kept_snapshot(inode)) {
+                (Some(file), _) if self.is_unlinked(inode) => file.lock().snapshot.clone(),
+                (_, Some(kept)) if !writes => kept,
                 _ => self.snapshot(inode)?,
             };
             // The files of an edited folder have no versions, so a change from outside goes unnoticed.

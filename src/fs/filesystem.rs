@@ -115,9 +115,7 @@ impl Filesystem {
         if let Some(file) = self.open_file(inode) {
             return Ok(file.lock().current());
         }
-        if self.keeps_snapshots()
-            && let Some(recent) = cache::get(self.cache_key.part(inode))
-        {
+        if let Some(recent) = self.kept_snapshot(inode) {
             return Ok(recent);
         }
         self.with_stable_names(inode, || match self.snapshot(inode) {
@@ -151,7 +149,7 @@ impl Filesystem {
             if inodes.forget(inode, lookups) {
                 self.tree.handles.forget(inode);
                 self.listing_histories.lock().remove(&inode);
-                if self.keeps_snapshots() {
+                if self.keeps_snapshots() || self.is_writable() {
                     cache::remove::<Snapshot>(self.cache_key.part(inode));
                 }
             }

@@ -10,7 +10,7 @@ use super::filesystem::Filesystem;
 use super::inodes::{self, Located, ROOT};
 use crate::source::Optional;
 use crate::store::cache::{self, Priority};
-use crate::tree::{Body, Handle, Lifetime, Snapshot};
+use crate::tree::{Body, Handle, Lifetime, Snapshot, Written};
 
 impl Filesystem {
     /// Returns the generation of the kept handles. Each edit begins a new one.
@@ -93,10 +93,26 @@ impl Filesystem {
         if self.is_writable() && is_lasting && is_plain {
             let attributes = self.describe(inode, snapshot);
             self.inodes.write().note_attributes(attributes, generation);
-        } else if self.keeps_snapshots() && (!is_lasting || bytes.as_slice().is_some()) {
-            let key = self.cache_key.part(inode);
+            return;
+        }
+        let is_kept = match self.is_writable() {
+            // Edits may come faster than a view is made, so an open takes the one of its lookup.
+            true => snapshot.is_slow && snapshot.lifetime == Lifetime::None,
+            false => self.keeps_snapshots() && (!is_lasting || bytes.as_slice().is_some()),
+        };
+        let key = self.cache_key.part(inode);
+        if matches!(snapshot.written, Some(Written::Whole | Written::Torn)) {
+            cache::remove::<Snapshot>(key);
+        } else if is_kept {
             cache::insert_with_priority(key, snapshot.clone(), Priority::Low);
         }
+    }
+
+    /// Returns the snapshot that an inode's last lookup has left, if the cache still has it.
+    pub(super) fn kept_snapshot(&self, inode: u64) -> Option<Snapshot> {
+        let may_be_kept =
+            self.keeps_snapshots() || self.is_writable() && self.has_slow_inode(inode);
+        may_be_kept.then(|| cache::get(self.cache_key.part(inode)))?
     }
 
     /// Says whether a request about an inode, or about a name in it, may take long.

@@ -1,7 +1,10 @@
 //! An edit makes anew the views that it affects, and no others.
 
 use std::collections::BTreeMap;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
+
+use rustix::fs::{Mode, OFlags};
 
 use super::*;
 
@@ -101,4 +104,19 @@ fn an_edit_between_the_two_tables_shows_in_the_second() {
     assert!(!lacks_values("csv"));
     fs::write(buffer, "x").unwrap();
     assert!(lacks_values("geojson") && lacks_values("csv"));
+}
+
+#[test]
+fn an_edit_between_the_lookup_of_a_view_and_its_open_does_not_fail_the_open() {
+    let scratch = Scratch::new();
+    let mount = Mount::new(scratch.sample("objects"), "");
+    for name in ["all/features.csv", "3dtiles/tileset.json"] {
+        let (path, page) = (view(&mount, name), mount.layer("nodepages/0"));
+        let before = fs::read(&path).unwrap();
+        // This looks the name up and opens nothing, as the first half of any open does.
+        let found = rustix::fs::open(&path, OFlags::PATH, Mode::empty()).unwrap();
+        fs::write(&page, fs::read(&page).unwrap()).unwrap();
+        let again = format!("/proc/self/fd/{}", found.as_raw_fd());
+        assert!(fs::read(again).unwrap() == before, "{name}");
+    }
 }
