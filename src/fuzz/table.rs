@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Target, package};
 use crate::format::text::Charset;
 use crate::scene::i3s::I3sLayer;
-use crate::source::Source;
+use crate::source::{Scope, Source};
 use crate::staging::{EditOptions, Stage, StagingPaths};
 use crate::table::{self, sample};
 use crate::views::{self, Output};
@@ -78,7 +78,11 @@ fn run(input: &[u8]) {
 /// Returns a layer's `features.csv`.
 pub fn shown(source: &Arc<dyn Source>) -> crate::source::Result<Vec<u8>> {
     let mut out = Output::new("table");
-    views::write_features(&I3sLayer::open(source.clone(), "")?, &mut out)?;
+    let subject = views::LayerSubject {
+        layer: Arc::new(I3sLayer::open(source.clone(), "")?),
+        opened_at: source.revision_of(Scope::All),
+    };
+    views::write_features(&subject, &mut out)?;
     out.finish()?.to_vec("table", u64::MAX)
 }
 

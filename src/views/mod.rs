@@ -27,10 +27,10 @@ pub mod tiles3d;
 pub mod viewer;
 mod wgs84;
 
-#[cfg(any(test, fuzzing))]
-pub use features::write_csv as write_features;
 pub use features::{column_names, position_cells};
 pub use output::Output;
 pub use router::{Folder, Item, Recipe};
 pub use routes::{of_data_set, of_layers};
 pub use table::{cell_text, inert};
+#[cfg(any(test, fuzzing))]
+pub use {features::write_csv as write_features, subjects::LayerSubject};
