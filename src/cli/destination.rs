@@ -76,7 +76,7 @@ impl Destination<'_> {
 
     /// `is_ours` tells the names that an earlier export would have left. A folder that holds any
     /// other file is never replaced.
-    pub fn folder(&self, path: &Path, is_ours: fn(&str) -> bool) -> Outcome<NewFolder> {
+    pub fn folder(&self, path: &Path, is_ours: &dyn Fn(&str) -> bool) -> Outcome<NewFolder> {
         let target = paths::resolve(path)?;
         if target.exists() && fs::read_dir(&target).at(path)?.next().is_some() {
             if self
@@ -111,7 +111,7 @@ impl Destination<'_> {
     }
 }
 
-fn foreign_file(folder: &Path, is_ours: fn(&str) -> bool) -> Outcome<Option<PathBuf>> {
+fn foreign_file(folder: &Path, is_ours: &dyn Fn(&str) -> bool) -> Outcome<Option<PathBuf>> {
     for entry in fs::read_dir(folder).at(folder)? {
         let entry = entry.at(folder)?;
         let found = match entry.file_type().at(entry.path())?.is_dir() {

@@ -30,7 +30,7 @@ impl Filesystem {
             let generation = self.generation();
             let snapshot = match (self.open_file(inode), self.kept_snapshot(inode)) {
                 (Some(file), _) if self.is_unlinked(inode) => file.lock().snapshot.clone(),
-                (_, Some(kept)) if !writes => kept,
+                (_, Some(kept)) => kept,
                 _ => self.snapshot(inode)?,
             };
             // The files of an edited folder have no versions, so a change from outside goes unnoticed.

@@ -12,7 +12,7 @@ use super::error::{Errno, Result};
 use super::inodes::{self, Inodes};
 use super::listing_history::ListingHistory;
 use super::open_file::OpenCount;
-use super::walks::Walker;
+use super::walker::Walker;
 use crate::limits;
 use crate::store::cache::{self, Key};
 use crate::tree::{Body, Editor, Snapshot, Tree};

@@ -25,6 +25,7 @@ mod table_saves;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod walker;
 mod walks;
 
 pub use attributes::{Attributes, BLOCK_BYTES, MountAttributes, Usage};

@@ -8,6 +8,7 @@ use super::attributes::Attributes;
 use super::filesystem::Filesystem;
 use super::inodes;
 use super::listing::DirectoryEntry;
+use super::walker::Walker;
 use crate::tree::FileKind;
 
 /// A program is judged after this many lookups of files.
@@ -15,20 +16,6 @@ const WATCHED_FILES: u32 = 32;
 const FILES_AHEAD: u32 = 2048;
 /// A larger entry would hold its directory's listing up, and gains little.
 const SMALL_BYTES: u64 = 64 << 10;
-
-/// What is known of the program that last listed a directory.
-#[derive(Default)]
-pub struct Walker {
-    pid: u32,
-    listed: u32,
-    looked_up: u32,
-    read: u32,
-    /// This many more files are listed with their attributes.
-    ahead: u32,
-    wants_pages: bool,
-    /// The pages of these files are due when their listing ends.
-    due: Vec<u64>,
-}
 
 impl Filesystem {
     /// No request waits for the walker's lock, since its holder may be waiting for a read.

@@ -18,7 +18,7 @@ use super::handle::{Body, Directory, File, Handle, Lifetime, Listed, Snapshot};
 use super::texture_aliases::Alias;
 use crate::format::keys;
 use crate::source::{Bytes, Error, Result};
-use crate::staging::Stage;
+use crate::staging::{Stage, is_scratch};
 use crate::store::cache::{self, Key, Weighted};
 
 /// The directory whose files have their true mtimes.
@@ -140,6 +140,12 @@ fn digest(bytes: &Bytes) -> Result<u64> {
 impl Served {
     fn stamped(&self, mut snapshot: Snapshot) -> Result<Snapshot> {
         if let Some(stage) = &self.stage {
+            // An editor's backup or swap file must not become public.
+            if let Body::File { entry, .. } = &snapshot.body
+                && entry.as_deref().is_some_and(is_scratch)
+            {
+                return Err(Error::NotFound);
+            }
             self.follow_edits(stage, &mut snapshot);
         }
         if let (Body::File { bytes, .. }, true) = (&snapshot.body, self.is_checksummed) {
@@ -224,6 +230,8 @@ impl Directory for Served {
     fn list(&self) -> Result<Vec<Listed>> {
         let mut listed = self.inner.as_directory()?.list()?;
         listed.iter_mut().for_each(|item| item.id = None);
+        let is_shown = |name: &str| self.lookup(name).and_then(|it| it.snapshot()).is_ok();
+        listed.retain(|item| !is_scratch(&item.name) || is_shown(&item.name));
         Ok(listed)
     }
 

@@ -10,7 +10,9 @@ use super::fixed::FixedDirectory;
 use super::handle::{Body, Handle, Lifetime, Snapshot};
 use super::layout::INDEX;
 use crate::format::i3s::Layer;
-use crate::source::{Error, Form, Optional, Result, resources};
+use crate::format::keys::Role;
+use crate::source::{Error, Form, Optional, Result, Scope, resources};
+use crate::store::cache::{self, Key};
 
 /// The version of ArcGIS Server whose replies these resemble. Clients only check that it is recent.
 pub const CURRENT_VERSION: f64 = 10.9;
@@ -58,15 +60,8 @@ fn with_layers(mut object: Value, layers: Vec<Value>) -> Value {
 
 /// Makes a file whose JSON wraps the documents of all the layers.
 fn document(layers: &Layers, wrap: impl Fn(Vec<Value>) -> Value + Send + Sync + 'static) -> Handle {
-    let layers = layers.clone();
-    Handle::file(move || match layer_documents(&layers) {
-        Ok((documents, mtime)) => {
-            let bytes = format!("{}\n", wrap(documents)).into_bytes();
-            let version = (bytes.len() as u64) << 32 | u64::from(crc32fast::hash(&bytes));
-            let body = Body::synthesized(Arc::new(bytes));
-            let file = Snapshot::new(body, mtime, layers[0].1.derived_lifetime());
-            Ok(Snapshot { version, ..file })
-        }
+    let (layers, key) = (layers.clone(), Key::unique());
+    Handle::file(move || match wrapped(&layers, key, &wrap) {
         Err(damage @ Error::Damaged(_)) => {
             let mtime = layers[0].1.source.origin().mtime;
             Ok(Snapshot::new(
@@ -75,20 +70,33 @@ fn document(layers: &Layers, wrap: impl Fn(Vec<Value>) -> Value + Send + Sync + 
                 Lifetime::None,
             ))
         }
-        Err(other) => Err(other),
+        other => other,
     })
 }
 
-/// Returns the documents of the layers, and when the last of them changed.
-fn layer_documents(layers: &Layers) -> Result<(Vec<Value>, SystemTime)> {
-    let (mut documents, mut mtime) = (Vec::new(), SystemTime::UNIX_EPOCH);
-    for (id, entries) in layers.iter() {
+/// The file is kept until a document changes, since it is opened again for each piece that is read.
+fn wrapped(layers: &Layers, key: Key, wrap: impl Fn(Vec<Value>) -> Value) -> Result<Snapshot> {
+    let (mut names, mut states, mut mtime) = (Vec::new(), Vec::new(), SystemTime::UNIX_EPOCH);
+    for (_, entries) in layers.iter() {
         let name = resources::find(&*entries.source, "").optional()?;
         let name = name.ok_or_else(|| Error::damaged(INDEX, "the layer has no document"))?;
-        let mut document: Map<String, Value> = resources::parse_entry(&*entries.source, &name)?;
-        document.entry("id").or_insert((*id).into());
-        documents.push(document.into());
-        mtime = mtime.max(entries.source.read(&name, Form::Plain)?.mtime);
+        let revision = entries.source.revision_of(Scope::Roles("", &[Role::Layer]));
+        let content = entries.source.read(&name, Form::Plain)?;
+        states.push((revision.number, content.version, content.mtime));
+        mtime = mtime.max(content.mtime);
+        names.push(name);
     }
-    Ok((documents, mtime))
+    cache::get_or_make(Key::of((key, states)), || {
+        let mut documents = Vec::new();
+        for ((id, entries), name) in layers.iter().zip(&names) {
+            let mut document: Map<String, Value> = resources::parse_entry(&*entries.source, name)?;
+            document.entry("id").or_insert((*id).into());
+            documents.push(document.into());
+        }
+        let bytes = format!("{}\n", wrap(documents)).into_bytes();
+        let version = (bytes.len() as u64) << 32 | u64::from(crc32fast::hash(&bytes));
+        let body = Body::synthesized(Arc::new(bytes));
+        let file = Snapshot::new(body, mtime, layers[0].1.derived_lifetime());
+        Ok(Snapshot { version, ..file })
+    })
 }

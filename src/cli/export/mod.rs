@@ -187,8 +187,11 @@ impl Outputs {
         let companions = Companions::of(&path.file_stem().unwrap_or_default().to_string_lossy());
         let (files, folder) = match format {
             Format::TilesFolder => {
-                let is_ours = |name: &str| name == "tileset.json" || name.ends_with(".glb");
-                (Vec::new(), Some(destination.folder(&path, is_ours)?))
+                // Models with no tileset above them are someone's own.
+                let is_tileset = path.join("tileset.json").is_file();
+                let is_ours =
+                    |name: &str| is_tileset && (name == "tileset.json" || name.ends_with(".glb"));
+                (Vec::new(), Some(destination.folder(&path, &is_ours)?))
             }
             Format::Obj => {
                 let files = vec![
@@ -198,7 +201,7 @@ impl Outputs {
                 let textures = path.with_file_name(&companions.textures);
                 (
                     files,
-                    Some(destination.folder(&textures, Companions::is_texture)?),
+                    Some(destination.folder(&textures, &Companions::is_texture)?),
                 )
             }
             _ => (vec![destination.file(&path)?], None),

@@ -205,7 +205,7 @@ fn fsx_runs_clean_on_a_staged_file() {
 fn link_counts_follow_the_folders_that_are_made_and_removed() {
     let script = r#"
         for edit in 'echo x > nodes/1/x' 'mkdir -p nodes/new/a' 'rm -r nodes/1' 'mkdir nodes/1' \
-            'mv nodes/2 nodes/new/2' 'slpkfs commit "$MOUNT"' 'rmdir nodes/1' 'rm -r nodes/new/2'
+            'mv nodes/2 nodes/new/2' '"$SLPKFS" commit "$MOUNT"' 'rmdir nodes/1' 'rm -r nodes/new/2'
         do
             eval "$edit"
             for folder in nodes $(ls -d nodes/*/); do

@@ -43,19 +43,28 @@ fn an_area_takes_whole_features_that_touch_it() {
         &export(&scratch, &package, "b/ --bbox -9,-9,-8,-8").fails(),
         "nothing lies in the area -9,-9,-8,-8",
     );
-    assert_eq!(names_in(scratch.path()), "a.gpkg grid.slpk");
+    assert_eq!(names_in(scratch.path()).join(" "), "a.gpkg grid.slpk");
 
     // The root holds the mast and a box of each quarter. Only one box is in this area.
     let line = format!("cut/ --level 0 --bbox {}", bbox([212, 212, 220, 220]));
     export(&scratch, &package, &line).succeeds();
-    assert_eq!(names_in(scratch.join("cut")), "0.glb tileset.json");
+    assert_eq!(
+        names_in(scratch.join("cut")).join(" "),
+        "0.glb tileset.json"
+    );
     assert_eq!(read(&[scratch.join("cut/0.glb")])[0]["faces"], 12);
     let line = format!(
         "whole/ --skip-damaged --bbox {}",
         bbox([312, 312, 320, 320])
     );
     export(&scratch, &package, &line).succeeds();
-    assert_eq!(names_in(scratch.join("whole")).matches(".glb").count(), 3);
+    assert_eq!(
+        names_in(scratch.join("whole"))
+            .join(" ")
+            .matches(".glb")
+            .count(),
+        3
+    );
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn damage_stops_an_export_or_is_listed() {
             ": is named but missing\nNothing was written. --skip-damaged",
         );
     }
-    assert_eq!(names_in(scratch.path()), "a.glb grid.slpk");
+    assert_eq!(names_in(scratch.path()).join(" "), "a.glb grid.slpk");
     assert_eq!(fs::read(scratch.join("a.glb")).unwrap(), b"old");
 
     for name in ["b.glb", "b.obj", "b/"] {
@@ -45,6 +45,7 @@ fn what_is_in_the_way_is_left_as_it_is() {
     for name in [
         "a.mtl",
         "mine/thesis.txt",
+        "models/house.glb",
         "b_textures/photo.jpg",
         "tiles/tileset.json",
         "tiles/old/1.glb",
@@ -63,6 +64,7 @@ fn what_is_in_the_way_is_left_as_it_is() {
         ),
         ("tiles/", "exists already"),
         ("mine/ -f", "thesis.txt, which is no part of an export"),
+        ("models/ -f", "house.glb, which is no part of an export"),
         ("b.obj -f", "photo.jpg, which is no part of an export"),
         ("source.3tz -f", "is the source itself"),
         ("./ -f", "holds the source itself"),
@@ -74,10 +76,13 @@ fn what_is_in_the_way_is_left_as_it_is() {
     assert_eq!(list.succeeds(), before);
     export(&scratch, &package, "tiles/ -f").succeeds();
     assert_eq!(
-        names_in(scratch.join("tiles")),
+        names_in(scratch.join("tiles")).join(" "),
         "0.glb 1.glb 2.glb 3.glb 4.glb tileset.json"
     );
-    assert_eq!(names_in(folder), "a.mtl b_textures mine source.3tz tiles");
+    assert_eq!(
+        names_in(folder).join(" "),
+        "a.mtl b_textures mine models source.3tz tiles"
+    );
 }
 
 #[test]
@@ -92,11 +97,11 @@ fn an_interrupted_export_leaves_nothing() {
             .args(["--default-signal", SLPKFS, "export"]);
         let mut running = command.arg(&package).arg(name).start();
         wait_until("it has begun to write", || {
-            names_in(scratch.path()).contains(".slpkfs-new")
+            names_in(scratch.path()).join(" ").contains(".slpkfs-new")
         });
         running.signal(signal);
         assert_eq!(running.finish().code, None);
-        assert_eq!(names_in(scratch.path()), "grid.slpk");
+        assert_eq!(names_in(scratch.path()).join(" "), "grid.slpk");
     }
 }
 

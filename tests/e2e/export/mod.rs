@@ -79,14 +79,6 @@ fn gltf(path: impl AsRef<Path>) -> Value {
     serde_json::from_slice(&file[20..end]).unwrap()
 }
 
-fn names_in(folder: impl AsRef<Path>) -> String {
-    let entries = fs::read_dir(folder).unwrap();
-    let mut names =
-        Vec::from_iter(entries.map(|it| it.unwrap().file_name().into_string().unwrap()));
-    names.sort();
-    names.join(" ")
-}
-
 fn numbers(array: &Value) -> Vec<f64> {
     serde_json::from_value(array.clone()).unwrap()
 }

@@ -137,7 +137,7 @@ fn other_programs_agree_with_every_real_package() {
         let mount = Mount::new(scratch.copy(&package), "ro");
         let layer = mount.join("views/layers/0");
         let document = read_json(mount.layer("index.json"));
-        let formats = names_in(layer.join("export"));
+        let formats = names_in(layer.join("export")).join(" ");
         let expected = match document["layerType"].as_str().unwrap() {
             "3DObject" => "glb gpkg obj",
             "IntegratedMesh" => "glb obj",

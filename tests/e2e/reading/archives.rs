@@ -18,7 +18,7 @@ fn a_package_saved_in_any_way_gives_the_same_tree() {
     let scratch = Scratch::new();
     let (clean, folder) = zoo(&scratch, "saved");
     let expected = snapshot(&Mount::new(clean, "ro").layer(""));
-    let names = names_in(&folder);
+    let names = listing_of(&folder);
     assert_eq!(names.len(), 27);
     let fault = |name: &String| {
         let mount = Mount::empty();
@@ -61,7 +61,7 @@ fn what_is_no_package_is_refused_with_its_name_and_the_cause() {
         ("wrapped-volume", "a Voxel layer"),
         ("noise", "not a zip"),
     ];
-    assert_eq!(names_in(&folder).len(), causes.len());
+    assert_eq!(listing_of(&folder).len(), causes.len());
     let fault = |(name, cause): (&str, &str)| {
         let message = Mount::refusal(folder.join(format!("{name}.slpk")), "");
         let is_clear = message.contains(&format!("{name}.slpk")) && message.contains(cause);
@@ -206,14 +206,14 @@ fn entry_counts_at_the_edge_of_zip32_read_right() {
         .succeeds()
         .lines()
         .count();
-    let sample_nodes = names_in(&Mount::new(&package, "ro").layer("nodes")).len();
+    let sample_nodes = listing_of(&Mount::new(&package, "ro").layer("nodes")).len();
     for count in [65_535, 65_536] {
         python("reading/extend.py")
             .arg(&package)
             .args(["count", &count.to_string()])
             .succeeds();
         let mount = Mount::new(&package, "ro");
-        let nodes = names_in(&mount.layer("nodes"));
+        let nodes = listing_of(&mount.layer("nodes"));
         let numbers: Vec<usize> = nodes.iter().filter_map(|name| name.parse().ok()).collect();
         assert_eq!(nodes.len(), sample_nodes + count - in_sample);
         assert!(numbers.is_sorted());

@@ -102,7 +102,7 @@ fn reading_leaves_the_package_and_its_folder_as_they_were() {
     let mount = Mount::new(&package, "");
     snapshot(mount.path());
     mount.unmount();
-    assert_eq!(names_in(scratch.path()), ["objects.slpk"]);
+    assert_eq!(listing_of(scratch.path()), ["objects.slpk"]);
     assert!(fs::read(&package).unwrap() == before);
 }
 

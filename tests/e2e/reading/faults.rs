@@ -61,7 +61,7 @@ fn a_damaged_entry_fails_alone_and_is_logged() {
 
     let mount = Mount::new(&package, "ro");
     assert_eq!(
-        names_in(&mount.layer("nodes/90/geometries")),
+        listing_of(&mount.layer("nodes/90/geometries")),
         ["0", "1", "2", "3", "4", "5", "6"]
     );
     for number in 0..damaged.len() {
@@ -93,7 +93,7 @@ fn truncating_the_package_under_a_mount_gives_errors() {
         Err(error) => assert_eq!(error.raw_os_error(), Some(libc::EIO)),
     }
     assert_eq!(
-        names_in(&mount.layer("nodes")),
+        listing_of(&mount.layer("nodes")),
         ["0", "1", "2", "3", "4", "90", "root"]
     );
     assert_eq!(mount.daemon(), Some(daemon));

@@ -54,7 +54,7 @@ fn an_open_listing_keeps_its_content_while_others_see_each_change() {
     write_notes(&package, 3000, |_| gzip(b"note"));
     let mount = Mount::new(&package, "");
     let nodes = mount.layer("nodes");
-    let (before, mut seen) = (names_in(&nodes), Vec::new());
+    let (before, mut seen) = (listing_of(&nodes), Vec::new());
     for (position, entry) in fs::read_dir(&nodes).unwrap().enumerate() {
         seen.push(entry.unwrap().file_name().into_string().unwrap());
         if position % 500 == 0 {
@@ -62,12 +62,12 @@ fn an_open_listing_keeps_its_content_while_others_see_each_change() {
                 fs::remove_dir_all(nodes.join(gone.to_string())).unwrap();
             }
             fs::create_dir(nodes.join(format!("{position}a"))).unwrap();
-            assert_eq!(names_in(&nodes).len(), 2999 - position / 500);
+            assert_eq!(listing_of(&nodes).len(), 2999 - position / 500);
         }
     }
     assert!(seen == before && before.len() == 3000);
     slpkfs().arg("discard").arg(mount.path()).succeeds();
-    assert!(names_in(&nodes) == before);
+    assert!(listing_of(&nodes) == before);
 }
 
 #[test]

@@ -108,7 +108,7 @@ fn a_read_only_mount_has_unlisted_names_for_the_stored_gzip() {
             .arg(mount.layer(key))
             .succeeds();
     }
-    assert_eq!(names_in(&mount.layer("nodes/0/geometries")), ["0", "7"]);
+    assert_eq!(listing_of(&mount.layer("nodes/0/geometries")), ["0", "7"]);
     assert!(!mount.layer("nodes/0/textures/0.gz").exists());
     assert!(
         !mount.layer("nodes/0/geometries/7.gz").exists(),
@@ -136,7 +136,7 @@ fn other_files_keep_their_names_and_bytes() {
         read_json(mount.layer("nodepages/0"))["nodes"][0]["index"],
         0
     );
-    assert_eq!(names_in(&mount.layer("nodepages")), ["0", "0.json", "1"]);
+    assert_eq!(listing_of(&mount.layer("nodepages")), ["0", "0.json", "1"]);
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn views_are_reached_by_a_link_unless_left_out() {
     let scratch = Scratch::new();
     let package = scratch.sample("objects");
     let mount = Mount::new(&package, "ro");
-    assert_eq!(names_in(mount.path()), ["SceneServer", "views"]);
+    assert_eq!(listing_of(mount.path()), ["SceneServer", "views"]);
     assert_eq!(
         fs::read_link(mount.join("views")).unwrap(),
         Path::new(".views")

@@ -121,7 +121,7 @@ fn listings_are_in_natural_order() {
     let entries = names.each_ref().map(|name| (name.as_str(), &b""[..]));
     let mount = Mount::new(sample_with(&scratch, "stored", &entries), "");
     assert_eq!(
-        names_in(&mount.layer("nodes")),
+        listing_of(&mount.layer("nodes")),
         ["0", "1", "2", "2-9", "2-10", "3", "4", "10", "100", "root"]
     );
 }

@@ -54,7 +54,7 @@ fn differences(a: &BTreeMap<PathBuf, Vec<u8>>, b: &BTreeMap<PathBuf, Vec<u8>>) -
 }
 
 /// In the order of the listing.
-fn names_in(folder: &Path) -> Vec<String> {
+fn listing_of(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).unwrap();
     entries
         .map(|entry| entry.unwrap().file_name().into_string().unwrap())

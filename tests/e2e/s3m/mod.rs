@@ -58,15 +58,6 @@ fn assert_same_files(found: &Path, expected: &Path) {
     assert!(found == expected, "the contents differ");
 }
 
-fn names_in(folder: impl AsRef<Path>) -> Vec<String> {
-    let entries = fs::read_dir(folder).unwrap();
-    let mut names: Vec<_> = entries
-        .map(|it| it.unwrap().file_name().into_string().unwrap())
-        .collect();
-    names.sort();
-    names
-}
-
 /// Zips a folder, with the folder itself as the top of every name.
 fn zipped(folder: &Path) -> PathBuf {
     shell(r#"cd "$1/.." && zip -qr "$1.zip" "${1##*/}""#)

@@ -210,3 +210,23 @@ fn a_reply_that_has_begun_keeps_its_bytes_through_an_edit_and_a_commit() {
         .succeeds();
     assert_eq!(committed.map(rest), ["again", "other"]);
 }
+
+#[test]
+fn the_scratch_files_of_an_editor_are_not_served() {
+    for flags in BOTH_ROOTS {
+        let scratch = Scratch::new();
+        let served = Served::of(Mount::new(package(&scratch), ""), flags);
+        for (key, is_served) in [
+            (".index.json.swp", false),
+            ("nodes/1/index.json~", false),
+            ("notes.txt", true),
+            ("nodes/1/geometries/4913", true),
+        ] {
+            fs::write(served.mount.layer(key), "draft").unwrap();
+            expect(&served, key, is_served.then_some(b"draft"));
+        }
+        let listed = served.mount.join(".served/SceneServer/layers/0");
+        assert_eq!(names_in(listed).join(" "), "index.json nodes notes.txt");
+        slpkfs().arg("discard").arg(served.mount.path()).succeeds();
+    }
+}

@@ -110,13 +110,20 @@ fn an_edit_between_the_two_tables_shows_in_the_second() {
 fn an_edit_between_the_lookup_of_a_view_and_its_open_does_not_fail_the_open() {
     let scratch = Scratch::new();
     let mount = Mount::new(scratch.sample("objects"), "");
-    for name in ["all/features.csv", "3dtiles/tileset.json"] {
+    for name in ["all/features.csv", "../../3dtiles/tileset.json"] {
         let (path, page) = (view(&mount, name), mount.layer("nodepages/0"));
         let before = fs::read(&path).unwrap();
         // This looks the name up and opens nothing, as the first half of any open does.
         let found = rustix::fs::open(&path, OFlags::PATH, Mode::empty()).unwrap();
         fs::write(&page, fs::read(&page).unwrap()).unwrap();
         let again = format!("/proc/self/fd/{}", found.as_raw_fd());
-        assert!(fs::read(again).unwrap() == before, "{name}");
+        assert!(fs::read(&again).unwrap() == before, "{name}");
+        if name.ends_with(".csv") {
+            let changed = String::from_utf8(before)
+                .unwrap()
+                .replacen("\n1,", "\n1,Old ", 1);
+            fs::write(again, &changed).unwrap();
+            assert!(changed.contains("Old ") && fs::read_to_string(path).unwrap() == changed);
+        }
     }
 }

@@ -27,15 +27,6 @@ fn view_json(mount: &Mount, path: &str) -> Value {
     read_json(view(mount, path))
 }
 
-fn names_in(folder: impl AsRef<Path>) -> Vec<String> {
-    let entries = fs::read_dir(folder).unwrap();
-    let mut names: Vec<_> = entries
-        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-        .collect();
-    names.sort();
-    names
-}
-
 /// Copies of the real packages, and the generated samples.
 fn all_packages(scratch: &Scratch) -> Vec<PathBuf> {
     let real = real_packages("packages").into_iter();
