@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::edit::{Edit, FieldEdits};
-use super::members::{elements, names, push, remove_where};
+use super::members::{elements, names, push, remove_named, remove_where};
 use super::{Result, references};
 use crate::format::i3s::href;
 use crate::format::i3s::statistics::Tally;
@@ -55,15 +55,18 @@ pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edi
             remove_where(document.get_mut("attributeStorageInfo"), |it| {
                 it["key"] == **key
             });
-            let mut kept = (0..storages.len()).filter(|at| !fields.dropped.contains(at));
+            let mut kept =
+                (0..storages.len()).filter(|at| fields.dropped.binary_search(at).is_err());
             if !kept.any(|at| storages[at].name.eq_ignore_ascii_case(name)) {
                 remove_where(document.get_mut("fields"), |it| names(it, "name", name));
                 references::forget_field(document, name, edit);
             }
         }
+        let added = Vec::from_iter(fields.added.iter().map(|it| &*it.storage.name));
+        remove_named(document.get_mut("fields"), "name", &added);
+        references::add_to_popup(document, &added);
         for (field, new) in (storages.len()..).zip(&fields.added) {
             let (key, name) = (&new.storage.key, &new.storage.name);
-            remove_where(document.get_mut("fields"), |it| names(it, "name", name));
             push(
                 document,
                 "fields",
@@ -78,7 +81,6 @@ pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edi
                 "statisticsInfo",
                 json!({"key": key, "name": name, "href": href}),
             );
-            references::add_to_popup(document, name);
         }
         Ok(())
     })
@@ -88,11 +90,9 @@ pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edi
 fn describes(layer: &I3sLayer, info: &Value, field: usize) -> bool {
     let storage = &layer.document.attribute_storage_info[field];
     let is_known =
-        |key: &&str| (layer.document.attribute_storage_info.iter()).any(|it| it.key == **key);
-    match info["key"].as_str().filter(is_known) {
-        Some(key) => key == storage.key,
-        None => names(info, "name", &storage.name),
-    }
+        |key: &str| (layer.document.attribute_storage_info.iter()).any(|it| it.key == key);
+    let key = info["key"].as_str();
+    key == Some(&storage.key) || names(info, "name", &storage.name) && !key.is_some_and(is_known)
 }
 
 /// Lists the keys of a field's statistics: those that the layer names, and the usual one.

@@ -21,6 +21,7 @@ pub struct FieldEdits {
     pub changed: Vec<(usize, HashSet<String>)>,
     /// The columns of these follow those of the old fields, in this order.
     pub added: Vec<NewField>,
+    /// These are in order.
     pub dropped: Vec<usize>,
 }
 

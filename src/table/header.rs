@@ -54,8 +54,12 @@ pub fn read(layer: &I3sLayer, names: &[String], sheet: &Sheet) -> Result<Vec<Hea
     }
     let mut headings = Vec::new();
     let folded = Vec::from_iter(cells.iter().map(|cell| cell.to_lowercase()));
+    let mut counts = foldhash::HashMap::<&str, usize>::default();
+    folded
+        .iter()
+        .for_each(|it| *counts.entry(it).or_default() += 1);
     for (at, (&cell, known)) in cells.iter().zip(known).enumerate() {
-        let is_repeated = || folded.iter().filter(|it| **it == folded[at]).count() > 1;
+        let is_repeated = counts[&*folded[at]] > 1;
         headings.push(
             match known.map(|at| (at, at.checked_sub(layer.field_names.len()))) {
                 Some((field, None)) => Heading::Field(field),
@@ -63,7 +67,7 @@ pub fn read(layer: &I3sLayer, names: &[String], sheet: &Sheet) -> Result<Vec<Hea
                 Some((_, Some(1))) => Heading::Node,
                 Some((_, Some(added))) => Heading::Position(added - 2),
                 None if cell.is_empty() || cell.starts_with("Unnamed: ") => Heading::Unnamed,
-                None if is_repeated() => return Err(refuse(cell, "two columns have this name")),
+                None if is_repeated => return Err(refuse(cell, "two columns have this name")),
                 None if cell.starts_with('_') => Heading::Ignored,
                 None if cell.contains(|c: char| c.is_control() || "{}\u{fffd}".contains(c)) => {
                     return Err(refuse(

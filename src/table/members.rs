@@ -1,5 +1,6 @@
 //! Reads and changes the members of JSON documents, any of which may be absent.
 
+use foldhash::HashSet;
 use serde_json::{Value, json};
 
 /// Says whether a member of an object is this name. ArcGIS compares names without regard to case.
@@ -21,6 +22,14 @@ pub fn remove_where(array: Option<&mut Value>, mut test: impl FnMut(&mut Value) 
         array.retain_mut(|element| !test(element));
         before - array.len()
     })
+}
+
+/// Removes the elements of an array whose member is one of these names.
+pub fn remove_named(array: Option<&mut Value>, member: &str, names: &[&str]) {
+    let names = HashSet::from_iter(names.iter().map(|name| name.to_ascii_lowercase()));
+    remove_where(array, |it| {
+        (it[member].as_str()).is_some_and(|name| names.contains(&name.to_ascii_lowercase()))
+    });
 }
 
 /// Adds an element to an array member of an object, which is made if it is absent.

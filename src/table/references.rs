@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use serde_json::{Value, json};
 
 use super::edit::Edit;
-use super::members::{elements, names, push, remove_where};
+use super::members::{elements, names, push, remove_named, remove_where};
 
 /// Says whether a part of a document uses a field.
 pub fn uses(part: &Value, name: &str) -> bool {
@@ -157,16 +157,16 @@ fn prune(part: &mut Value, name: &str) {
     }
 }
 
-/// Shows a new field in the popup's lists of fields.
-pub fn add_to_popup(document: &mut Value, name: &str) {
+/// Shows new fields in the popup's lists of fields.
+pub fn add_to_popup(document: &mut Value, added: &[&str]) {
     let add = |owner: &mut Value| {
         if owner["fieldInfos"].is_array() {
-            remove_where(owner.get_mut("fieldInfos"), |it| {
-                names(it, "fieldName", name)
-            });
-            let info =
-                json!({"fieldName": name, "visible": true, "isEditable": true, "label": name});
-            push(owner, "fieldInfos", info);
+            remove_named(owner.get_mut("fieldInfos"), "fieldName", added);
+            for name in added {
+                let info =
+                    json!({"fieldName": name, "visible": true, "isEditable": true, "label": name});
+                push(owner, "fieldInfos", info);
+            }
         }
     };
     document.get_mut("popupInfo").into_iter().for_each(add);

@@ -10,6 +10,7 @@ use crate::format::s3m::model::Contents;
 use crate::format::s3m::names;
 use crate::format::s3m::patch::Patch;
 use crate::format::s3m::tile::Tile;
+use crate::limits;
 use crate::source::{Error, Form, Optional, Result, Source};
 use crate::store::cache::{self, Key, Priority, Weighted};
 
@@ -80,6 +81,11 @@ impl DataSet {
     pub(super) fn patches(&self, tile: &str) -> Result<Arc<[Patch]>> {
         cache::get_or_make_with_priority(self.key_of(tile)?, || {
             let mut patches = patches_of(tile, &*self.unpack(tile)?)?.unwrap_or_default();
+            // Each patch is a child of its tile.
+            if patches.len() > limits::NODE_CHILDREN {
+                let cause = format!("more than the limit of {} patches", limits::NODE_CHILDREN);
+                return Err(Error::damaged(tile, cause));
+            }
             patches.iter_mut().for_each(|it| it.geodes = Vec::new());
             Ok((patches.into(), Some(Priority::Low)))
         })

@@ -55,6 +55,8 @@ ADD_COLUMNS = f"""{{ read -r head; read -r row; }} <{ALL}/features.csv
 printf '%s\\n' "${{head%?}}$(seq -f ,new%g 2 "$1" | tr -d '\\n')" \\
     "${{row%?}}$(seq -f ,%g 2 "$1" | tr -d '\\n')" >../saved.csv
 cp ../saved.csv {ALL}/features.csv"""
+DROP_COLUMNS = f"""cut -d, -f1,$(($1 + 1))- {ALL}/features.csv >../saved.csv
+cp ../saved.csv {ALL}/features.csv"""
 
 # fmt: off
 CASES = [
@@ -84,6 +86,7 @@ CASES = [
     Case("fields, features.csv", 4096, i3s.fields, read(f"{ALL}/features.csv"), "3dSceneLayer.*limit of 4096 fields"),
     Case("fields, 3D Tiles", 4096, i3s.fields, TILES, "3dSceneLayer.*limit of 4096 fields"),
     Case("fields, a saved table", 4096, lambda _: i3s.fields(1), mount(ADD_COLUMNS, "rw"), "features.csv.*limit of 4096 fields"),
+    Case("fields, dropped by a save", 4096, i3s.fields, mount(DROP_COLUMNS, "rw"), ""),
     Case("fields, all of one name", 4096, lambda n: i3s.table(["name"] * n, 1), read(f"{ALL}/features.csv"), "3dSceneLayer.*limit of 4096 fields"),
     Case("fields, GeoPackage", 1995, i3s.fields, command("export SOURCE out.gpkg"), "out.gpkg.*limit of 2000 columns"),
     Case("encodings", 16, i3s.encodings, CHECK, "3dSceneLayer.*limit of 16 encodings"),
@@ -100,8 +103,8 @@ CASES = [
     Case("geoid", GIB, other.geoid_bytes, command("export SOURCE out.3tz -o geoid=in.gtx"), "in.gtx.*limit of 1024 MiB", 256 * MIB),
     Case("S3M, inflated size", 512 * MIB, s3m.payload_bytes, TILE_JSON, "0.s3mb.*limit of 512 MiB", 128 * MIB, False),
     Case("S3M, parts", 1_000_000, s3m.parts, TILE_JSON, "0.s3mb.*limit of 1000000 parts", 200_000),
-    Case("S3M, parts, 3D Tiles", 1_000_000, s3m.parts, TILES, "0.s3mb.*limit of 1000000 parts", 20_000),
-    Case("S3M, parts, glb", 1_000_000, s3m.parts, command("export SOURCE out.glb"), "0.s3mb.*limit of 1000000 parts", 20_000, False),
+    Case("S3M, patches, 3D Tiles", 100_000, s3m.patches, TILES, "0.s3mb.*limit of 100000 patches", 20_000),
+    Case("S3M, patches, glb", 100_000, s3m.patches, command("export SOURCE out.glb"), "0.s3mb.*limit of 100000 patches", 20_000, False),
     Case("S3M, name", 4096, s3m.name_bytes, TILE_JSON, "0.s3mb.*limit of 4096 bytes"),
     Case("S3M, levels", 1024, s3m.levels, CHECK, "in.*limit of 1024 levels"),
     Case("S3M, records times fields", 20_000_000, s3m.cells, read("views/tiles/0.s3md/attributes.csv"), "0.s3md.*limit of 20000000", 5_000_000),

@@ -79,6 +79,10 @@ def parts(count: int) -> str:
     return data_set(tile([patch(draws=1)] + [patch()] * (count - 5), skeleton(3)))
 
 
+def patches(count: int) -> str:
+    return parts(count + 4)
+
+
 def name_bytes(count: int) -> str:
     return data_set(tile([patch("n" * count)] * 1000))
 
