@@ -1,5 +1,6 @@
 //! Brings the layer document and the statistics into line with a save.
 
+use foldhash::HashSet;
 use serde_json::{Value, json};
 
 use super::edit::{Edit, FieldEdits};
@@ -41,27 +42,7 @@ pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edi
                 .for_each(|it| fit_declaration(it, rows, *field, edit));
             references::forget_values(document, name, replaced, edit);
         }
-        for &field in fields.dropped.iter().rev() {
-            let (key, name) = (&storages[field].key, &storages[field].name);
-            for key in statistics_keys(layer, document, field) {
-                edit.remove(&key)?;
-            }
-            if href::is_component(key) {
-                edit.remove_folder(&layer.key(&format!("statistics/{key}")))?;
-            }
-            remove_where(document.get_mut("statisticsInfo"), |it| {
-                describes(layer, it, field)
-            });
-            remove_where(document.get_mut("attributeStorageInfo"), |it| {
-                it["key"] == **key
-            });
-            let mut kept =
-                (0..storages.len()).filter(|at| fields.dropped.binary_search(at).is_err());
-            if !kept.any(|at| storages[at].name.eq_ignore_ascii_case(name)) {
-                remove_where(document.get_mut("fields"), |it| names(it, "name", name));
-                references::forget_field(document, name, edit);
-            }
-        }
+        drop_fields(layer, document, &fields.dropped, edit)?;
         let added = Vec::from_iter(fields.added.iter().map(|it| &*it.storage.name));
         remove_named(document.get_mut("fields"), "name", &added);
         references::add_to_popup(document, &added);
@@ -84,6 +65,40 @@ pub fn update(layer: &I3sLayer, rows: &Rows, fields: &FieldEdits, edit: &mut Edi
         }
         Ok(())
     })
+}
+
+fn drop_fields(
+    layer: &I3sLayer,
+    document: &mut Value,
+    dropped: &[usize],
+    edit: &mut Edit,
+) -> Result<()> {
+    let storages = &layer.document.attribute_storage_info;
+    let kept = (0..storages.len()).filter(|at| dropped.binary_search(at).is_err());
+    let kept_names = HashSet::from_iter(kept.map(|at| storages[at].name.to_ascii_lowercase()));
+    let (mut keys, mut gone) = (HashSet::default(), Vec::new());
+    for &field in dropped.iter().rev() {
+        let (key, name) = (&*storages[field].key, &*storages[field].name);
+        for key in statistics_keys(layer, document, field) {
+            edit.remove(&key)?;
+        }
+        if href::is_component(key) {
+            edit.remove_folder(&layer.key(&format!("statistics/{key}")))?;
+        }
+        remove_where(document.get_mut("statisticsInfo"), |it| {
+            describes(layer, it, field)
+        });
+        keys.insert(key);
+        if !kept_names.contains(&name.to_ascii_lowercase()) {
+            references::forget_field(document, name, edit);
+            gone.push(name);
+        }
+    }
+    remove_where(document.get_mut("attributeStorageInfo"), |it| {
+        it["key"].as_str().is_some_and(|key| keys.contains(key))
+    });
+    remove_named(document.get_mut("fields"), "name", &gone);
+    Ok(())
 }
 
 /// Says whether an entry of `statisticsInfo` is about a field.
