@@ -10,7 +10,7 @@ pub mod cache;
 pub mod cancel;
 pub mod decode;
 mod error;
-mod mapped;
+mod memory;
 pub mod mounts;
 pub mod network;
 pub mod package_file;

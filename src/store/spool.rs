@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::mapped::MappedFile;
+use super::memory::MappedFile;
 use super::{Bytes, Error, FileBlob, Result};
 
 /// One spool holds at most this much in memory.

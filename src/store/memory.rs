@@ -1,18 +1,38 @@
-//! A finished temporary file, held by a mapping so that it needs no descriptor. This module has all
-//! of the crate's `unsafe` code.
+//! Keeps memory that is not in use out of the process's resident size. This module has all of the
+//! crate's `unsafe` code.
 #![allow(unsafe_code)]
 
 use std::fs::File;
 use std::io;
+use std::time::{Duration, Instant};
 
 use memmap2::{Mmap, UncheckedAdvice};
+use parking_lot::Mutex;
 
 use super::{Blob, Error, Result};
 
 /// The kernel maps the pages around one that is touched, up to an aligned block of this size.
 const FAULT_BYTES: usize = 2 << 20;
+const TRIM_PAUSE: Duration = Duration::from_secs(10);
 
-/// A temporary file that is read through a read-only mapping.
+/// Gives the heap's free pages back, unless that was done lately. glibc has an arena for each thread,
+/// and by itself keeps each at the largest size that it ever had.
+pub(super) fn trim_heap(now: Instant) {
+    static DUE: Mutex<Option<Instant>> = Mutex::new(None);
+    let mut due = DUE.lock();
+    if now < *due.get_or_insert(now + TRIM_PAUSE) {
+        return;
+    }
+    *due = Some(now + TRIM_PAUSE);
+    drop(due);
+    #[cfg(target_env = "gnu")]
+    // SAFETY: It takes the allocator's own locks, and touches no memory that is in use.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// A finished temporary file, held by a read-only mapping so that it needs no descriptor.
 pub struct MappedFile(Mmap);
 
 impl MappedFile {
