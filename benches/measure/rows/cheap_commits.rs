@@ -127,6 +127,7 @@ impl Xfs {
 
 impl Drop for Xfs {
     fn drop(&mut self) {
-        let _ = Command::new("umount").arg(&self.0).status();
+        // The daemon may still be closing the package.
+        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
     }
 }

@@ -118,6 +118,9 @@ pub fn catalog(bench: &Bench) {
     let sample = Resource::sample(&all, KEYS);
     write_script(scratch.path(), &sample);
     let mount = Mount::slpkfs(folder.path(), "allow_other");
+    // `slpkfs nginx` knows a catalog by this file.
+    let [list, copy] = [mount.path(), disk.path()].map(|it| it.join("index.json"));
+    fs::copy(list, copy).unwrap();
     let servers = [Nginx::start(mount.path()), Nginx::start(disk.path())];
     let roots = servers
         .each_ref()
