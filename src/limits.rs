@@ -1,5 +1,8 @@
 //! The stated limits. Each is well above what real layers need; `docs/reference/limits.md` lists them.
 
+/// A few bytes of Draco or ETC1S can fill a limit, which would take the time of a million other inputs.
+const FUZZING_DIVISOR: u64 = if cfg!(fuzzing) { 128 } else { 1 };
+
 /// Entries in one package.
 pub const ENTRIES: u64 = 100_000_000;
 /// Data sets that a catalog keeps open at once. Others are opened when they are asked for.
@@ -50,8 +53,11 @@ pub const ENCODINGS: usize = 16;
 pub const FIELDS: usize = 4096;
 /// Vertices in one mesh that is decoded.
 pub const MESH_VERTICES: u64 = 12_000_000;
+/// Bytes that the attributes of one Draco buffer decode to. The decoder takes up to five times as
+/// many, because it first holds each component of one byte in four.
+pub const DRACO_BYTES: u64 = (256 << 20) / FUZZING_DIVISOR;
 /// Pixels in a texture that is decoded, and in all the regions cut from a mesh's atlases.
-pub const TEXTURE_PIXELS: u64 = 1 << 27;
+pub const TEXTURE_PIXELS: u64 = (1 << 27) / FUZZING_DIVISOR;
 /// Bytes in one view.
 pub const VIEW_BYTES: u64 = 8 << 30;
 /// Columns in a table of a GeoPackage, which is as many as SQLite's readers take.

@@ -1,7 +1,7 @@
 //! Draco meshes and point clouds are decoded within the limits.
 
 use draco_core::{
-    DataType, DecodeLimits, DecoderBuffer, GeometryMetadata, MeshDecoder, PointIndex,
+    DataType, DecodeLimits, DecoderBuffer, ErrorKind, GeometryMetadata, MeshDecoder, PointIndex,
 };
 pub use draco_core::{GeometryAttributeType as Semantic, Mesh, PointAttribute};
 
@@ -24,14 +24,17 @@ pub fn decode(bytes: &[u8]) -> Result<Mesh> {
     let mut ceilings = DecodeLimits::default();
     ceilings.max_points = limits::MESH_VERTICES;
     ceilings.max_faces = limits::MESH_VERTICES / 3;
-    ceilings.max_decoded_bytes = limits::BUFFER_BYTES;
+    ceilings.max_decoded_bytes = limits::DRACO_BYTES;
     let mut mesh = Mesh::new();
     MeshDecoder::new()
         .decode(
             &mut DecoderBuffer::new(bytes).with_limits(ceilings),
             &mut mesh,
         )
-        .map_err(|cause| Error::new(format!("not valid Draco: {cause}")))?;
+        .map_err(|cause| match cause.kind() {
+            ErrorKind::LimitExceeded => Error::new(format!("Draco past a limit: {cause}")),
+            _ => Error::new(format!("not valid Draco: {cause}")),
+        })?;
     let corners = mesh.faces().as_flattened().iter().map(|corner| corner.0);
     if (corners.max()).is_some_and(|last| last as usize >= mesh.num_points()) {
         return Err(Error::new("not valid Draco: a face names no vertex"));

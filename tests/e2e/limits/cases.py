@@ -95,6 +95,7 @@ CASES = [
     Case("vertices", 12_000_000, i3s.vertices, CHECK, "0.bin.gz.*limit of 12000000", 0, False),
     Case("vertices, mesh.glb", 12_000_000, i3s.vertices, MESH, "0.bin.gz.*limit of 12000000", 3_000_000, False),
     Case("vertices, Draco", 12_000_000, i3s.draco_vertices, CHECK, "0.bin.gz.*limit of 12000000 vertices"),
+    Case("Draco, attributes", 256 * MIB, i3s.draco_bytes, CHECK, "0.bin.*past a limit.* 268435456"),
     Case("points", 10_000_000, i3s.points, read(f"{NODE}/points.las"), "0.bin.pccxyz.*limit of 10000000"),
     Case("pixels", 1 << 27, i3s.pixels, MESH, "0_0_1.*limit.* 134217728 pixels", 1 << 25),
     Case("pixels, regions of an atlas", 1 << 27, i3s.region_pixels, MESH, "nodes/0.*limit of 134217728 pixels", 1 << 25, False),

@@ -153,14 +153,26 @@ def vertices(count: int) -> str:
     return package(layer([drawn(3 * faces)]) | {BUFFER + ".gz": repeated(TRIANGLE, faces)})
 
 
+def varint(number: int) -> bytes:
+    return bytes(number >> shift & 127 | 128 * (shift < 21) for shift in (0, 7, 14, 21))
+
+
 def draco_vertices(count: int) -> str:
     """The encoding is Draco's sequential one, with nothing compressed."""
     faces = -(-count // 3)
-    varint = bytes(faces >> shift & 127 | 128 * (shift < 21) for shift in (0, 7, 14, 21))
-    head, tail = b"DRACO\2\2\1\0\0\0" + varint + b"\3\1", b"\1\1\0\x09\3\0\0\0" + TRIANGLE
+    head, tail = b"DRACO\2\2\1\0\0\0" + varint(faces) + b"\3\1", b"\1\1\0\x09\3\0\0\0" + TRIANGLE
     return package(
         layer([drawn(3 * faces)]) | {BUFFER + ".gz": repeated(b"\0\1\2", faces, head, tail)}
     )
+
+
+def draco_bytes(count: int) -> str:
+    """Each point has 256 bytes in two attributes. All are zero, which takes no bits."""
+    connectivity = b"\1" + varint(-(-count // 256)) + b"\1\0\1\2"
+    attributes = b"\1\2" + b"\0\2\3\0\0" + b"\4\2\xfd\0\1" + b"\1\1"
+    zeros = b"\xfe\1\1\1\1\1\x40\1\0"
+    buffer = b"DRACO\2\2\1\0\0\0" + connectivity + attributes + 2 * zeros
+    return package(layer([drawn(3)]) | {BUFFER: buffer})
 
 
 def points(count: int) -> str:
