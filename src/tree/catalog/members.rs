@@ -38,6 +38,8 @@ pub struct Members {
     handles: Weak<KeptHandles>,
     versions: RwLock<Result<Versions>>,
     reader: Mutex<Reader>,
+    /// These may be open, so that making room does not look at every member.
+    opened: Mutex<Vec<Weak<MemberVersion>>>,
 }
 
 struct Reader {
@@ -62,6 +64,7 @@ impl Members {
                 versions_made: 0,
                 histories: HashMap::new(),
             }),
+            opened: Mutex::default(),
         };
         members.read_folder(&mut members.reader.lock());
         members
@@ -178,7 +181,7 @@ impl Members {
             };
             let opening = version.opening();
             let opened = version.root(|| {
-                self.make_room();
+                self.make_room(&version);
                 (self.open)(self.catalog.open_member(name, &version.member)?)
             });
             let was_opened = opened.is_ok();
@@ -213,10 +216,13 @@ impl Members {
     }
 
     /// Closes the members that were unused for longest, so that one more can be opened.
-    fn make_room(&self) {
-        let known = self.known();
-        let mut open: Vec<_> = known
-            .values()
+    fn make_room(&self, new: &Arc<MemberVersion>) {
+        let mut opened = self.opened.lock();
+        let mut others: Vec<_> = opened.iter().filter_map(Weak::upgrade).collect();
+        others.retain(|other| !Arc::ptr_eq(other, new) && other.may_be_open());
+        *opened = others.iter().chain([new]).map(Arc::downgrade).collect();
+        drop(opened);
+        let mut open: Vec<_> = (others.iter())
             .filter_map(|version| Some((version.idle_for()?, version)))
             .collect();
         open.sort_by_key(|(idle, _)| *idle);

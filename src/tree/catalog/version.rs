@@ -115,6 +115,12 @@ impl MemberVersion {
         self.opened.try_read()?.as_ref()?.as_ref().ok().cloned()
     }
 
+    /// Says whether it is current, and is open or being opened.
+    pub fn may_be_open(&self) -> bool {
+        !self.is_replaced.load(Ordering::SeqCst)
+            && (self.opened.try_read()).is_none_or(|opened| matches!(*opened, Some(Ok(_))))
+    }
+
     /// Says for how long it has been open and unused.
     pub fn idle_for(&self) -> Option<Duration> {
         self.open_root().map(|_| self.used.lock().elapsed())
