@@ -170,16 +170,14 @@ fn typed<T: Weighted>(value: &Erased) -> T {
 }
 
 fn put(slot: Slot, value: Result<Erased>, weight: u64, priority: Priority) {
-    let used = Instant::now();
     let record = Record {
         value,
         weight: RECORD_WEIGHT + weight,
-        used,
+        used: Instant::now(),
     };
     let evicted = CACHE.lock().put(slot, record, priority);
     // Freeing a large file takes long, so that happens outside the lock.
     drop(evicted);
-    super::memory::trim_heap(used);
 }
 
 impl Cache {

@@ -4,31 +4,21 @@
 
 use std::fs::File;
 use std::io;
-use std::time::{Duration, Instant};
 
 use memmap2::{Mmap, UncheckedAdvice};
-use parking_lot::Mutex;
 
 use super::{Blob, Error, Result};
 
 /// The kernel maps the pages around one that is touched, up to an aligned block of this size.
 const FAULT_BYTES: usize = 2 << 20;
-const TRIM_PAUSE: Duration = Duration::from_secs(10);
 
-/// Gives the heap's free pages back, unless that was done lately. glibc has an arena for each thread,
-/// and by itself keeps each at the largest size that it ever had.
-pub(super) fn trim_heap(now: Instant) {
-    static DUE: Mutex<Option<Instant>> = Mutex::new(None);
-    let mut due = DUE.lock();
-    if now < *due.get_or_insert(now + TRIM_PAUSE) {
-        return;
-    }
-    *due = Some(now + TRIM_PAUSE);
-    drop(due);
+/// Has glibc give back large blocks as they are freed. By itself it raises both thresholds to the
+/// largest block that it has seen, and the arena of each thread then keeps up to 64 MiB unused.
+pub fn limit_free_heap() {
     #[cfg(target_env = "gnu")]
-    // SAFETY: It takes the allocator's own locks, and touches no memory that is in use.
-    unsafe {
-        libc::malloc_trim(0);
+    for threshold in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: It sets a number that the allocator reads, and any value of that is valid.
+        unsafe { libc::mallopt(threshold, 2 << 20) };
     }
 }
 

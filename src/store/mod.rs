@@ -24,4 +24,5 @@ pub mod undo;
 pub use blob::{Blob, Bytes, FileBlob, Reader};
 pub use decode::Gzip;
 pub use error::{Cause, Error, Optional, Result};
+pub use memory::limit_free_heap;
 pub use settings::{Addressing, AwsRole, Settings, is_url};

@@ -20,7 +20,7 @@ use super::failure::{Failure, Outcome};
 use super::options::MountOptions;
 use super::{control, logging, system};
 use crate::fuse;
-use crate::store::mounts;
+use crate::store::{limit_free_heap, mounts};
 
 /// After a signal, how long programs get to finish with the files that they have open.
 const GRACE: Duration = Duration::from_secs(2);
@@ -44,6 +44,7 @@ pub fn run(request: &MountRequest, directory: &Path, ready: impl FnOnce()) -> Ou
     let options = MountOptions::parse(&request.options, request.sloppy)?;
     options.log.as_deref().map_or(Ok(()), logging::also_to)?;
     raise_open_file_limit();
+    limit_free_heap();
     let Assembled {
         fs,
         label,
