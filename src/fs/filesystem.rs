@@ -145,11 +145,12 @@ impl Filesystem {
 
     pub fn forget(&self, inode: u64, lookups: u64) {
         if inodes::id_of(inode).is_none() {
+            let may_keep_snapshot = self.may_keep_snapshot(inode);
             let mut inodes = self.inodes.write();
             if inodes.forget(inode, lookups) {
                 self.tree.handles.forget(inode);
                 self.listing_histories.lock().remove(&inode);
-                if self.keeps_snapshots() || self.is_writable() {
+                if may_keep_snapshot {
                     cache::remove::<Snapshot>(self.cache_key.part(inode));
                 }
             }

@@ -110,9 +110,12 @@ impl Filesystem {
 
     /// Returns the snapshot that an inode's last lookup has left, if the cache still has it.
     pub(super) fn kept_snapshot(&self, inode: u64) -> Option<Snapshot> {
-        let may_be_kept =
-            self.keeps_snapshots() || self.is_writable() && self.has_slow_inode(inode);
-        may_be_kept.then(|| cache::get(self.cache_key.part(inode)))?
+        (self.may_keep_snapshot(inode)).then(|| cache::get(self.cache_key.part(inode)))?
+    }
+
+    /// Spares the cache's lock for the inodes that never have a snapshot there.
+    pub(super) fn may_keep_snapshot(&self, inode: u64) -> bool {
+        self.keeps_snapshots() || self.is_writable() && self.has_slow_inode(inode)
     }
 
     /// Says whether a request about an inode, or about a name in it, may take long.

@@ -43,14 +43,12 @@ fn check_layer(layer: &LayerCheck, keys: &BTreeSet<String>) -> Result<()> {
     let mut ids = BTreeSet::new();
     // These are the keys whose nodes can be found only by following the tree from its root.
     let mut sought = BTreeSet::new();
-    let mut has_statistics = false;
     for key in keys {
         match (Role::of(key), folder_of(key)) {
             (Some(Role::Layer), _) => {
                 layer.check_document();
                 ids.extend(first_branch(layer));
             }
-            (Some(Role::Statistics), _) => has_statistics = true,
             (Some(Role::NodePage), _) => drop(sought.insert(key.clone())),
             (Some(Role::Node), Some(folder)) if layer.has(key) => {
                 ids.insert(NodeId::Name(folder.into()));
@@ -63,7 +61,7 @@ fn check_layer(layer: &LayerCheck, keys: &BTreeSet<String>) -> Result<()> {
             _ => {}
         }
     }
-    if has_statistics {
+    if (keys.iter()).any(|key| Role::of(key) == Some(Role::Statistics)) {
         layer.check_statistics();
     }
     let document = &layer.reader.document;

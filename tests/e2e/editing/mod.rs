@@ -94,12 +94,7 @@ impl Editing {
 
     /// The names in the package's folder.
     fn beside(&self) -> Vec<String> {
-        let names = std::fs::read_dir(self.scratch.path()).unwrap();
-        let mut names: Vec<_> = names
-            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-            .collect();
-        names.sort();
-        names
+        names_in(self.scratch.path())
     }
 }
 
