@@ -1,4 +1,5 @@
-//! Many small edits with the usual tools, beside the same on the local disk.
+//! Many small edits with the usual tools, beside the same on the local disk and on a filesystem
+//! that does no work.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -6,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::tools::report::{Target, Unit, row};
-use crate::tools::{Bench, Grown, Mount, SMALL, output, slpkfs, timed};
+use crate::tools::{BareTree, Bench, Grown, Mount, SMALL, output, slpkfs, timed};
 
 const NODES: &str = "SceneServer/layers/0/nodes";
 const DOCUMENTS: usize = 2000;
@@ -15,7 +16,7 @@ const REMOVED_NODES: usize = 2223;
 
 pub fn many_files(bench: &Bench) {
     let package = Grown::new(bench, SMALL);
-    let [sed, rm, local_sed, local_rm, synced] = bench.medians(|| {
+    let [sed, rm, bare_sed, bare_rm, local_sed, local_rm, synced] = bench.medians(|| {
         let scratch = bench.scratch();
         let (copy, local) = (
             scratch.path().join("city.slpk"),
@@ -36,17 +37,29 @@ pub fn many_files(bench: &Bench) {
             seconds
         };
         let (sed, rm) = (on_mount(substitute), on_mount(remove));
+        let on_bare = |work: fn(&Path) -> f64| work(BareTree::like(&local, true).path());
+        let (bare_sed, bare_rm) = (on_bare(run_sed), on_bare(remove));
         let (local_sed, synced) = (substitute(&local), rewrite_durably(&local));
-        [sed, rm, local_sed, remove(&local), synced]
-    });
-    let rows = [
-        (
-            "`sed -i` on 2,000 documents",
+        [
             sed,
-            ("the local disk, with no sync", local_sed),
-        ),
+            rm,
+            bare_sed,
+            bare_rm,
+            local_sed,
+            remove(&local),
+            synced,
+        ]
+    });
+    let (unsynced, disk) = (
+        ("the local disk, with no sync", local_sed),
+        ("the local disk", local_rm),
+    );
+    let rows = [
+        ("`sed -i` on 2,000 documents", sed, unsynced),
         ("The same", sed, ("the local disk, as durable", synced)),
-        ("`rm -r` of 20,000 files", rm, ("the local disk", local_rm)),
+        ("… on a filesystem that does no work", bare_sed, unsynced),
+        ("`rm -r` of 20,000 files", rm, disk),
+        ("… on a filesystem that does no work", bare_rm, disk),
     ];
     for (work, ours, peer) in rows {
         row(work, Unit::Seconds, ours, peer, Target::None);
@@ -66,9 +79,13 @@ fn timed_in(folder: &Path, command: &mut Command) -> f64 {
     timed(|| drop(output(command.current_dir(folder))))
 }
 
-fn substitute(folder: &Path) -> f64 {
+fn run_sed(folder: &Path) -> f64 {
     let mut sed = Command::new("sed");
-    let seconds = timed_in(folder, sed.args(["-i", "s/^{/{ /"]).args(documents()));
+    timed_in(folder, sed.args(["-i", "s/^{/{ /"]).args(documents()))
+}
+
+fn substitute(folder: &Path) -> f64 {
+    let seconds = run_sed(folder);
     assert!(documents().all(|it| fs::read(folder.join(it)).unwrap().starts_with(b"{ ")));
     seconds
 }

@@ -9,8 +9,8 @@ use serde_json::Value;
 
 use crate::tools::report::{Target, Unit, row};
 use crate::tools::{
-    Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, member_names, output,
-    tile_converter,
+    BareTree, Bench, Client, Grown, Isolated, Mount, Nginx, Resource, Running, SMALL, member_names,
+    output, tile_converter,
 };
 
 const KEYS: usize = 20_000;
@@ -118,28 +118,37 @@ pub fn catalog(bench: &Bench) {
     let sample = Resource::sample(&all, KEYS);
     write_script(scratch.path(), &sample);
     let mount = Mount::slpkfs(folder.path(), "allow_other");
-    // `slpkfs nginx` knows a catalog by this file.
-    let [list, copy] = [mount.path(), disk.path()].map(|it| it.join("index.json"));
-    fs::copy(list, copy).unwrap();
-    let servers = [Nginx::start(mount.path()), Nginx::start(disk.path())];
+    let bare = BareTree::like(disk.path(), false);
+    let servers =
+        [mount.path(), disk.path(), bare.path()].map(|root| Nginx::start_like(mount.path(), root));
     let roots = servers
         .each_ref()
         .map(|it| it.layer.split("/city/").next().unwrap());
-    for client in roots.map(Client::new) {
-        sample.iter().for_each(|resource| client.check(resource));
+    let [ours, disk, bare] = roots.map(Client::new);
+    for resource in &sample {
+        ours.check(resource);
+        disk.check(resource);
+        bare.discard(&resource.key);
     }
-    let [ours, disk] = bench.medians(|| roots.map(|root| requests_a_second(scratch.path(), root)));
-    let (work, peer) = (
-        "nginx, random keys of 200 packages",
-        "nginx on the local disk",
-    );
-    row(
-        work,
-        Unit::PerSecond,
-        ours,
-        (peer, disk),
-        Target::AsFast(0.9),
-    );
+    let [ours, disk, bare] =
+        bench.medians(|| roots.map(|root| requests_a_second(scratch.path(), root)));
+    let rows = [
+        (
+            "nginx, random keys of 200 packages",
+            ours,
+            Target::AsFast(0.9),
+        ),
+        ("… on a filesystem that does no work", bare, Target::None),
+    ];
+    for (work, rate, target) in rows {
+        row(
+            work,
+            Unit::PerSecond,
+            rate,
+            ("nginx on the local disk", disk),
+            target,
+        );
+    }
 }
 
 fn write_script(folder: &Path, sample: &[Resource]) {

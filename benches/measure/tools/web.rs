@@ -7,6 +7,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
+use ureq::Body;
+use ureq::http::Response;
 
 use super::{Resource, Running, output, slpkfs};
 
@@ -21,19 +23,27 @@ pub struct Nginx {
 impl Nginx {
     /// `root` is a tree of REST keys, or a catalog that has `city`.
     pub fn start(root: &Path) -> Self {
+        Self::start_like(root, root)
+    }
+
+    /// Serves `root` with the configuration that slpkfs writes for `model`.
+    pub fn start_like(model: &Path, root: &Path) -> Self {
         let address = TcpListener::bind("127.0.0.1:0")
             .and_then(|listener| listener.local_addr())
             .unwrap();
         let folder = TempDir::new().unwrap();
         let mut command = slpkfs();
         command.env("XDG_RUNTIME_DIR", folder.path());
-        command.env("SLPKFS_LOG", "error").arg("nginx").arg(root);
+        command.env("SLPKFS_LOG", "error").arg("nginx").arg(model);
         command.args(["--standalone", "--listen", &address.to_string()]);
-        if root.join("SceneServer").exists() {
+        if model.join("SceneServer").exists() {
             command.args(["--name", "city"]);
         }
         let file = folder.path().join("nginx.conf");
-        std::fs::write(&file, output(&mut command)).unwrap();
+        let [from, to] = [model, root].map(|it| format!("root \"{}\";", it.display()));
+        let configuration = output(&mut command);
+        assert!(configuration.contains(&from), "{configuration}");
+        std::fs::write(&file, configuration.replace(&from, &to)).unwrap();
         let mut process = Running::start(
             Command::new("nginx")
                 .args(["-e", "stderr", "-g", "daemon off;", "-c"])
@@ -71,7 +81,7 @@ impl Client {
         }
     }
 
-    pub fn get(&self, key: &str) -> Vec<u8> {
+    fn ask(&self, key: &str) -> Response<Body> {
         let url = format!("{}/{key}", self.layer);
         let call = || {
             self.agent
@@ -85,14 +95,23 @@ impl Client {
             Err(ureq::Error::Io(_)) if start.elapsed().as_secs() >= 60 => call(),
             other => other,
         };
-        let mut reply = reply.unwrap_or_else(|cause| panic!("{url}: {cause}"));
+        reply.unwrap_or_else(|cause| panic!("{url}: {cause}"))
+    }
+
+    /// Reads a reply without inflating it.
+    pub fn discard(&self, key: &str) {
+        self.ask(key).body_mut().read_to_vec().unwrap();
+    }
+
+    pub fn get(&self, key: &str) -> Vec<u8> {
+        let mut reply = self.ask(key);
         let is_gzip = reply.headers().contains_key("Content-Encoding");
         let (mut body, mut plain) = (reply.body_mut().as_reader(), Vec::new());
         match is_gzip {
             true => flate2::read::GzDecoder::new(body).read_to_end(&mut plain),
             false => body.read_to_end(&mut plain),
         }
-        .unwrap_or_else(|cause| panic!("{url}: {cause}"));
+        .unwrap_or_else(|cause| panic!("{}/{key}: {cause}", self.layer));
         plain
     }
 
