@@ -120,7 +120,7 @@ fn a_self_signed_certificate_is_trusted_if_it_is_named() {
             "not valid for name",
         ),
         ("AWS_CA_BUNDLE", "ours.pem", &url, "SSL_CERT_FILE"),
-        ("AWS_CA_BUNDLE", "other.pem", object, "UnknownIssuer"),
+        ("AWS_CA_BUNDLE", "other.pem", object, "or in AWS_CA_BUNDLE"),
         ("AWS_CA_BUNDLE", "ours.key", object, "holds no certificate"),
         ("AWS_CA_BUNDLE", "absent.pem", object, "absent.pem"),
     ] {
@@ -129,10 +129,9 @@ fn a_self_signed_certificate_is_trusted_if_it_is_named() {
     // It was good for the second in which it was made.
     std::thread::sleep(std::time::Duration::from_secs(2));
     let url = url.replace(&nginx.address, &expired.address);
-    assert_has(
-        &refusal(setting("SSL_CERT_FILE", "expired.pem"), &url, ""),
-        "expired",
-    );
+    let message = refusal(setting("SSL_CERT_FILE", "expired.pem"), &url, "");
+    assert_has(&message, "expired");
+    assert!(!message.contains("to trust"), "{message}");
 }
 
 #[test]

@@ -166,10 +166,13 @@ impl From<io::Error> for HttpError {
 }
 
 fn tls_error(cause: &rustls::Error) -> HttpError {
+    use rustls::CertificateError::{BadSignature, UnknownIssuer};
     HttpError::Fatal(match cause {
-        rustls::Error::InvalidCertificate(_) => {
-            format!("{cause}; to trust a private authority, name its certificate in SSL_CERT_FILE")
-        }
+        // A signature is bad if another authority of the same name is trusted.
+        rustls::Error::InvalidCertificate(UnknownIssuer | BadSignature) => format!(
+            "{cause}; to trust a private authority, name its certificate in SSL_CERT_FILE, \
+             or in AWS_CA_BUNDLE, which comes first for s3:// URLs"
+        ),
         _ => format!("TLS failed: {cause}"),
     })
 }
