@@ -40,7 +40,7 @@ impl Nginx {
             command.args(["--name", "city"]);
         }
         let file = folder.path().join("nginx.conf");
-        let [from, to] = [model, root].map(|it| format!("root \"{}\";", it.display()));
+        let [from, to] = [model, root].map(|it| format!("root \"{}", it.display()));
         let configuration = output(&mut command);
         assert!(configuration.contains(&from), "{configuration}");
         std::fs::write(&file, configuration.replace(&from, &to)).unwrap();
