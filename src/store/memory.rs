@@ -16,11 +16,9 @@ const FAULT_BYTES: usize = 2 << 20;
 /// largest block that it has seen, and the arena of each thread then keeps up to 64 MiB unused.
 pub fn limit_free_heap() {
     #[cfg(target_env = "gnu")]
-    // SAFETY: Each sets a number that the allocator reads, and any value of that is valid.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
-        // With less, a large view would give back its pages after each batch and fault them in again.
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+    for threshold in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: It sets a number that the allocator reads, and any value of that is valid.
+        unsafe { libc::mallopt(threshold, 2 << 20) };
     }
 }
 
