@@ -120,6 +120,7 @@ fn a_self_signed_certificate_is_trusted_if_it_is_named() {
             "not valid for name",
         ),
         ("AWS_CA_BUNDLE", "ours.pem", &url, "SSL_CERT_FILE"),
+        ("AWS_CA_BUNDLE", "other.pem", object, "UnknownIssuer"),
         ("AWS_CA_BUNDLE", "other.pem", object, "or in AWS_CA_BUNDLE"),
         ("AWS_CA_BUNDLE", "ours.key", object, "holds no certificate"),
         ("AWS_CA_BUNDLE", "absent.pem", object, "absent.pem"),
