@@ -1,7 +1,7 @@
 //! A FUSE filesystem that does no work, to show what the kernel and its requests alone cost.
 //!
 //! It has the names and sizes of a tree in memory, and every byte in it is zero. Like slpkfs, it
-//! spares the kernel every request that it can but tells a size only when asked.
+//! spares the kernel every request that it can. Unlike slpkfs, it lists files with their sizes.
 
 mod nodes;
 mod requests;
